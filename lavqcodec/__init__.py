@@ -1,5 +1,14 @@
 """A streaming, bounded-memory codec built on locally adaptive vector quantization."""
 
-from lavqcodec._errors import LavqError
+from lavqcodec._errors import DamagedError, ForeignError, LavqError, LimitError, NewerVersionError, TruncatedError
 
-__all__ = ["LavqError"]
+__version__ = "1.0.0"
+
+__all__ = [
+    "DamagedError",
+    "ForeignError",
+    "LavqError",
+    "LimitError",
+    "NewerVersionError",
+    "TruncatedError",
+]

@@ -1,0 +1,141 @@
+"""What the container needs at memory speed: the arena, CRC-32C, and the copy that stores a block raw."""
+
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_FillInfo, PyBuffer_Release, PyObject_GetBuffer
+from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.string cimport memcmp
+
+from support.machine cimport load64, use_avx2
+from support.span cimport Span, readable, writable
+
+
+cdef extern from "container/crc32c.h" nogil:
+    uint32_t hardware_words "lavq_crc32c_words" (uint32_t state, const uint8_t* data, size_t count)
+    void hardware_stripes "lavq_crc32c_stripes" (uint32_t* states, const uint8_t* data, size_t count)
+
+
+cdef enum:
+    STRIPE_WORDS = 128
+    STRIPE_BYTES = 8 * STRIPE_WORDS
+    LEAST_BYTES_WITHOUT_GIL = 1 << 18  # below this, taking the GIL back can cost more than the work
+
+cdef uint32_t POLYNOMIAL = 0x82F63B78U  # Castagnoli's, bits reversed
+cdef bint HARDWARE = use_avx2()
+cdef uint32_t[8][256] after_byte  # [n][b]: the state after byte b and then n zero bytes
+cdef uint32_t[4][256] after_stripe  # [n][b]: the state b << 8n after a stripe of zero bytes
+
+
+cdef class Arena:
+    """Uninitialised memory, so that pages which are never used are never touched. tracemalloc sees it."""
+
+    cdef void* start
+    cdef Py_ssize_t size
+
+    def __cinit__(self, Py_ssize_t size):
+        if size < 0:
+            raise ValueError("an arena's size cannot be negative")
+        self.start = PyMem_RawMalloc(size)
+        if self.start == NULL:
+            raise MemoryError(f"cannot allocate {size} bytes")
+        self.size = size
+
+    def __dealloc__(self):
+        PyMem_RawFree(self.start)
+
+    def __getbuffer__(self, Py_buffer* buffer, int flags):
+        PyBuffer_FillInfo(buffer, self, self.start, self.size, False, flags)
+
+
+def allocate(Py_ssize_t size):
+    return memoryview(Arena(size))
+
+
+cdef inline uint32_t portable_word(uint32_t state, uint64_t word) noexcept nogil:
+    cdef uint32_t result = 0
+    cdef int place
+    word ^= state
+    for place in range(8):
+        result ^= after_byte[7 - place][(word >> (8 * place)) & 0xFF]
+    return result
+
+
+cdef inline uint32_t skip_stripe(uint32_t state) noexcept nogil:
+    return (
+        after_stripe[0][state & 0xFF] ^ after_stripe[1][(state >> 8) & 0xFF]
+        ^ after_stripe[2][(state >> 16) & 0xFF] ^ after_stripe[3][state >> 24]
+    )
+
+
+cdef void fill_tables() noexcept nogil:
+    cdef uint32_t state
+    cdef int byte, place, bit, _
+    for byte in range(256):
+        state = byte
+        for _ in range(8):
+            state = (state >> 1) ^ (POLYNOMIAL if state & 1 else 0)
+        after_byte[0][byte] = state
+    for place in range(1, 8):
+        for byte in range(256):
+            state = after_byte[place - 1][byte]
+            after_byte[place][byte] = (state >> 8) ^ after_byte[0][state & 0xFF]
+    # A CRC is linear, so only single bits need to be run through a stripe.
+    for place in range(4):
+        for bit in range(8):
+            state = <uint32_t>1 << (8 * place + bit)
+            for _ in range(STRIPE_WORDS):
+                state = portable_word(state, 0)
+            for byte in range(1 << bit):
+                after_stripe[place][(1 << bit) + byte] = state ^ after_stripe[place][byte]
+
+
+fill_tables()
+
+
+cdef uint32_t extend_crc(uint32_t crc, const uint8_t* data, size_t size) noexcept nogil:
+    cdef uint32_t state = ~crc
+    cdef uint32_t[3] stripes
+    cdef size_t index
+    if HARDWARE:
+        while size >= 3 * STRIPE_BYTES:
+            stripes[0], stripes[1], stripes[2] = state, 0, 0
+            hardware_stripes(stripes, data, STRIPE_WORDS)
+            state = skip_stripe(skip_stripe(stripes[0]) ^ stripes[1]) ^ stripes[2]
+            data += 3 * STRIPE_BYTES
+            size -= 3 * STRIPE_BYTES
+        state = hardware_words(state, data, size // 8)
+    else:
+        for index in range(size // 8):
+            state = portable_word(state, load64(data + 8 * index))
+    for index in range(size - size % 8, size):
+        state = (state >> 8) ^ after_byte[0][(state ^ data[index]) & 0xFF]
+    return ~state
+
+
+def crc32c(data, uint32_t crc=0):
+    """The CRC-32C of any contiguous buffer, continuing from `crc`."""
+    cdef Py_buffer buffer
+    PyObject_GetBuffer(data, &buffer, PyBUF_SIMPLE)
+    if buffer.len < LEAST_BYTES_WITHOUT_GIL:
+        crc = extend_crc(crc, <const uint8_t*>buffer.buf, buffer.len)
+    else:
+        with nogil:
+            crc = extend_crc(crc, <const uint8_t*>buffer.buf, buffer.len)
+    PyBuffer_Release(&buffer)
+    return crc
+
+
+def copy_adding(source, target, uint8_t amount):
+    """Copy `source` to the front of `target`, adding `amount` to each byte modulo 256."""
+    cdef Span given = readable(source), room = writable(target)
+    cdef size_t index
+    if room.size < given.size:
+        raise ValueError("the target is smaller than the source")
+    with nogil:
+        for index in range(given.size):
+            room.start[index] = <uint8_t>(given.start[index] + amount)
+
+
+def is_constant(data):
+    """Whether all the bytes are alike."""
+    cdef Span given = readable(data)
+    return given.size < 2 or memcmp(given.start, given.start + 1, given.size - 1) == 0

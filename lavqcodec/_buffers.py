@@ -1,0 +1,21 @@
+"""Users' buffers as flat bytes."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from typing_extensions import Buffer as Buffer
+else:
+    Buffer = Any  # collections.abc has it only from Python 3.12
+
+Bytes = bytes | bytearray | memoryview
+
+
+def byte_view(data: Buffer) -> memoryview:
+    """The bytes of any buffer in C order, copied only if they are not contiguous."""
+    try:
+        view = memoryview(data)
+    except TypeError:
+        raise TypeError(f"a bytes-like object is required, not {type(data).__name__!r}") from None
+    if type(data) is bytes:
+        return view
+    return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())

@@ -1,0 +1,112 @@
+"""Turns what can go wrong into one line and an exit code: 1 for bad data or a failed file, 2 for bad usage."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+import click
+
+from lavqcodec._cli.terminal import printable, say
+from lavqcodec._errors import LavqError
+from lavqcodec._extras import MissingExtraError
+
+FAILED = 1
+MISUSED = 2
+_SIGNALLED = 128  # shells report death by a signal as this plus its number
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+Result = TypeVar("Result")
+
+
+class Refusal(Exception):
+    """The command will not do this to this file, for the reason given."""
+
+
+class _Stopped(KeyboardInterrupt):
+    """A signal, raised so that partial output is removed on the way out."""
+
+
+_FILE_FAILURES = (LavqError, Refusal, OSError, MemoryError, MissingExtraError)
+
+
+def _report(error: BaseException, subject: object = None) -> None:
+    reason = str(error)
+    if isinstance(error, OSError) and error.strerror:
+        subject, reason = error.filename or subject, error.strerror
+    elif isinstance(error, MemoryError):
+        reason = f"out of memory: {reason}" if reason else "out of memory"
+    say(f"lavq: {reason}" if subject is None else f"lavq: {subject}: {reason}")
+
+
+def for_each_file(names: Iterable[str], work: Callable[[str], object]) -> None:
+    """Do `work` on each file. One that fails is reported and does not stop the rest, but the exit code is 1."""
+    failed = False
+    for name in names:
+        try:
+            work(name)
+        except BrokenPipeError:
+            raise
+        except _FILE_FAILURES as error:
+            _report(error, "stdin" if name == "-" else name)
+            failed = True
+    if failed:
+        raise click.exceptions.Exit(FAILED)
+
+
+@contextmanager
+def _signals_raising() -> Iterator[None]:
+    def stop(number: int, frame: object) -> None:
+        raise _Stopped(number)
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    # A signal that the parent ignores, as nohup does, stays ignored.
+    caught = [number for number in _STOP_SIGNALS if in_main_thread and signal.getsignal(number) != signal.SIG_IGN]
+    before = {number: signal.signal(number, stop) for number in caught}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _discard_unwritten_output() -> None:
+    """Python flushes stdout as it exits, and would complain a second time."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def run_reporting_failures(command: Callable[[], Result]) -> Result:
+    """Every subcommand runs inside this, and so may simply raise. A ValueError is taken for a bad argument."""
+    try:
+        with _signals_raising():
+            result = command()
+            sys.stdout.flush()
+            return result
+    except _Stopped as stopped:
+        # Dying by the signal itself is what makes a shell loop around the command stop too.
+        signal.signal(stopped.args[0], signal.SIG_DFL)
+        signal.raise_signal(stopped.args[0])
+        code = _SIGNALLED + stopped.args[0]
+    except BrokenPipeError:
+        if hasattr(signal, "SIGPIPE"):  # tar takes this, and no exit code, as a filter's proper end
+            signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGPIPE)
+        code = FAILED
+    except _FILE_FAILURES as error:
+        _report(error)
+        code = FAILED
+    except ValueError as error:
+        _report(error)
+        code = MISUSED
+    except click.ClickException as error:
+        vars(error)["message"] = printable(error.message)  # it may quote a name
+        raise
+    finally:
+        _discard_unwritten_output()
+    raise click.exceptions.Exit(code)
