@@ -1,0 +1,233 @@
+"""Telling true headers from bytes that look like one, by following the lengths that they state."""
+
+from libc.stdint cimport uint8_t, uint16_t, uint32_t
+from libc.string cimport memset
+
+from framing.block cimport NOWHERE, Block
+from framing.headers cimport CCSDS, SEQUENCE_COUNT_MASK, ULOG, Framing, Header, header_bytes, read_header
+
+
+cdef enum:
+    CHAIN_HEADERS = 32  # the most that are followed
+    CONFIRMING_HEADERS = 6  # random bytes pass for so many space packets once in 8 ** 6 times
+    MOST_BARREN_HEADERS = 4  # in a row that earn no points
+    USUAL_RECORD_BYTES = 4400  # a longer first hop too often lands on a true header by luck
+    LEAD_IN_BYTES = 1 << 16
+
+    # Points of evidence.
+    RECURRENCE_POINTS = 2
+    SEQUENCE_POINTS = 3
+    EXACT_END_POINTS = 5
+    ENOUGH_IF_UNBROKEN = 6
+    ENOUGH_POINTS = 20
+
+
+cdef struct Sources:
+    # A lossy set of the identities seen in true headers.
+    uint16_t* tags
+    uint32_t mask
+
+
+cdef inline uint32_t scrambled(uint32_t identity) noexcept nogil:
+    return (identity + 1) * <uint32_t>0x9E3779B1U
+
+
+cdef inline bint is_known(const Sources* sources, uint32_t identity) noexcept nogil:
+    cdef uint32_t hashed = scrambled(identity)
+    return sources.tags[(hashed >> 22) & sources.mask] == <uint16_t>(hashed >> 6) | 1
+
+
+cdef inline void learn(Sources* sources, uint32_t identity) noexcept nogil:
+    cdef uint32_t hashed = scrambled(identity)
+    sources.tags[(hashed >> 22) & sources.mask] = <uint16_t>(hashed >> 6) | 1
+
+
+cdef inline void forget_all(Sources* sources) noexcept nogil:
+    memset(sources.tags, 0, (sources.mask + 1) * sizeof(uint16_t))
+
+
+cdef enum Verdict:
+    REFUTED
+    UNDECIDED  # the chain leaves the block
+    CONFIRMED
+
+
+cdef inline Verdict check_sequel(
+    const Block* block, Framing framing, const Sources* sources, Py_ssize_t at
+) noexcept nogil:
+    """Whether the bytes from `at`, where a supposed record ends, go on as records."""
+    cdef Header header
+    for _ in range(CONFIRMING_HEADERS):
+        if at == block.size:
+            return CONFIRMED
+        if at + header_bytes(framing) > block.size:
+            return UNDECIDED
+        header = read_header(framing, block.data + at)
+        if header.length == 0:
+            return REFUTED
+        if header.identity and is_known(sources, header.identity):
+            return CONFIRMED
+        if header.identity == 0 and header.count == 0 and framing.family == CCSDS:
+            return REFUTED
+        at += header.length
+    return CONFIRMED
+
+
+cdef inline bint is_among_integers(const Block* block, Framing framing, Py_ssize_t at) noexcept nogil:
+    """An array of small multiples of four chains as length prefixes do, from any of its elements."""
+    cdef Header header
+    cdef Py_ssize_t word
+    for word in range(3):
+        if at + 4 * word + 4 > block.size:
+            return False
+        header = read_header(framing, block.data + at + 4 * word)
+        if not header.typical or header.length % 4:
+            return False
+    return True
+
+
+cdef inline int recurrence_points(Framing framing, const Header* chain, int newest) noexcept nogil:
+    """What a header earns by continuing the source of an earlier one."""
+    cdef int earlier = newest - 1
+    cdef uint32_t step
+    while earlier >= 0 and chain[earlier].identity != chain[newest].identity:
+        earlier -= 1
+    if earlier < 0:
+        return 0
+    if framing.family != CCSDS:
+        return RECURRENCE_POINTS if framing.family == ULOG and chain[newest].typical else 0
+    step = (<uint32_t>chain[newest].count - chain[earlier].count) & SEQUENCE_COUNT_MASK
+    if step == 1 and (chain[newest].identity or chain[newest].typical):
+        return RECURRENCE_POINTS + SEQUENCE_POINTS
+    return RECURRENCE_POINTS if chain[newest].typical else 0
+
+
+cdef inline bint is_chain(const Block* block, Framing framing, Py_ssize_t at) noexcept nogil:
+    """Whether records start at `at`, judged with no knowledge of the stream."""
+    cdef Header[CHAIN_HEADERS] chain
+    cdef int seen = 0, points = 0, barren = 0, counted = 0, changes = 0, earned
+    while seen < CHAIN_HEADERS and at + header_bytes(framing) <= block.size:
+        chain[seen] = read_header(framing, block.data + at)
+        if chain[seen].length == 0:
+            break
+        earned = recurrence_points(framing, chain, seen)
+        counted += earned > RECURRENCE_POINTS
+        changes += earned > 0 and chain[seen].length != chain[seen - 1].length
+        if chain[seen].typical and (framing.family <= ULOG or not is_among_integers(block, framing, at)):
+            earned += 1
+        barren = 0 if earned else barren + 1
+        if barren > MOST_BARREN_HEADERS:
+            return False
+        points += earned
+        at += chain[seen].length
+        seen += 1
+    # Given a free choice of prefix, some column of almost any fixed record passes for a header.
+    if framing.size and 4 * max(counted, changes) < max(seen, 8):
+        return False
+    if at + header_bytes(framing) <= block.size:
+        return points >= ENOUGH_POINTS
+    if at == block.size and block.last and points >= seen > 0:
+        points += EXACT_END_POINTS
+    return points >= ENOUGH_IF_UNBROKEN
+
+
+cdef inline bint is_chain_amid_bytes(const Block* block, Framing framing, Py_ssize_t at) noexcept nogil:
+    """As `is_chain`, for a place that is only one of many tried."""
+    cdef Header first = read_header(framing, block.data + at), second
+    if first.length == 0 or first.identity == 0 or at + first.length + header_bytes(framing) > block.size:
+        return False
+    second = read_header(framing, block.data + at + first.length)
+    if second.length == 0:
+        return False
+    if second.identity != first.identity and (first.length > USUAL_RECORD_BYTES or not second.typical):
+        return False
+    return is_chain(block, framing, at)
+
+
+cdef inline void learn_chain(const Block* block, Framing framing, Sources* sources, Py_ssize_t at) noexcept nogil:
+    """Learn the sources of a chain, but not its first header's, which may lead into the chain by luck."""
+    cdef Header header
+    cdef int index
+    cdef uint32_t previous = 0
+    for index in range(CHAIN_HEADERS):
+        if at + header_bytes(framing) > block.size:
+            return
+        header = read_header(framing, block.data + at)
+        if header.length == 0:
+            return
+        if index and (header.typical or header.identity == previous):
+            learn(sources, header.identity)
+        previous = header.identity
+        at += header.length
+
+
+cdef inline Py_ssize_t find_known(
+    const Block* block, Framing framing, const Sources* sources, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    """The first record in [start, stop) that comes from a known source and is followed by more."""
+    cdef Header header
+    cdef Verdict verdict
+    cdef Py_ssize_t at
+    for at in range(start, min(stop, block.size - header_bytes(framing) + 1)):
+        header = read_header(framing, block.data + at)
+        if is_known(sources, header.identity) and header.length and (header.identity or header.count):
+            verdict = check_sequel(block, framing, sources, at + header.length)
+            if verdict == CONFIRMED or (verdict == UNDECIDED and header.length <= USUAL_RECORD_BYTES):
+                return at
+    return NOWHERE
+
+
+cdef inline Py_ssize_t find_lead_in(
+    const Block* block, Framing framing, Py_ssize_t start, Py_ssize_t found
+) noexcept nogil:
+    """The first place from `start` where typical records lead exactly to the record at `found`."""
+    cdef Header header
+    cdef Py_ssize_t first, at
+    for first in range(max(start, found - LEAD_IN_BYTES), found):
+        at = first
+        for _ in range(CHAIN_HEADERS):
+            header = read_header(framing, block.data + at)
+            if header.length == 0 or not header.typical:
+                break
+            at += header.length
+            if at == found:
+                return first
+            if at > found:
+                break
+    return found
+
+
+cdef inline Py_ssize_t find_chain(
+    const Block* block, Framing framing, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    cdef Py_ssize_t at
+    for at in range(start, min(stop, block.size - header_bytes(framing) + 1)):
+        if is_chain_amid_bytes(block, framing, at):
+            return at
+    return NOWHERE
+
+
+cdef inline Py_ssize_t find_prefixed_packets(
+    const Block* block, Framing* framing, Py_ssize_t start, Py_ssize_t stop, int most_prefix
+) noexcept nogil:
+    """The first space packet header in [start, stop) that starts a chain with some fixed gap after each packet.
+
+    Sets framing.size to the gap. The returned place is that of the next record, the gap being its prefix.
+    """
+    cdef Framing bare = Framing(CCSDS, 0)
+    cdef Header first, second
+    cdef Py_ssize_t at, after
+    cdef int prefix
+    cdef const uint8_t* data = block.data
+    for at in range(start, min(stop, block.size - header_bytes(bare) + 1)):
+        first = read_header(bare, data + at)
+        if first.identity == 0 or not 0 < first.length <= USUAL_RECORD_BYTES:
+            continue
+        after = at + first.length
+        for prefix in range(1, min(most_prefix, block.size - after - header_bytes(bare)) + 1):
+            second = read_header(bare, data + after + prefix)
+            if second.length and (second.identity == first.identity or (first.typical and second.typical)):
+                if is_chain(block, Framing(CCSDS, prefix), after):
+                    framing[0] = Framing(CCSDS, prefix)
+                    return after
+    return NOWHERE

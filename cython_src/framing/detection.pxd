@@ -1,0 +1,305 @@
+"""Finding the framing, and finding the step again after bytes that fit no record."""
+
+from libc.stdint cimport int64_t, uint8_t
+
+from framing.block cimport NOWHERE, Block, add_loose, wait_for_more
+from framing.chains cimport (
+    USUAL_RECORD_BYTES,
+    find_chain,
+    find_known,
+    find_lead_in,
+    find_prefixed_packets,
+    forget_all,
+    is_chain,
+    learn_chain,
+)
+from framing.cutters cimport cut_every, is_own_frame
+from framing.frame_search cimport (
+    LEAST_FRAME_BYTES,
+    counting_channels,
+    find_frame_header,
+    find_frame_length,
+    survey_frames,
+    whole_frames,
+)
+from framing.frames cimport FRAME_HEADER_BYTES, SYNC_MARKER_BYTES, FrameLayout, marker_bytes, master_channel
+from framing.headers cimport (
+    BYTES,
+    CCSDS,
+    FIXED,
+    FRAMES,
+    INCLUSIVE_LE,
+    PACKET_HEADER_BYTES,
+    ULOG,
+    Family,
+    Framing,
+    Header,
+    header_bytes,
+    packet_header,
+)
+from framing.kinds cimport FIXED_KIND
+from framing.periods cimport Candidate, find_by_landmark, find_landmark, find_period, period_fits
+from framing.state cimport State
+
+
+cdef enum:
+    LOOK_AHEAD_BYTES = 32768
+    MOST_PREFIX_BYTES = 64
+    NEAR_BYTES = 8192  # after junk, the old framing is looked for this far before any other
+    STEADY_BYTES = 4096  # losing the step sooner than this after finding it is a stumble
+    MOST_STUMBLES = 3
+    FIRST_PROBE_GAP = 2048
+    SCAN_BYTES = 8192
+
+
+cdef inline void adopt(State* state, Framing framing) noexcept nogil:
+    if framing.family != state.framing.family or framing.size != state.framing.size:
+        forget_all(&state.sources)
+        state.framing, state.framed, state.origin = framing, 0, 0
+
+
+cdef inline void adopt_frames(
+    State* state, const Block* block, Py_ssize_t header, const FrameLayout* layout
+) noexcept nogil:
+    adopt(state, Framing(FRAMES, layout.length))
+    state.layout, state.next_survey = layout[0], 0
+    state.master_channel = master_channel(block.data + header, layout.is_aos)
+
+
+cdef inline Py_ssize_t find_own_frames(
+    const State* state, const Block* block, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    cdef Py_ssize_t length = state.layout.length, at
+    for at in range(start, min(stop, block.size - length - state.layout.header - FRAME_HEADER_BYTES + 1)):
+        if is_own_frame(state, block, at) and is_own_frame(state, block, at + length):
+            if is_own_frame(state, block, at + 2 * length) and is_own_frame(state, block, at + 3 * length):
+                return at
+    return NOWHERE
+
+
+cdef inline Py_ssize_t resume(const State* state, const Block* block, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    """Where in [start, stop) the last framing takes up again."""
+    cdef Py_ssize_t found
+    if state.framing.family == BYTES:
+        return NOWHERE
+    if state.framing.family == FIXED:
+        return find_by_landmark(block, &state.landmark, state.framing.size, start, stop)
+    if state.framing.family == FRAMES:
+        return find_own_frames(state, block, start, stop)
+    found = find_known(block, state.framing, &state.sources, start, stop)
+    return found if found == NOWHERE else find_lead_in(block, state.framing, block.at, found)
+
+
+cdef inline Py_ssize_t adopt_chain(State* state, const Block* block, Framing framing, Py_ssize_t found) noexcept nogil:
+    """Take up the framing of the chain at `found`, and return where its records begin."""
+    cdef Py_ssize_t first
+    adopt(state, framing)
+    learn_chain(block, framing, &state.sources, found)
+    first = resume(state, block, block.at, found + USUAL_RECORD_BYTES + 1)
+    return found if first == NOWHERE else first
+
+
+cdef inline Py_ssize_t detect_chain_at(State* state, const Block* block, Py_ssize_t at) noexcept nogil:
+    """The quick test that tidy files pass."""
+    cdef int family
+    for family in range(CCSDS, INCLUSIVE_LE + 1):
+        if is_chain(block, Framing(<Family>family, 0), at):
+            # A length prefix before space packets is better taken as their prefix, which brings out their APIDs.
+            if family > ULOG and is_chain(block, Framing(CCSDS, 4), at):
+                adopt(state, Framing(CCSDS, 4))
+            else:
+                adopt(state, Framing(<Family>family, 0))
+            return at
+    return NOWHERE
+
+
+cdef inline Py_ssize_t detect_frames(State* state, const Block* block, Py_ssize_t header) noexcept nogil:
+    cdef int length = find_frame_length(block, header)
+    cdef FrameLayout layout
+    cdef Py_ssize_t second
+    if length == 0:
+        return NOWHERE
+    layout = whole_frames(block, header, length)
+    second = header + length - layout.header
+    # Any fixed record may have a counter after two constant bytes, so ask for one more sign of frames.
+    if (block.position + second) % length and not layout.header and counting_channels(block, header, length) < 2:
+        survey_frames(state.crc_tables, &layout, block.data + second, (block.size - second) // length)
+        if not (layout.zone_end or layout.crc_end):
+            return NOWHERE
+    adopt_frames(state, block, header, &layout)
+    header = find_own_frames(state, block, block.at, second)
+    return second if header == NOWHERE else header
+
+
+cdef inline Py_ssize_t detect_fixed(State* state, const Block* block, Py_ssize_t at, Py_ssize_t size) noexcept nogil:
+    cdef Candidate found = find_period(block, at, size, 2048 if state.effort else 320)
+    cdef int period = found.period
+    cdef Py_ssize_t step
+    if period == 0:
+        return NOWHERE
+    adopt(state, Framing(FIXED, period))
+    state.least_fit = found.votes
+    # Start where the records do, which may be before or after the probe.
+    step = max(period, 256)
+    while at + 2 * step < block.size and not period_fits(block, at, period, state.least_fit):
+        at += step
+    while at > block.at and period_fits(block, max(at - step, block.at), period, state.least_fit):
+        at = max(at - step, block.at)
+    at += ((state.origin - block.position - at) % period + period) % period
+    if at + period > block.size:
+        return NOWHERE
+    state.landmark = find_landmark(block, at, period)
+    return at
+
+
+cdef inline Py_ssize_t skip_text(const Block* block, Py_ssize_t at) noexcept nogil:
+    """Skip what has no control character but NUL, tabs, line ends and escape: text, tar headers and padding."""
+    cdef uint8_t controls, byte
+    cdef Py_ssize_t index
+    while at + 64 <= block.size:
+        controls = 0
+        for index in range(64):
+            byte = block.data[at + index]
+            controls |= (<uint8_t>(byte - 1) < 8) | ((<uint8_t>(byte - 14) < 18) & (byte != 27))
+        if controls:
+            return at
+        at += 64
+    return block.size
+
+
+cdef inline Py_ssize_t detect(State* state, const Block* block, Py_ssize_t at) noexcept nogil:
+    """Look for any framing in the bytes from `at`. Adopt it and return where its records begin, from block.at on."""
+    cdef Py_ssize_t size = min(block.size - at, LOOK_AHEAD_BYTES if state.effort else LOOK_AHEAD_BYTES // 2)
+    cdef Py_ssize_t reach = at + min(size, USUAL_RECORD_BYTES), found
+    cdef Framing framing
+    cdef int family
+    # Frames go first, since there are packets inside them.
+    found = find_frame_header(block, at, at + size // 2)
+    if found != NOWHERE:
+        found = detect_frames(state, block, found)
+        if found != NOWHERE:
+            return found
+    for family in range(CCSDS, INCLUSIVE_LE + 1):
+        framing = Framing(<Family>family, 0)
+        found = find_chain(block, framing, at, reach if family == CCSDS or state.effort else (3 * at + reach) // 4)
+        if found != NOWHERE:
+            return adopt_chain(state, block, framing, found)
+        if family == CCSDS:
+            found = find_prefixed_packets(block, &framing, at, reach if state.effort else (3 * at + reach) // 4, MOST_PREFIX_BYTES)
+            if found != NOWHERE:
+                return adopt_chain(state, block, framing, found)
+    return detect_fixed(state, block, at, size)
+
+
+cdef inline bint is_packet_beyond_block(const Block* block) noexcept nogil:
+    """In a block too small to show a chain, one likely header at the stream's start must do."""
+    cdef Header header
+    if block.position or block.last or block.size < PACKET_HEADER_BYTES:
+        return False
+    header = packet_header(block.data)
+    return (header.typical or header.identity >> 11 == 1) and block.size < 3 * header.length <= 3 * USUAL_RECORD_BYTES
+
+
+cdef inline Py_ssize_t detect_at_start(State* state, const Block* block) noexcept nogil:
+    cdef Py_ssize_t found = detect_chain_at(state, block, 0)
+    if found == NOWHERE and state.seen == 0 and block.size > LEAST_FRAME_BYTES:
+        found = detect_frames(state, block, marker_bytes(block.data))
+    if found == NOWHERE and is_packet_beyond_block(block):
+        adopt(state, Framing(CCSDS, 0))
+        return 0
+    return found
+
+
+cdef inline void note_loss(State* state, int64_t position) noexcept nogil:
+    """Give the framing that was just lost a chance to resume, unless it keeps getting lost."""
+    cdef int64_t lasted = position - state.regained_at
+    state.stumbles = state.stumbles + 1 if lasted < STEADY_BYTES else 0
+    if lasted >= 4 * <int64_t>state.probe_gap:
+        state.probe_gap = 0
+    if state.stumbles < MOST_STUMBLES:
+        state.next_probe = max(state.next_probe, position + min(NEAR_BYTES, 2 * state.block_size))
+    else:
+        state.stumbles = MOST_STUMBLES
+
+
+cdef inline void schedule_probe(State* state, int64_t position) noexcept nogil:
+    cdef int window = min(state.block_size, LOOK_AHEAD_BYTES)
+    cdef int most_gap = window * (2 if state.effort else 8)
+    state.probe_gap = min(max(state.probe_gap * (2 if state.effort else 4), min(FIRST_PROBE_GAP, window)), most_gap)
+    state.next_probe = position + state.probe_gap
+
+
+cdef inline void take_up(State* state, Block* block, Py_ssize_t found) noexcept nogil:
+    if add_loose(block, found):
+        state.in_step, state.regained_at = True, block.position + found
+        if state.framing.family == FIXED:
+            state.origin = state.regained_at
+
+
+cdef inline void search_any(State* state, Block* block) noexcept nogil:
+    """Cover loose bytes until records of any framing start."""
+    cdef Py_ssize_t found = detect_at_start(state, block) if block.at == 0 else NOWHERE
+    cdef Py_ssize_t searched = block.at, probe
+    while found == NOWHERE:
+        probe = min(max(state.next_probe - block.position, searched), block.size)
+        if block.position + searched - state.regained_at < state.framed + 32 * NEAR_BYTES:
+            found = resume(state, block, searched, probe)
+            if found != NOWHERE:
+                break
+        searched = probe
+        probe = skip_text(block, probe)
+        if probe == block.size:
+            add_loose(block, block.size)
+            return
+        # A probe needs bytes ahead of it, and the free end of the table.
+        if 2 * block.used > block.capacity or (
+            probe and not block.last and block.size - probe < min(LOOK_AHEAD_BYTES, block.size * 3 // 4)
+        ):
+            add_loose(block, max(block.at, probe - min(probe // 2, NEAR_BYTES)))
+            if block.at:
+                block.closed = True
+                return
+        found = detect(state, block, probe)
+        schedule_probe(state, block.position + probe)
+    take_up(state, block, found)
+
+
+cdef inline void search_chain(State* state, Block* block) noexcept nogil:
+    """Cover loose bytes until records of the given framing start."""
+    cdef Py_ssize_t start = block.at, found, stop = block.size
+    while start < block.size:
+        found = resume(state, block, start, start + SCAN_BYTES)
+        if found == NOWHERE:
+            found = find_chain(block, state.framing, start, start + SCAN_BYTES)
+            if found != NOWHERE:
+                found = adopt_chain(state, block, state.framing, found)
+        if found != NOWHERE:
+            take_up(state, block, found)
+            return
+        start += SCAN_BYTES
+    if not block.last:  # a chain may start near the end, where too little of it shows
+        stop -= min(block.size // 4, 2 * USUAL_RECORD_BYTES)
+    elif block.size >= header_bytes(state.framing):
+        for start in range(max(block.at, block.size - USUAL_RECORD_BYTES), block.size - header_bytes(state.framing)):
+            if is_chain(block, state.framing, start):
+                take_up(state, block, start)
+                return
+    add_loose(block, max(block.at, stop))
+    wait_for_more(block)
+
+
+cdef inline void search_frames(State* state, Block* block) noexcept nogil:
+    """Find frames of the given length, which may leave out a sync marker. Failing that, cut fixed records."""
+    cdef int length = state.given.size, marker
+    cdef Py_ssize_t at
+    cdef FrameLayout layout
+    for at in range(block.at, block.size - 2 * length - FRAME_HEADER_BYTES + 1):
+        marker = marker_bytes(block.data + at + length)
+        if block.data[at] == block.data[at + length + marker] and counting_channels(block, at, length + marker):
+            layout = whole_frames(block, at, length + marker)
+            if at - layout.header >= block.at:
+                adopt_frames(state, block, at, &layout)
+                take_up(state, block, at - layout.header)
+                return
+    if add_loose(block, min(block.at + (length - (block.position + block.at) % length) % length, block.size)):
+        cut_every(state, block, FIXED_KIND, length)

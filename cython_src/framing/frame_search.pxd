@@ -1,0 +1,211 @@
+"""Finding transfer frames, and what the standards leave to each mission: their length, data zone and CRC."""
+
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+
+from framing.block cimport NOWHERE, Block, big16
+from framing.frames cimport (
+    CHANNELS,
+    CRC_BYTES,
+    CRC_START,
+    FRAME_HEADER_BYTES,
+    MOST_ZONE_BYTES,
+    ONLY_IDLE_DATA,
+    POINTER_MASK,
+    SYNC_MARKER_BYTES,
+    CrcTables,
+    FrameLayout,
+    count_step,
+    crc_step,
+    first_header_pointer,
+    frame_count,
+    has_aos_version,
+    marker_bytes,
+    master_channel,
+    virtual_channel,
+)
+from framing.headers cimport PACKET_HEADER_BYTES, Header, packet_header
+from framing.periods cimport Places, distance_to_last, empty_places
+from support.machine cimport load16
+
+
+cdef enum:
+    LEAST_FRAME_BYTES = 16
+    MOST_FRAME_BYTES = 4096  # that are looked for; a frame has up to 2,048, and check symbols may follow it
+    JUDGED_FRAMES = 24
+    SURVEYED_FRAMES = 48
+    CRC_TRIAL_FRAMES = 4
+    MOST_COUNT_STEP = 4  # a few frames may be missing
+    MOST_INSERT_BYTES = 72  # header error control and insert zone
+    MOST_PLAIN_TRAILER_BYTES = 16
+    CHECK_SYMBOL_BYTES = 32  # for each of up to eight interleaved Reed-Solomon codewords
+    MOST_TRAILER_BYTES = 8 * CHECK_SYMBOL_BYTES + 6
+
+
+cdef inline int counting_channels(const Block* block, Py_ssize_t at, Py_ssize_t length) noexcept nogil:
+    """If frames of this length have their first header at `at`: how many virtual channels count theirs. Else 0."""
+    cdef const uint8_t* first = block.data + at
+    cdef const uint8_t* header
+    cdef Py_ssize_t frames = min((block.size - at - FRAME_HEADER_BYTES) // length + 1, JUDGED_FRAMES), index
+    cdef bint is_aos = has_aos_version(first)
+    cdef uint32_t[CHANNELS] counts
+    cdef uint64_t seen = 0, counting = 0, bit
+    cdef int strangers = 0, steps = 0, channels = 0, channel
+    if frames < 3 or first[0] >> 7:
+        return 0
+    for index in range(frames):
+        header = first + index * length
+        if master_channel(header, is_aos) != master_channel(first, is_aos):
+            strangers += 1
+            if 4 * strangers > index + 2:
+                return 0
+            continue
+        channel = virtual_channel(header, is_aos)
+        bit = <uint64_t>1 << channel
+        # TM frames count on the master channel too, which tells them from space packets of one length.
+        if seen & bit and (is_aos or header[2] != header[2 - length]):
+            if 1 <= count_step(frame_count(header, is_aos), counts[channel], is_aos) <= MOST_COUNT_STEP:
+                steps += 1
+                channels += not counting & bit
+                counting |= bit
+        seen |= bit
+        counts[channel] = frame_count(header, is_aos)
+    return channels if steps >= max(2, frames // 3) else 0
+
+
+cdef inline int find_frame_length(const Block* block, Py_ssize_t at) noexcept nogil:
+    """The length of the frames whose first header is at `at`, or 0."""
+    cdef const uint8_t* header = block.data + at
+    cdef int length
+    if at >= block.size or header[0] >> 7:
+        return 0
+    for length in range(LEAST_FRAME_BYTES, min((block.size - at - FRAME_HEADER_BYTES) // 2, MOST_FRAME_BYTES) + 1):
+        if header[length] == header[0] == header[2 * length] and counting_channels(block, at, length):
+            return length
+    return 0
+
+
+cdef inline Py_ssize_t find_frame_header(const Block* block, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    """A header of frames of any length in [start, stop), which spans under 64 KiB."""
+    cdef Places places = empty_places(block)
+    cdef const uint8_t* header
+    cdef Py_ssize_t at, distance
+    cdef bint is_aos
+    for at in range(start, min(stop, block.size - FRAME_HEADER_BYTES)):
+        header = block.data + at
+        distance = distance_to_last(places, load16(header), at - start)
+        if distance < LEAST_FRAME_BYTES or load16(header - distance) != load16(header):
+            continue
+        is_aos = has_aos_version(header)
+        if count_step(frame_count(header, is_aos), frame_count(header - distance, is_aos), is_aos) == 1:
+            if counting_channels(block, at - distance, distance):
+                return at - distance
+    return NOWHERE
+
+
+cdef inline FrameLayout whole_frames(const Block* block, Py_ssize_t header, int length) noexcept nogil:
+    """The layout of frames that have a header at `header` and a next one, before anything more is known."""
+    cdef int marker = marker_bytes(block.data + header + length - SYNC_MARKER_BYTES)
+    return FrameLayout(length, marker, 0, 0, 0, 0, has_aos_version(block.data + header))
+
+
+cdef inline int find_crc_end(
+    const CrcTables* tables, const FrameLayout* layout, const uint8_t* frames, Py_ssize_t count
+) noexcept nogil:
+    """The remainder of a frame followed by its CRC is zero: find where that is so in most of a few frames."""
+    cdef uint16_t[CRC_TRIAL_FRAMES] remainders
+    cdef Py_ssize_t tried = min(count, CRC_TRIAL_FRAMES), stride = count // tried * layout.length, index
+    cdef int offset, zeros
+    for index in range(tried):
+        remainders[index] = CRC_START
+    for offset in range(layout.header, layout.length):
+        zeros = 0
+        for index in range(tried):
+            remainders[index] = crc_step(tables, remainders[index], frames[index * stride + offset])
+            zeros += remainders[index] == 0
+        if zeros > tried // 2 and offset >= max(layout.length - MOST_TRAILER_BYTES, LEAST_FRAME_BYTES - 1):
+            return offset + 1
+    return 0
+
+
+cdef inline bint points_at_packets(const FrameLayout* layout, const uint8_t* frames, Py_ssize_t count) noexcept nogil:
+    """A quick test of the pointer's place, which needs no knowledge of the zone's end."""
+    cdef const uint8_t* frame
+    cdef int packets = 0, others = 0, pointer
+    cdef Py_ssize_t index
+    for index in range(count):
+        frame = frames + index * layout.length
+        pointer = big16(frame + layout.pointer) if layout.is_aos else first_header_pointer(layout, frame)
+        if ONLY_IDLE_DATA <= pointer <= POINTER_MASK:
+            continue
+        pointer += layout.zone_start
+        if pointer + PACKET_HEADER_BYTES <= layout.length and packet_header(frame + pointer).length:
+            packets += 1
+        else:
+            others += 1
+        if packets + others == SURVEYED_FRAMES or others > 8 + 3 * packets:
+            break
+    return packets >= 2 and 3 * packets >= others
+
+
+cdef inline int foreseen_pointers(const FrameLayout* layout, const uint8_t* frames, Py_ssize_t count) noexcept nogil:
+    """How many pointers agree with the lengths of the packets before them; 0 if chance may explain it."""
+    cdef int[CHANNELS] ahead  # of each channel's next zone, the next packet starts so many bytes in
+    cdef int zone = layout.zone_end - layout.zone_start, hits = 0, tried = 0, channel, pointer
+    cdef const uint8_t* frame
+    cdef Header header
+    cdef Py_ssize_t index
+    for channel in range(CHANNELS):
+        ahead[channel] = NOWHERE
+    for index in range(count):
+        frame = frames + index * layout.length
+        channel = virtual_channel(frame + layout.header, layout.is_aos)
+        pointer = first_header_pointer(layout, frame)
+        if pointer >= zone:
+            if pointer != ONLY_IDLE_DATA:
+                ahead[channel] = max(ahead[channel] - zone, NOWHERE)
+            continue
+        hits += pointer == ahead[channel]
+        tried += ahead[channel] != NOWHERE
+        if tried == SURVEYED_FRAMES or (hits == 0 and tried == SURVEYED_FRAMES // 3):
+            break
+        while pointer + PACKET_HEADER_BYTES <= zone:
+            header = packet_header(frame + layout.zone_start + pointer)
+            if header.length == 0:
+                break
+            pointer += header.length
+        ahead[channel] = max(pointer - zone, NOWHERE)
+    return hits if hits >= 2 + tried // 8 else 0
+
+
+cdef inline void find_zone(FrameLayout* layout, const uint8_t* frames, Py_ssize_t count) noexcept nogil:
+    """Fill in the pointer and the data zone, if the frames carry space packets."""
+    cdef FrameLayout trial = layout[0]
+    cdef const uint8_t* header = frames + layout.header
+    cdef int end = layout.crc_end - CRC_BYTES if layout.crc_end else layout.length
+    cdef int best = 0, insert, trailer, hits
+    for insert in range(MOST_INSERT_BYTES + 1 if layout.is_aos else 2):
+        if layout.is_aos:
+            trial.pointer = layout.header + FRAME_HEADER_BYTES + insert
+            trial.zone_start = trial.pointer + 2
+        else:  # without a secondary header, then with one, whose first byte gives its length less one
+            trial.pointer = layout.header + FRAME_HEADER_BYTES - 2
+            trial.zone_start = trial.pointer + 2 + insert * ((header[FRAME_HEADER_BYTES] & 63) + 1)
+        if trial.zone_start >= end or not points_at_packets(&trial, frames, count):
+            continue
+        for trailer in range(0, min(MOST_TRAILER_BYTES + 1, end - trial.zone_start - PACKET_HEADER_BYTES), 2):
+            trial.zone_end = end - trailer
+            if trailer > MOST_PLAIN_TRAILER_BYTES and (best or trailer % CHECK_SYMBOL_BYTES > 6):
+                continue
+            if trial.zone_end - trial.zone_start <= MOST_ZONE_BYTES:
+                hits = foreseen_pointers(&trial, frames, count)
+                if hits > best:
+                    layout[0], best = trial, hits
+
+
+cdef inline void survey_frames(
+    const CrcTables* tables, FrameLayout* layout, const uint8_t* frames, Py_ssize_t count
+) noexcept nogil:
+    """Learn the CRC and the data zone from at least one whole frame."""
+    layout.crc_end = find_crc_end(tables, layout, frames, count)
+    layout.zone_start = layout.zone_end = layout.pointer = 0
+    find_zone(layout, frames, min(count, 16 * SURVEYED_FRAMES))

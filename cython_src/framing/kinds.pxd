@@ -1,0 +1,39 @@
+"""The numbers that name kinds of record. lavqcodec/_framing/kinds.py puts them into words."""
+
+from libc.stdint cimport uint16_t, uint32_t
+
+
+cdef enum:
+    FIXED_KIND = 0x01
+    PREFIXED_KIND = 0x02  # a record behind a length prefix
+    ENVELOPE_KIND = 0x03  # a transfer frame without its data zone
+    IDLE_ZONE_KIND = 0x04
+    FRAME_KINDS = 0x20  # + virtual channel modulo 32: a whole transfer frame
+    ZONE_KINDS = 0x40  # + virtual channel: a data zone that holds no packets
+    ULOG_TYPE_KINDS = 0x100  # + message type; + 0 is the file header
+    PIECE_KINDS = 0x800  # + a hash: a later piece of a long record
+    APID_KINDS = 0x1000  # + APID
+    ULOG_DATA_KINDS = 0x2000  # + message id modulo 4096
+    APID_VARIANT_KINDS = 0x3000  # + 2048 * (variant - 1) + APID
+    LOW_VARIANT_KINDS = 0xF000  # + 64 * variant + a kind below 64
+
+    APIDS = 2048
+    LOW_KINDS = 64
+    MOST_VARIANTS = 25  # of one kind, itself included
+
+
+cdef inline uint16_t piece_kind(uint16_t kind, uint32_t index) noexcept nogil:
+    return PIECE_KINDS + ((<uint32_t>kind * 67 + index) & 0x7FF)
+
+
+cdef inline bint is_packet_kind(uint16_t kind) noexcept nogil:
+    return APID_KINDS <= kind < APID_KINDS + APIDS
+
+
+cdef inline uint16_t variant_kind(uint16_t kind, int variant) noexcept nogil:
+    """`kind` is a space packet's or below LOW_KINDS. Variant 0 is the kind itself."""
+    if variant == 0:
+        return kind
+    if is_packet_kind(kind):
+        return APID_VARIANT_KINDS + APIDS * (variant - 1) + kind - APID_KINDS
+    return LOW_VARIANT_KINDS + LOW_KINDS * variant + kind

@@ -1,0 +1,57 @@
+"""What a framer keeps from block to block."""
+
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
+
+from framing.chains cimport Sources
+from framing.frames cimport CrcTables, FrameLayout
+from framing.headers cimport Framing
+from framing.periods cimport Landmark
+
+
+cdef struct State:
+    Framing given
+    int block_size
+    int effort
+    const CrcTables* crc_tables
+    int64_t position  # of the next byte in the stream
+
+    Framing framing  # the one in use, or the last that was
+    bint in_step  # a record starts at the next byte that no earlier record claims
+
+    # A record that began in an earlier block.
+    uint16_t open_kind
+    int open_done
+    int open_left
+
+    # Records that state their length.
+    Sources sources
+
+    # Fixed records.
+    int64_t origin  # a stream position where one starts
+    int least_fit
+    Landmark landmark
+
+    # Transfer frames.
+    FrameLayout layout
+    uint32_t master_channel
+    int64_t next_survey
+
+    # Detection is dear, so it is rationed by stream position.
+    int64_t next_probe
+    int probe_gap
+    int64_t regained_at
+    int stumbles  # losses of step in quick succession
+
+    # For the description: the bytes seen, those in records of `framing`, and the framing that has had the most.
+    int64_t seen
+    int64_t framed
+    int64_t most_framed
+    Framing longest_serving
+
+
+cdef struct Arrangement:
+    # The frames of a block that were arranged, if any.
+    uint8_t* out  # NULL if there is no room to
+    Py_ssize_t start
+    Py_ssize_t count
+    FrameLayout layout

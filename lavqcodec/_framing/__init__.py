@@ -1,0 +1,23 @@
+"""Cuts bytes into records and names each one's kind. A framing only ever affects size."""
+
+from lavqcodec._framing.arrangement import MOST_ARRANGEMENT_BYTES, restore
+from lavqcodec._framing.framer import Cut, Framer, record_kind
+from lavqcodec._framing.kinds import APID_KINDS, FIXED_KIND, LOOSE_KIND, kind_name, plain_kind
+from lavqcodec._framing.syntax import Framing, parse_framing
+from lavqcodec._kernels.framing import framer_memory
+
+__all__ = [
+    "APID_KINDS",
+    "FIXED_KIND",
+    "LOOSE_KIND",
+    "MOST_ARRANGEMENT_BYTES",
+    "Cut",
+    "Framer",
+    "Framing",
+    "framer_memory",
+    "kind_name",
+    "parse_framing",
+    "plain_kind",
+    "record_kind",
+    "restore",
+]

@@ -1,0 +1,53 @@
+"""The encoder's side of framing. A decoder gets the run table from its model."""
+
+from typing import NamedTuple
+
+from lavqcodec._framing.arrangement import describe
+from lavqcodec._framing.syntax import NAMES, Framing
+from lavqcodec._kernels import framing as kernel
+
+
+class Cut(NamedTuple):
+    consumed: int
+    run_bytes: int
+    arrangement: bytes  # if not empty, the runs cover `arranged` in place of the data
+
+
+class Framer:
+    """Cuts one stream, block after block, within `framer_memory(block_size)` bytes of `memory`.
+
+    `effort` 0 detects briefly, for level fast; 1 looks harder. With `variants`, a kind whose records fall into unlike
+    groups gets a kind for each group: `plain_kind` undoes that.
+    """
+
+    def __init__(
+        self, framing: Framing, memory: memoryview, block_size: int, *, effort: int = 1, variants: bool = True
+    ) -> None:
+        self._given = framing
+        self._cutter = kernel.Cutter(NAMES.index(framing.name), framing.size, memory, block_size, effort)
+
+    def reset(self, position: int) -> None:
+        """Forget everything; the next byte is at this offset in the stream."""
+        self._cutter.reset(position)
+
+    @property
+    def description(self) -> str:
+        """The framing given or, for auto, the one that has fitted most bytes since the last reset."""
+        if self._given.name != "auto":
+            return str(self._given)
+        family, size = self._cutter.found()
+        return str(Framing(NAMES[family], size))
+
+    def cut(self, data: memoryview, runs: memoryview, arranged: memoryview | None, last: bool) -> Cut:
+        """Take at least one byte from the front of `data` and describe what was taken in `runs`.
+
+        Unless `last`, a record that is not whole is left for the next call. Bytes may be left even if `last`, when the
+        table is full or a second arrangement would be needed.
+        """
+        consumed, run_bytes, frames = self._cutter.cut(data, runs, arranged, last)
+        return Cut(consumed, run_bytes, describe(*frames) if frames else b"")
+
+
+def record_kind(framing: Framing, record: bytes | bytearray | memoryview) -> int:
+    """The kind of one whole record: loose under `auto` and `bytes`, or if its header is not valid."""
+    return kernel.record_kind(NAMES.index(framing.name), framing.size, memoryview(record))
