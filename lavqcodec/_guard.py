@@ -34,6 +34,10 @@ class Guard:
             self._refusal = (LavqError if isinstance(error, LavqError) else ValueError, reason)
         self._lock.release()
 
+    @property
+    def refuses(self) -> bool:
+        return self._refusal is not None
+
     def finish(self, error_type: type[Exception] = ValueError) -> None:
         """Refuse all later use, with `error_type`."""
         self._refusal = (error_type, "has reached the end of its stream")

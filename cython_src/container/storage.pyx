@@ -3,7 +3,7 @@
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_FillInfo, PyBuffer_Release, PyObject_GetBuffer
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memset
 
 from support.machine cimport load64, use_avx2
 from support.span cimport Span, readable, writable
@@ -139,3 +139,9 @@ def is_constant(data):
     """Whether all the bytes are alike."""
     cdef Span given = readable(data)
     return given.size < 2 or memcmp(given.start, given.start + 1, given.size - 1) == 0
+
+
+def fill(target, uint8_t byte):
+    cdef Span room = writable(target)
+    if room.size:
+        memset(room.start, byte, room.size)

@@ -35,6 +35,7 @@ class Block(NamedTuple):
     tag: int
     payload: memoryview  # valid until the parser's next call
     offset: int
+    end: int  # the offset after its check
 
     @property
     def last(self) -> bool:
@@ -79,6 +80,11 @@ class Parser:
         """The input that has not been looked at."""
         return self._input
 
+    @property
+    def holds_input(self) -> bool:
+        """Whether part of a header or block has been taken in."""
+        return self._held > 0
+
     def next(self) -> Header | Block | None:
         """The next header or block, or None if that needs more input."""
         return self._next_header() if self._check is None else self._next_block(self._check)
@@ -116,7 +122,7 @@ class Parser:
         check = crc32c(raw[:end], check)
         if check != int.from_bytes(raw[end:], "little"):
             raise DamagedError("a block is damaged: its checksum is wrong", self.offset)
-        block = Block(tag, raw[head_size:end], self.offset)
+        block = Block(tag, raw[head_size:end], self.offset, self.offset + len(raw))
         self._check = None if tag >= SEGMENT_END else check
         self._advance(len(raw))
         return block

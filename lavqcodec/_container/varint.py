@@ -1,4 +1,6 @@
-"""Unsigned LEB128 numbers, for the paths where construct's VarInt is too slow."""
+"""Unsigned LEB128 numbers of bounded length: as functions for the hot paths, and as a field for construct."""
+
+from construct import Byte, ExprAdapter, RepeatUntil, ValidationError
 
 from lavqcodec._buffers import Bytes
 
@@ -24,3 +26,17 @@ def read_varint(data: Bytes, at: int = 0) -> tuple[int, int]:
             return number, at
         shift += 7
     return -1, at
+
+
+def _is_last_group(group: int, groups: list[int], context: object) -> bool:
+    if len(groups) > MOST_VARINT_BYTES:
+        raise ValidationError("a number is too long")
+    return group < 0x80
+
+
+# construct's own VarInt has no bound, and takes quadratic time over a long run of high bytes.
+ShortVarInt = ExprAdapter(
+    RepeatUntil(_is_last_group, Byte),
+    lambda groups, _: read_varint(bytes(groups))[0],
+    lambda number, _: list(varint(number)),
+)

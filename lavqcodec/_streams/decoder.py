@@ -1,0 +1,116 @@
+"""Decodes one segment after another, in one arena."""
+
+from lavqcodec._container import Block
+from lavqcodec._container.tags import SEGMENT_END
+from lavqcodec._container.varint import read_varint
+from lavqcodec._errors import DamagedError, LavqError
+from lavqcodec._kernels.storage import copy_adding, crc32c, fill
+from lavqcodec._streams.budget import carve_arena, decoder_shares
+from lavqcodec._streams.plan import Terms
+from lavqcodec._streams.segment import (
+    ARRANGED,
+    CODED,
+    MOST_SEGMENT_SIZE,
+    REPEATED,
+    STORED,
+    STORED_SHIFT,
+    Segment,
+    Trailer,
+)
+
+
+class SegmentDecoder:
+    """Takes checked blocks. What it returns lies in the arena, and is valid until the next block is parsed."""
+
+    def __init__(self, segment: Segment, terms: Terms) -> None:
+        self.settings = settings = segment.settings
+        shares = decoder_shares(settings.model_memory, settings.block_size)
+        model_memory, self._block, self.payload_room, self._run_table = carve_arena(shares)
+        self._model = terms.build_model(settings, model_memory)
+        block_filter = terms.build_filter(settings)
+        self._filter = block_filter if block_filter and block_filter.changes_bytes else None
+        self._model_is_fresh = True
+        self.start(segment)
+
+    def start(self, segment: Segment) -> None:
+        """Begin a segment that has the same settings."""
+        self._offset = segment.offset
+        self._content_size = self._content_check = 0
+        self._reset_model()
+
+    def decode(self, block: Block) -> memoryview:
+        """The block's content, which is empty only for a segment's last block. `runs` then holds its run table."""
+        tag, payload, offset, _ = block
+        self.runs = self._run_table[:0]
+        if tag >= SEGMENT_END:
+            if payload != Trailer(self._content_check, self._content_size, offset - self._offset).pack():
+                raise DamagedError("the segment is damaged: what it decodes to fails its checksum", self._offset)
+            return self._block[:0]
+        content = None
+        if tag in (CODED, ARRANGED):
+            try:
+                content = self._decode_coded(payload, tag == ARRANGED)
+            except LavqError as error:
+                raise DamagedError(f"a block is damaged: {error}", offset) from None
+        elif (content := self._decode_plain(tag, payload)) is not None:
+            self._content_check = crc32c(content, self._content_check)
+        if not content or self._content_size + len(content) > MOST_SEGMENT_SIZE:
+            raise DamagedError("a block is damaged: it makes no sense", offset)
+        self._content_size += len(content)
+        return content
+
+    def _decode_plain(self, tag: int, payload: memoryview) -> memoryview | None:
+        if tag == STORED and len(payload) <= len(self._block):
+            self._reset_model()
+            copy_adding(payload, self._block, 256 - STORED_SHIFT)
+            return self._block[: len(payload)]
+        if tag == REPEATED:
+            count, end = read_varint(payload, 1)
+            if 0 < count <= len(self._block) and end == len(payload):
+                fill(self._block[:count], payload[0])
+                return self._block[:count]
+        return None
+
+    def _decode_coded(self, payload: memoryview, arranged: bool) -> memoryview | None:
+        arrangement = b""
+        if arranged:
+            length, at = read_varint(payload)
+            if not 0 < length <= len(payload) - at:
+                return None
+            arrangement, payload = bytes(payload[at : at + length]), payload[at + length :]
+        self._model_is_fresh = False
+        size, run_bytes = self._model.decode(payload, self._block, self._run_table)
+        if size <= 0:
+            return None
+        content, self.runs = self._block[:size], self._run_table[:run_bytes]
+        if self._filter:
+            self._content_check = crc32c(content, self._content_check)
+            self._filter.restore(content, self.runs)
+        if arrangement:
+            from lavqcodec._framing import restore
+
+            restore(arrangement, content, self.payload_room[:size])  # the payload is no longer needed
+            content = self.payload_room[:size]
+        if not self._filter:
+            self._content_check = crc32c(content, self._content_check)
+        return content
+
+    def _reset_model(self) -> None:
+        if not self._model_is_fresh:
+            self._model.reset()
+            if self._filter:
+                self._filter.reset()
+        self._model_is_fresh = True
+
+
+def decoder_for(segment: Segment, terms: Terms, spare: list[SegmentDecoder]) -> SegmentDecoder:
+    """A started decoder. One from `spare` is reused if it fits, and freed first if it does not."""
+    try:
+        decoder = spare.pop()
+    except IndexError:
+        return SegmentDecoder(segment, terms)
+    if decoder.settings == segment.settings:
+        decoder.start(segment)
+        return decoder
+    del decoder
+    return SegmentDecoder(segment, terms)

@@ -1,0 +1,85 @@
+"""The levels of the record coder, and the models behind them. A kernel is loaded when its level is first used."""
+
+from typing import NamedTuple
+
+from lavqcodec._arguments import whole_number
+from lavqcodec._model import RecordModel
+from lavqcodec._sizes import MIB
+
+
+class Level(NamedTuple):
+    name: str
+    model_id: int  # stored in streams: a changed model takes a new one
+    memory: int  # the default budget
+    segment_size: int  # the default
+
+
+PAPER = Level("paper", 1, 8 * MIB, 8 * MIB)
+FAST = Level("fast", 2, 8 * MIB, 8 * MIB)
+DEFAULT = Level("default", 3, 32 * MIB, 8 * MIB)
+MAX = Level("max", 4, 64 * MIB, 16 * MIB)
+LEVELS = {level.name: level for level in (FAST, DEFAULT, MAX, PAPER)}
+LEVELS_BY_MODEL_ID = {level.model_id: level for level in LEVELS.values()}
+
+PAPER_FIELD_WIDTH = 5
+PAPER_CODEBOOK_SIZE = 256
+MOST_FIELD_WIDTH = 64
+MOST_CODEBOOK_SIZE = 4096
+
+
+class ModelChoice(NamedTuple):
+    """All that the two sides must agree on, but for the size of the model's memory."""
+
+    level: Level
+    field_width: int = 0  # these two are for level paper only
+    codebook_size: int = 0
+
+    def least_memory(self) -> int:
+        if self.level is PAPER:
+            from lavqcodec._kernels import paper
+
+            return paper.least_memory(self.field_width, self.codebook_size)
+        if self.level is FAST:
+            from lavqcodec._kernels import fast
+
+            return fast.LEAST_MEMORY
+        from lavqcodec._kernels import mixing
+
+        return mixing.LEAST_MEMORY
+
+    def build(self, memory: memoryview) -> RecordModel:
+        """A fresh model that lives in `memory`."""
+        if self.level is PAPER:
+            from lavqcodec._kernels import paper
+
+            return paper.PaperModel(memory, self.field_width, self.codebook_size)
+        if self.level is FAST:
+            from lavqcodec._kernels import fast
+
+            return fast.FastModel(memory)
+        from lavqcodec._kernels import mixing
+
+        return mixing.MixingModel(memory, self.level is MAX)
+
+
+def level_named(name: str) -> Level:
+    if not isinstance(name, str):
+        raise TypeError(f"level must be a string, not {type(name).__name__}")
+    if name not in LEVELS:
+        raise ValueError(f"level must be one of {', '.join(LEVELS)}, not {name!r}")
+    return LEVELS[name]
+
+
+def choose_model(level: Level, memory: int, field_width: int | None, codebook_size: int | None) -> ModelChoice:
+    """Check the options and fill in their defaults. The default codebook is halved until it fits in `memory`."""
+    if level is not PAPER:
+        if field_width is not None or codebook_size is not None:
+            raise ValueError("field_width and codebook_size are options of level 'paper' only")
+        return ModelChoice(level)
+    width = PAPER_FIELD_WIDTH if field_width is None else whole_number("field_width", field_width, 1, MOST_FIELD_WIDTH)
+    if codebook_size is not None:
+        return ModelChoice(level, width, whole_number("codebook_size", codebook_size, 1, MOST_CODEBOOK_SIZE))
+    choice = ModelChoice(level, width, PAPER_CODEBOOK_SIZE)
+    while choice.codebook_size > 1 and choice.least_memory() > memory:
+        choice = choice._replace(codebook_size=choice.codebook_size // 2)
+    return choice
