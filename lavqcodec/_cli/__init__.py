@@ -1,6 +1,8 @@
 """The `lavq` command. A subcommand's module is imported only when it runs, so that the command starts quickly."""
 
 import importlib
+import os
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -8,14 +10,21 @@ import click
 
 from lavqcodec import __version__
 from lavqcodec._cli.failures import run_reporting_failures
+from lavqcodec._cli.stream_options import SUFFIX, common_options, decoding_options, encoding_options
 
 # name: ("module:click command", the line in `lavq --help`)
 COMMANDS: dict[str, tuple[str, str]] = {
+    "compress": ("lavqcodec._cli.compress:compress", "Compress files."),
+    "decompress": ("lavqcodec._cli.decompress:decompress", "Restore compressed files, or a range of one."),
+    "test": ("lavqcodec._cli.decompress:test", "Check that compressed files decode."),
+    "info": ("lavqcodec._cli.info:info", "Describe any file that lavq wrote."),
+    "recover": ("lavqcodec._cli.recover:recover", "Get back what is intact in a damaged file."),
 }
 
-# For `lavq info`, by StreamType name: "module:function". The function takes the binary file, positioned at its start
-# and perhaps a pipe, and returns a dict of facts that JSON can hold.
+# For `lavq info`, by StreamType name: "module:function". The function takes the binary file, which can seek
+# and is at its start, and returns a dict of facts that JSON can hold.
 DESCRIBERS: dict[str, str] = {
+    "RECORDS": "lavqcodec._streams.survey:describe",
 }
 
 
@@ -37,14 +46,46 @@ class _LazyGroup(click.Group):
         with formatter.section("Commands"):
             formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in COMMANDS and os.path.isfile(args[0]) and not ctx.resilient_parsing:
+            verb = "decompress" if ctx.params["decode"] or args[0].endswith(SUFFIX) else "compress"
+            ctx.fail(f"a file needs a command: try `lavq {verb} {args[0]}`")
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         return run_reporting_failures(lambda: click.Group.invoke(self, ctx))
 
 
-@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=_LazyGroup,
+    invoke_without_command=True,
+    subcommand_metavar="[COMMAND [ARGS]...]",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.option("-d", "--decompress", "decode", is_flag=True, help="Decompress.")
+@click.option("-c", "--stdout", is_flag=True, hidden=True)  # other programs pass it to any compressor
+@encoding_options
+@decoding_options
+@common_options
 @click.version_option(__version__, "-V", "--version", message="lavq %(version)s")
-def lavq() -> None:
-    """Compress telemetry, pictures and video in bounded memory."""
+@click.pass_context
+def lavq(ctx: click.Context, /, decode: bool, **options: Any) -> None:
+    """Compress telemetry, pictures and video in bounded memory.
+
+    With no command, lavq is a filter from stdin to stdout, and takes the options below.
+    """
+    given = [name for name in ctx.params if ctx.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE]
+    if ctx.invoked_subcommand:
+        if given:
+            ctx.fail(f"options go after the command: lavq {ctx.invoked_subcommand} [OPTIONS]")
+    elif not given and sys.stdin.isatty():
+        click.echo(ctx.get_help())
+    else:
+        # tar passes the same options in both directions, so those of the other direction are ignored.
+        command: Any = load(COMMANDS["decompress" if decode else "compress"][0])
+        taken = {parameter.name for parameter in command.params}
+        options["quiet"] = not options["verbose"]
+        ctx.invoke(command, **{name: value for name, value in options.items() if name in taken})
 
 
 def main() -> None:

@@ -57,11 +57,12 @@ def for_each_file(names: Iterable[str], work: Callable[[str], object]) -> None:
         raise click.exceptions.Exit(FAILED)
 
 
-@contextmanager
-def _signals_raising() -> Iterator[None]:
-    def stop(number: int, frame: object) -> None:
-        raise _Stopped(number)
+def _raise_stopped(number: int, frame: object) -> None:
+    raise _Stopped(number)
 
+
+@contextmanager
+def stop_signals_calling(stop: Callable[[int, object], None]) -> Iterator[None]:
     in_main_thread = threading.current_thread() is threading.main_thread()
     # A signal that the parent ignores, as nohup does, stays ignored.
     caught = [number for number in _STOP_SIGNALS if in_main_thread and signal.getsignal(number) != signal.SIG_IGN]
@@ -84,7 +85,7 @@ def _discard_unwritten_output() -> None:
 def run_reporting_failures(command: Callable[[], Result]) -> Result:
     """Every subcommand runs inside this, and so may simply raise. A ValueError is taken for a bad argument."""
     try:
-        with _signals_raising():
+        with stop_signals_calling(_raise_stopped):
             result = command()
             sys.stdout.flush()
             return result

@@ -1,6 +1,5 @@
 """Gets back what can be trusted from a damaged file: each segment up to its first bad block."""
 
-import builtins
 import io
 import os
 from collections.abc import Iterator
@@ -18,7 +17,7 @@ from lavqcodec._streams.index import read_ending
 from lavqcodec._streams.levels import LEVELS
 from lavqcodec._streams.plan import DecodeOptions, Terms, make_plan, make_terms
 from lavqcodec._streams.reading import file_chunks, parse_chunks
-from lavqcodec._streams.seeking import can_seek
+from lavqcodec._streams.seeking import made_seekable
 from lavqcodec._streams.segment import Segment, parse_segment, segment_header
 from lavqcodec._streams.sequence import SegmentParser, check_output_size
 
@@ -55,17 +54,10 @@ def recover(
     terms = make_terms(**options)
     with ExitStack() as stack:
         if isinstance(source, str | os.PathLike):
-            file: BinaryIO = stack.enter_context(builtins.open(source, "rb"))
+            file: BinaryIO = stack.enter_context(open(source, "rb"))
         else:
-            file = cast(BinaryIO, source) if hasattr(source, "read") else io.BytesIO(byte_view(cast(Buffer, source)))
-        if not can_seek(file):
-            import tempfile
-
-            spool = stack.enter_context(tempfile.TemporaryFile())
-            spool.writelines(file_chunks(file))
-            spool.seek(0)
-            file = cast(BinaryIO, spool)
-        return _Salvage(file, target, terms).run()
+            file = cast(BinaryIO, source) if hasattr(source, "read") else io.BytesIO(byte_view(source))
+        return _Salvage(stack.enter_context(made_seekable(file)), target, terms).run()
 
 
 class _Salvage:

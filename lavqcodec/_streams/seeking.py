@@ -2,7 +2,8 @@
 
 import io
 from bisect import bisect_right
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import BinaryIO
 
@@ -17,6 +18,20 @@ _NOTHING = memoryview(b"")
 
 def can_seek(file: BinaryIO) -> bool:
     return hasattr(file, "seekable") and file.seekable()
+
+
+@contextmanager
+def made_seekable(file: BinaryIO) -> Iterator[BinaryIO]:
+    """The file itself, or a temporary copy of a pipe."""
+    if can_seek(file):
+        yield file
+        return
+    import tempfile
+
+    with tempfile.TemporaryFile() as copy:
+        copy.writelines(file_chunks(file))
+        copy.seek(0)
+        yield copy
 
 
 class ContentReader(io.RawIOBase):

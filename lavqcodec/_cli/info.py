@@ -1,0 +1,72 @@
+"""`lavq info`."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from lavqcodec._cli import DESCRIBERS, load
+from lavqcodec._cli.conversion import shown
+from lavqcodec._cli.failures import for_each_file
+from lavqcodec._cli.files import open_input
+from lavqcodec._cli.parameters import FILE, json_option
+from lavqcodec._cli.terminal import printable
+from lavqcodec._container import read_header
+from lavqcodec._sizes import KIB, format_size
+from lavqcodec._streams.seeking import made_seekable
+
+_MOST_ROWS = 20  # of a list; JSON has them all
+
+
+def _facts(name: str) -> dict[str, Any]:
+    with open_input(name) as source, made_seekable(source) as file:
+        start = file.tell()
+        stream_type = read_header(file).stream_type
+        file.seek(start)
+        facts = {"file": shown(name), "type": stream_type.name.lower().replace("_", " ")}
+        return facts | load(DESCRIBERS[stream_type.name])(file) if stream_type.name in DESCRIBERS else facts
+
+
+def _text(key: str, value: object) -> str:
+    if isinstance(value, bool) or value is None:
+        return {True: "yes", False: "no", None: "none"}[value]
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    if isinstance(value, int) and key.endswith("bytes") and value >= KIB:
+        return f"{value} ({format_size(value)})"
+    if isinstance(value, dict):
+        return ", ".join(f"{name}: {_text(name, item)}" for name, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(_text(key, item) for item in value) or "none"
+    return str(value)
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[str]:
+    width = max(map(len, facts)) + 2
+    for key, value in facts.items():
+        is_table = isinstance(value, list) and value and isinstance(value[0], dict)
+        rows = [_text(key, row) for row in (value if is_table else [value])]
+        if len(rows) > _MOST_ROWS:
+            rows[_MOST_ROWS:] = [f"and {len(rows) - _MOST_ROWS} more, which --json lists"]
+        for number, row in enumerate(rows):
+            yield f"{'' if number else key.replace('_', ' '):{width}}{row}"
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=FILE)
+@json_option
+def info(files: tuple[str, ...], as_json: bool) -> None:
+    """Describe each FILE: for records, the level, framing, kinds, ratio and the memory needed to decode it.
+
+    With --json, each file gets one line.
+    """
+
+    def describe(name: str) -> None:
+        facts = _facts(name)
+        if as_json:
+            click.echo(json.dumps(facts))
+        else:
+            click.echo("\n".join(map(printable, _lines(facts))) + ("\n" if len(files) > 1 else ""))
+
+    for_each_file(files, describe)

@@ -1,0 +1,56 @@
+"""Compression of a pipe that may never end, for --sync-every."""
+
+import math
+import os
+import select
+import time
+from typing import BinaryIO
+
+from lavqcodec._cli.conversion import CHUNK_BYTES, Meter
+from lavqcodec._cli.failures import stop_signals_calling
+from lavqcodec._cli.files import regular_status
+from lavqcodec._cli.stream_options import SyncRule
+from lavqcodec._streams.compressor import Compressor
+from lavqcodec._streams.counting import RecordCounter
+
+_SIGNAL_DELAY = 0.2  # seconds: the longest wait between looks at whether a signal has come
+
+
+def compress_live(
+    source: BinaryIO, output: BinaryIO, compressor: Compressor, rule: SyncRule, framing: str, meter: Meter
+) -> None:
+    """A signal is how an endless pipe ends, so it closes the stream properly. A file that it cuts short is a failure."""
+    signals: list[int] = []
+    if regular_status(source):
+        _pump(source, output, compressor, rule, framing, meter, signals)
+    else:
+        with stop_signals_calling(lambda number, frame: signals.append(number)):
+            _pump(source, output, compressor, rule, framing, meter, signals)
+
+
+def _pump(
+    source: BinaryIO,
+    output: BinaryIO,
+    compressor: Compressor,
+    rule: SyncRule,
+    framing: str,
+    meter: Meter,
+    signals: list[int],
+) -> None:
+    counter = RecordCounter(framing, int(rule.records)) if rule.records < math.inf else None
+    deadline = math.inf  # for the oldest byte that has not been synced
+    while not signals:
+        if select.select([source], [], [], min(max(deadline - time.monotonic(), 0), _SIGNAL_DELAY))[0]:
+            if not (chunk := os.read(source.fileno(), CHUNK_BYTES)):
+                break
+            meter.count_read(len(chunk))
+            deadline = min(deadline, time.monotonic() + rule.seconds)
+            start = 0
+            for end in counter.group_ends(chunk) if counter else ():
+                meter.write(output, compressor.compress(chunk[start:end]) + compressor.sync())
+                start = end
+            meter.write(output, compressor.compress(chunk[start:]))
+        if time.monotonic() >= deadline:
+            meter.write(output, compressor.sync())
+            deadline = math.inf
+    meter.write(output, compressor.flush())

@@ -1,0 +1,89 @@
+"""The options of the commands for streams of records. Those for coding bear the names of the API's keywords."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import click
+
+from lavqcodec._cli.parameters import FILE, SIZE, force_option, quiet_option
+from lavqcodec._sizes import MIB
+from lavqcodec._streams.budget import DEFAULT_MEMORY_LIMIT
+from lavqcodec._streams.levels import LEVELS, PAPER_CODEBOOK_SIZE, PAPER_FIELD_WIDTH
+
+SUFFIX = ".lavq"
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class SyncRule(NamedTuple):
+    """One of the two is infinite."""
+
+    records: float = math.inf
+    seconds: float = math.inf
+
+
+def _parse_sync_rule(ctx: click.Context, parameter: click.Parameter, text: str | None) -> SyncRule | None:
+    if text is None:
+        return None
+    try:
+        if text.endswith("ms"):
+            rule = SyncRule(seconds=float(text[:-2]) / 1000)
+        else:
+            rule = SyncRule(seconds=float(text[:-1])) if text.endswith("s") else SyncRule(records=int(text))
+        if rule.records > 0 and rule.seconds > 0 and min(rule) < math.inf:
+            return rule
+    except ValueError:
+        pass
+    raise click.BadParameter(f"{text!r} is neither a number of records, such as 100, nor a time, such as 2s or 50ms")
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+encoding_options = _together(
+    click.option("-l", "--level", type=click.Choice(list(LEVELS)), default="default", help="Speed against size."),
+    click.option("--memory", type=SIZE, help="A hard budget for each thread's state, from 4K up."),
+    click.option(
+        "--framing",
+        default="auto",
+        metavar="NAME",
+        help="auto (the default), bytes, fixed:N, ccsds, frames:N or ulog. It affects only the size.",
+    ),
+    click.option(
+        "--sync-every",
+        metavar="N|Ns",
+        callback=_parse_sync_rule,
+        help="For a live pipe: write all that has come, every N records or within N seconds.",
+    ),
+    click.option("--segment-size", type=SIZE, help="Input per segment, the unit of threads, seeking and recovery."),
+    click.option("--field-width", type=int, help=f"Level paper: bytes in a field.  [default: {PAPER_FIELD_WIDTH}]"),
+    click.option("--codebook-size", type=int, help=f"Level paper: codewords.  [default: {PAPER_CODEBOOK_SIZE}]"),
+)
+
+decoding_options = _together(
+    click.option(
+        "--memory-limit",
+        type=SIZE,
+        default=DEFAULT_MEMORY_LIMIT,
+        help=f"Refuse a stream whose state needs more.  [default: {DEFAULT_MEMORY_LIMIT // MIB}M]",
+    ),
+    click.option("--max-output", type=SIZE, help="Refuse to decode more than this from one file."),
+)
+
+threads_option = click.option("-T", "--threads", type=int, default=1, help="Segments at once; 0 is one for each core.")
+verbose_option = click.option("-v", "--verbose", is_flag=True, help="Also print the time taken and more.")
+common_options = _together(threads_option, force_option, quiet_option, verbose_option)
+
+files_argument = click.argument("files", nargs=-1, type=FILE)
+output_options = _together(
+    click.option("-o", "--output", type=FILE, help="The output file, or a folder for the outputs."),
+    click.option("-c", "--stdout", is_flag=True, help="Write to stdout."),
+    click.option("--rm", "remove", is_flag=True, help="Delete each input once its output is verified and on the disk."),
+)
