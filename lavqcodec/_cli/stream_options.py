@@ -54,7 +54,7 @@ encoding_options = _together(
         "--framing",
         default="auto",
         metavar="NAME",
-        help="auto (the default), bytes, fixed:N, ccsds, frames:N or ulog. It affects only the size.",
+        help="auto (the default), bytes, fixed:N, ccsds[:PREFIX], frames:N, ulog, length:be or length:le.",
     ),
     click.option(
         "--sync-every",

@@ -39,9 +39,9 @@ class SegmentDecoder:
         self._reset_model()
 
     def decode(self, block: Block) -> memoryview:
-        """The block's content, which is empty only for a segment's last block. `runs` then holds its run table."""
+        """The block's content, which is empty only for a segment's last block. Sets `runs` and `arrangement`."""
         tag, payload, offset, _ = block
-        self.runs = self._run_table[:0]
+        self.runs, self.arrangement = self._run_table[:0], b""
         if tag >= SEGMENT_END:
             if payload != Trailer(self._content_check, self._content_size, offset - self._offset).pack():
                 raise DamagedError("the segment is damaged: what it decodes to fails its checksum", self._offset)
@@ -72,12 +72,11 @@ class SegmentDecoder:
         return None
 
     def _decode_coded(self, payload: memoryview, arranged: bool) -> memoryview | None:
-        arrangement = b""
         if arranged:
             length, at = read_varint(payload)
             if not 0 < length <= len(payload) - at:
                 return None
-            arrangement, payload = bytes(payload[at : at + length]), payload[at + length :]
+            self.arrangement, payload = bytes(payload[at : at + length]), payload[at + length :]
         self._model_is_fresh = False
         size, run_bytes = self._model.decode(payload, self._block, self._run_table)
         if size <= 0:
@@ -86,10 +85,10 @@ class SegmentDecoder:
         if self._filter:
             self._content_check = crc32c(content, self._content_check)
             self._filter.restore(content, self.runs)
-        if arrangement:
+        if arranged:
             from lavqcodec._framing import restore
 
-            restore(arrangement, content, self.payload_room[:size])  # the payload is no longer needed
+            restore(self.arrangement, content, self.payload_room[:size])  # the payload is no longer needed
             content = self.payload_room[:size]
         if not self._filter:
             self._content_check = crc32c(content, self._content_check)

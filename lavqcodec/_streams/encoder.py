@@ -6,6 +6,7 @@ from lavqcodec._container.varint import varint
 from lavqcodec._kernels.storage import copy_adding, crc32c, is_constant
 from lavqcodec._sizes import KIB
 from lavqcodec._streams.budget import PAYLOAD_EXCESS, carve_arena
+from lavqcodec._streams.levels import FAST, PAPER
 from lavqcodec._streams.plan import Plan
 from lavqcodec._streams.segment import ARRANGED, CODED, REPEATED, STORED, STORED_SHIFT, Trailer, segment_header
 
@@ -25,10 +26,16 @@ class SegmentEncoder:
         from lavqcodec._framing import Framer
 
         model_memory, self._pending, self._payload, self._runs, framer_memory, self._work = carve_arena(plan.shares)
-        self._plan = plan
+        self._plan, level = plan, plan.settings.model.level
         self._model = plan.build_model(model_memory)
         self._filter = plan.build_filter() if plan.build_filter else None
-        self._framer = Framer(plan.framing, framer_memory, plan.shares.block)
+        self._framer = Framer(
+            plan.framing,
+            framer_memory,
+            plan.shares.block,
+            effort=0 if level is FAST else 1,
+            variants=level is not PAPER and not self._filter,
+        )
         self._model_is_fresh = True
         self._held = 0  # bytes at the front of _pending
 

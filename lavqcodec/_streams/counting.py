@@ -1,0 +1,55 @@
+"""Counts records as they arrive, to tell when a sync is due."""
+
+import struct
+from collections.abc import Iterator
+
+from lavqcodec._sizes import KIB
+from lavqcodec._streams.budget import carve_arena, run_table_size
+
+RUN = struct.Struct("<HHI")  # kind, length and count, as in cython_src/records/runs.pxd
+_WINDOW = 64 * KIB
+
+
+class RecordCounter:
+    """Errs towards counting too many: a record that comes in two parts counts twice.
+
+    Among bytes that fit no record, each line counts, and so does a piece of input without any line's end.
+    """
+
+    def __init__(self, framing: str, group_size: int) -> None:
+        from lavqcodec._framing import Framer, framer_memory, parse_framing
+
+        self._runs, memory = carve_arena((run_table_size(_WINDOW), framer_memory(_WINDOW)))
+        self._framer = Framer(parse_framing(framing), memory, _WINDOW, variants=False)
+        self._group_size = group_size
+        self._count = 0
+
+    def group_ends(self, piece: bytes) -> Iterator[int]:
+        """The offsets in the next piece of input at which a group of records is complete."""
+        for end in self._record_ends(piece):
+            self._count += 1
+            if self._count % self._group_size == 0:
+                yield end
+
+    def _record_ends(self, piece: bytes) -> Iterator[int]:
+        from lavqcodec._framing import LOOSE_KIND
+
+        at, found = 0, False
+        while at < len(piece):
+            window = memoryview(piece)[at : at + _WINDOW]
+            cut = self._framer.cut(window, self._runs, None, len(window) < _WINDOW)
+            for kind, length, count in RUN.iter_unpack(self._runs[: cut.run_bytes]):
+                end = at + length * count
+                for record_end in (
+                    _line_ends(piece, at, end) if kind == LOOSE_KIND else range(at + length, end + 1, length)
+                ):
+                    found = True
+                    yield record_end
+                at = end
+        if not found:
+            yield len(piece)
+
+
+def _line_ends(text: bytes, start: int, stop: int) -> Iterator[int]:
+    while start := text.find(b"\n", start, stop) + 1:
+        yield start
