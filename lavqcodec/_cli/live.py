@@ -19,7 +19,7 @@ _SIGNAL_DELAY = 0.2  # seconds: the longest wait between looks at whether a sign
 def compress_live(
     source: BinaryIO, output: BinaryIO, compressor: Compressor, rule: SyncRule, framing: str, meter: Meter
 ) -> None:
-    """A signal is how an endless pipe ends, so it closes the stream properly. A file that it cuts short is a failure."""
+    """An endless pipe ends by a signal, which therefore closes the stream properly. A file cut short is a failure."""
     signals: list[int] = []
     if regular_status(source):
         _pump(source, output, compressor, rule, framing, meter, signals)

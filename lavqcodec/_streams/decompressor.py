@@ -55,7 +55,7 @@ class Decompressor:
         return self._state_bytes
 
     def decompress(self, data: Buffer, max_length: int = -1) -> bytes:
-        """Take more of the stream, and return what can be decoded: at most `max_length` bytes, unless it is negative."""
+        """Take more of the stream, and return what can be decoded, up to `max_length` bytes if that is not negative."""
         view, room = byte_view(data), operator.index(max_length)
         if room < 0:
             room = sys.maxsize
