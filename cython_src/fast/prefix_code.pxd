@@ -1,0 +1,166 @@
+"""Canonical Huffman codes over tokens. A token stands for a range of values, and plain bits say which."""
+
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+
+from fast.bits cimport BitReader, BitWriter, fold, gamma_bits, get_bits, get_gamma, put_bits, put_gamma, unfold
+from fast.vectors cimport vector_bit_length
+
+
+cdef enum:
+    TOKEN_BITS = 8
+    MOST_TOKENS = 256
+    MOST_CODE_BITS = 11
+    LONGEST_BITS = 4
+    PRECISION_BITS = 3
+    MOST_PRECISION = 7
+
+
+cdef struct PrefixCode:
+    uint32_t precision  # how many bits under a value's top one its token holds
+    uint32_t tokens
+    uint32_t longest
+    uint8_t[MOST_TOKENS] lengths  # longest + 1 for a token that does not occur
+    # Set by `assign_codes`: a value is written as value + offsets[token], in widths[token] bits.
+    uint8_t[MOST_TOKENS] widths
+    uint64_t[MOST_TOKENS] offsets
+
+
+cdef inline uint32_t token_of(uint32_t value, uint32_t precision) noexcept nogil:
+    cdef uint32_t plain = vector_bit_length(value >> (precision + 1))
+    return (plain << precision) + (value >> plain)
+
+
+cdef inline uint32_t plain_bits(uint32_t token, uint32_t precision) noexcept nogil:
+    return max(token >> precision, <uint32_t>1) - 1
+
+
+cdef inline void _sort(uint32_t* keys, uint32_t count) noexcept nogil:
+    """Shell's method, which is insertion alone for the dozen keys that most codes have."""
+    cdef uint32_t gap = 1, index, at, key
+    while 9 * gap + 9 < count:
+        gap = 3 * gap + 1
+    while gap:
+        for index in range(gap, count):
+            key, at = keys[index], index
+            while at >= gap and keys[at - gap] > key:
+                keys[at] = keys[at - gap]
+                at -= gap
+            keys[at] = key
+        gap //= 3
+
+
+cdef inline uint32_t _set_depths(
+    PrefixCode* code, const uint32_t* keys, uint32_t leaves, uint32_t floor
+) noexcept nogil:
+    """Huffman's merging of sorted leaves, none lighter than `floor`. Returns the greatest depth."""
+    cdef uint32_t[MOST_TOKENS] weights
+    cdef uint8_t[2 * MOST_TOKENS] parents  # of the leaves, then of the inner nodes
+    cdef uint32_t leaf = 0, inner = 0, node, weight, leaf_weight, _
+    for node in range(leaves - 1):
+        weight = 0
+        for _ in range(2):
+            leaf_weight = max(keys[leaf] >> TOKEN_BITS, floor) if leaf < leaves else 0
+            if leaf < leaves and (inner == node or leaf_weight <= weights[inner]):
+                weight += leaf_weight
+                parents[leaf] = node
+                leaf += 1
+            else:
+                weight += weights[inner]
+                parents[leaves + inner] = node
+                inner += 1
+        weights[node] = weight
+
+    cdef uint32_t* depths = weights
+    depths[leaves - 2] = 0
+    for node in reversed(range(leaves - 2)):
+        depths[node] = depths[parents[leaves + node]] + 1
+    for leaf in range(leaves):
+        code.lengths[<uint8_t>keys[leaf]] = depths[parents[leaf]] + 1
+    return code.lengths[<uint8_t>keys[0]]
+
+
+cdef inline uint64_t fit_code(PrefixCode* code, const uint16_t* counts) noexcept nogil:
+    """Set the lengths for these counts, of which two or more are not 0. Returns the bits for code and values."""
+    cdef uint32_t[MOST_TOKENS] keys
+    cdef uint32_t leaves = 0, total = 0, token
+    for token in range(code.tokens):
+        keys[leaves] = <uint32_t>counts[token] << TOKEN_BITS | token
+        leaves += counts[token] != 0
+        total += counts[token]
+    _sort(keys, leaves)
+    cdef uint32_t floor = 1 + (total >> MOST_CODE_BITS)
+    while True:
+        code.longest = _set_depths(code, keys, leaves, floor)
+        if code.longest <= MOST_CODE_BITS:
+            break
+        floor *= 2
+
+    cdef uint64_t bits = PRECISION_BITS + gamma_bits(code.tokens - 2) + LONGEST_BITS
+    cdef int before = code.longest
+    for token in range(code.tokens):
+        if counts[token] == 0:
+            code.lengths[token] = code.longest + 1
+        bits += gamma_bits(fold(code.lengths[token] - before))
+        bits += counts[token] * (code.lengths[token] + plain_bits(token, code.precision))
+        before = code.lengths[token]
+    return bits
+
+
+cdef inline bint assign_codes(PrefixCode* code) noexcept nogil:
+    """Shorter codes come first, and tokens keep their order. False unless the codes fill the code space exactly."""
+    cdef uint32_t[MOST_CODE_BITS + 2] next_code
+    cdef uint32_t token, length, plain, first = 0
+    for length in range(MOST_CODE_BITS + 2):
+        next_code[length] = 0
+    for token in range(code.tokens):
+        next_code[code.lengths[token]] += 1
+    for length in range(1, code.longest + 1):
+        next_code[length], first = 2 * first, 2 * first + next_code[length]
+    for token in range(code.tokens):
+        length, plain = code.lengths[token], plain_bits(token, code.precision)
+        code.widths[token] = length + plain
+        code.offsets[token] = (<uint64_t>next_code[length] - (token - (plain << code.precision))) << plain
+        next_code[length] += 1
+    return first == <uint32_t>1 << code.longest
+
+
+cdef inline void write_code(BitWriter* writer, const PrefixCode* code) noexcept nogil:
+    cdef int before = code.longest
+    cdef uint32_t token
+    put_bits(writer, code.precision, PRECISION_BITS)
+    put_gamma(writer, code.tokens - 2)
+    put_bits(writer, code.longest, LONGEST_BITS)
+    for token in range(code.tokens):
+        put_gamma(writer, fold(code.lengths[token] - before))
+        before = code.lengths[token]
+
+
+cdef inline bint read_code(BitReader* reader, PrefixCode* code) noexcept nogil:
+    code.precision = get_bits(reader, PRECISION_BITS)
+    code.tokens = get_gamma(reader) + 2
+    code.longest = get_bits(reader, LONGEST_BITS)
+    if code.tokens > min(<uint32_t>MOST_TOKENS, (33 - code.precision) << code.precision):
+        return False
+    if not 1 <= code.longest <= MOST_CODE_BITS:
+        return False
+    cdef uint32_t length = code.longest, token
+    for token in range(code.tokens):
+        length += unfold(get_gamma(reader))
+        if not 1 <= length <= code.longest + 1:
+            return False
+        code.lengths[token] = length
+    return assign_codes(code)
+
+
+cdef inline void fill_lookup(const PrefixCode* code, uint16_t* lookup) noexcept nogil:
+    """For each value of the next `longest` bits: the token above, and its width in the low byte."""
+    cdef uint32_t token, plain, spare
+    cdef size_t first, at
+    cdef uint16_t entry
+    for token in range(code.tokens):
+        if code.lengths[token] <= code.longest:
+            plain, spare = plain_bits(token, code.precision), code.longest - code.lengths[token]
+            first = (code.offsets[token] + (<uint64_t>(token - (plain << code.precision)) << plain)) >> plain << spare
+            entry = token << 8 | code.widths[token]
+            for at in range(first, first + (<size_t>1 << spare)):
+                lookup[at] = entry

@@ -1,0 +1,155 @@
+/* The vector steps of level `fast` that a compiler does not find by itself. Each has a scalar twin. */
+#ifndef LAVQ_FAST_VECTORS_H
+#define LAVQ_FAST_VECTORS_H
+
+#include "support/machine.h"
+
+enum { LAVQ_TILE_ROWS = 32, LAVQ_TILE_COLUMNS = 16 };
+
+/* Sums over rows, of one byte column taken as the high part of a number and another as the low part. */
+typedef struct {
+    int32_t changes;      /* rows where the high byte changes */
+    int32_t joint_changes; /* rows where it changes by more than the low byte's carry */
+    int32_t both_change;  /* those of the latter where the low byte changes too */
+    int32_t bits_saved;   /* in magnitudes, by coding the two as one */
+    int32_t bends_saved;  /* in the magnitudes of the high byte's second differences */
+} lavq_pairing;
+
+static inline void lavq_transpose_scalar(const uint8_t *data, const uint32_t *rows, size_t columns, uint8_t *planes,
+                                         size_t stride) {
+    for (size_t row = 0; row < LAVQ_TILE_ROWS; row++)
+        for (size_t column = 0; column < columns; column++) planes[column * stride + row] = data[rows[row] + column];
+}
+
+static inline uint32_t lavq_unequal_scalar(const uint8_t *first, const uint8_t *second) {
+    uint32_t mask = 0;
+    for (int row = 0; row < LAVQ_TILE_ROWS; row++) mask |= (uint32_t)(first[row] != second[row]) << row;
+    return mask;
+}
+
+static inline int lavq_signed_bits(uint8_t difference) {
+    return difference ? 1 + lavq_bit_length(difference < 128 ? difference : 256 - difference) : 0;
+}
+
+static inline uint8_t lavq_joint_step(const uint8_t *high, const uint8_t *low) {
+    return (uint8_t)(high[1] - high[0] - (low[1] < low[0]) + ((uint8_t)(low[1] - low[0]) >> 7));
+}
+
+static inline void lavq_add_pairing_scalar(const uint8_t *high, const uint8_t *low, lavq_pairing *sums) {
+    for (int row = 0; row < LAVQ_TILE_ROWS; row++, high++, low++) {
+        uint8_t step = high[1] - high[0], low_step = low[1] - low[0], joint = lavq_joint_step(high, low);
+        sums->changes += step != 0;
+        sums->joint_changes += joint != 0;
+        sums->both_change += joint && low_step;
+        sums->bits_saved += lavq_signed_bits(step) - lavq_signed_bits(joint);
+        if (joint) sums->bits_saved += lavq_signed_bits(low_step) - 8;
+        sums->bends_saved += lavq_signed_bits(high[2] - high[1] - step);
+        sums->bends_saved -= lavq_signed_bits(lavq_joint_step(high + 1, low + 1) - joint);
+    }
+}
+
+static inline uint32_t lavq_nonzero_scalar(const uint32_t *values) {
+    uint32_t mask = 0;
+    for (int row = 0; row < LAVQ_TILE_ROWS; row++) mask |= (uint32_t)(values[row] != 0) << row;
+    return mask;
+}
+
+#if LAVQ_X86
+LAVQ_AVX2 static inline __m256i lavq_load(const void *source) { return _mm256_loadu_si256((const __m256i *)source); }
+
+LAVQ_AVX2 static inline void lavq_interleave(const __m256i *from, __m256i *to) {
+    for (int at = 0; at < 8; at++) {
+        to[2 * at] = _mm256_unpacklo_epi8(from[at], from[at + 8]);
+        to[2 * at + 1] = _mm256_unpackhi_epi8(from[at], from[at + 8]);
+    }
+}
+
+/* Four perfect shuffles transpose 16 by 16 bytes; each half of a register holds one such square. */
+LAVQ_AVX2 static inline void lavq_transpose_avx2(const uint8_t *data, const uint32_t *rows, uint8_t *planes,
+                                                 size_t stride) {
+    __m256i even[16], odd[16];
+    for (int row = 0; row < 16; row++)
+        even[row] = _mm256_loadu2_m128i((const __m128i *)(data + rows[row + 16]), (const __m128i *)(data + rows[row]));
+    lavq_interleave(even, odd);
+    lavq_interleave(odd, even);
+    lavq_interleave(even, odd);
+    lavq_interleave(odd, even);
+#pragma GCC unroll 16
+    for (int column = 0; column < 16; column++) _mm256_storeu_si256((__m256i *)(planes + column * stride), even[column]);
+}
+
+LAVQ_AVX2 static inline uint32_t lavq_unequal_avx2(const uint8_t *first, const uint8_t *second) {
+    return ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(lavq_load(first), lavq_load(second)));
+}
+
+LAVQ_AVX2 static inline __m256i lavq_signed_bits_avx2(__m256i difference) {
+    const __m256i of_low = _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 2, 3, 3, 4, 4, 4, 4, 5, 5, 5, 5, 5, 5, 5, 5));
+    const __m256i of_high = _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 6, 7, 7, 8, 8, 8, 8, 9, 0, 0, 0, 0, 0, 0, 0));
+    __m256i size = _mm256_abs_epi8(difference);
+    __m256i high = _mm256_and_si256(_mm256_srli_epi16(size, 4), _mm256_set1_epi8(15));
+    return _mm256_max_epu8(_mm256_shuffle_epi8(of_low, size), _mm256_shuffle_epi8(of_high, high));
+}
+
+LAVQ_AVX2 static inline __m256i lavq_step(const uint8_t *plane) {
+    return _mm256_sub_epi8(lavq_load(plane + 1), lavq_load(plane));
+}
+
+LAVQ_AVX2 static inline __m256i lavq_joint_step_avx2(const uint8_t *high, const uint8_t *low) {
+    const __m256i sign = _mm256_set1_epi8(-128);
+    __m256i borrow = _mm256_cmpgt_epi8(_mm256_xor_si256(lavq_load(low), sign), _mm256_xor_si256(lavq_load(low + 1), sign));
+    __m256i falls = _mm256_cmpgt_epi8(_mm256_setzero_si256(), lavq_step(low));
+    return _mm256_sub_epi8(_mm256_add_epi8(lavq_step(high), borrow), falls);
+}
+
+LAVQ_AVX2 static inline int32_t lavq_sum_signed(__m256i bytes) {
+    __m256i sums = _mm256_sad_epu8(_mm256_xor_si256(bytes, _mm256_set1_epi8(-128)), _mm256_setzero_si256());
+    __m128i half = _mm_add_epi32(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
+    return _mm_cvtsi128_si32(_mm_add_epi32(half, _mm_unpackhi_epi64(half, half))) - 128 * LAVQ_TILE_ROWS;
+}
+
+LAVQ_AVX2 static inline void lavq_add_pairing_avx2(const uint8_t *high, const uint8_t *low, lavq_pairing *sums) {
+    __m256i step = lavq_step(high), joint = lavq_joint_step_avx2(high, low);
+    __m256i carry_only = _mm256_cmpeq_epi8(joint, _mm256_setzero_si256());
+    uint32_t joint_changes = ~(uint32_t)_mm256_movemask_epi8(carry_only);
+    __m256i of_low = _mm256_sub_epi8(lavq_signed_bits_avx2(lavq_step(low)), _mm256_set1_epi8(8));
+    __m256i of_high = _mm256_sub_epi8(lavq_signed_bits_avx2(step), lavq_signed_bits_avx2(joint));
+    __m256i bend = lavq_signed_bits_avx2(_mm256_sub_epi8(lavq_step(high + 1), step));
+    __m256i joint_bend = lavq_signed_bits_avx2(_mm256_sub_epi8(lavq_joint_step_avx2(high + 1, low + 1), joint));
+    sums->changes += __builtin_popcount(lavq_unequal_avx2(high, high + 1));
+    sums->joint_changes += __builtin_popcount(joint_changes);
+    sums->both_change += __builtin_popcount(joint_changes & lavq_unequal_avx2(low, low + 1));
+    sums->bits_saved += lavq_sum_signed(_mm256_add_epi8(of_high, _mm256_andnot_si256(carry_only, of_low)));
+    sums->bends_saved += lavq_sum_signed(_mm256_sub_epi8(bend, joint_bend));
+}
+
+LAVQ_AVX2 static inline uint32_t lavq_nonzero_avx2(const uint32_t *values) {
+    __m256i first = _mm256_packs_epi32(lavq_load(values), lavq_load(values + 8));
+    __m256i second = _mm256_packs_epi32(lavq_load(values + 16), lavq_load(values + 24));
+    __m256i bytes = _mm256_permutevar8x32_epi32(_mm256_packs_epi16(first, second), _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
+    return ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(bytes, _mm256_setzero_si256()));
+}
+
+#define LAVQ_EITHER(avx2, vector, scalar) ((avx2) ? (vector) : (scalar))
+#else
+#define LAVQ_EITHER(avx2, vector, scalar) ((void)(avx2), (scalar))
+#endif
+
+#define lavq_transpose(avx2, data, rows, planes, stride)               \
+    LAVQ_EITHER(avx2, lavq_transpose_avx2(data, rows, planes, stride), \
+                lavq_transpose_scalar(data, rows, LAVQ_TILE_COLUMNS, planes, stride))
+#define lavq_unequal(avx2, first, second) \
+    LAVQ_EITHER(avx2, lavq_unequal_avx2(first, second), lavq_unequal_scalar(first, second))
+#define lavq_add_pairing(avx2, high, low, sums) \
+    LAVQ_EITHER(avx2, lavq_add_pairing_avx2(high, low, sums), lavq_add_pairing_scalar(high, low, sums))
+#define lavq_nonzero(avx2, values) LAVQ_EITHER(avx2, lavq_nonzero_avx2(values), lavq_nonzero_scalar(values))
+
+/* The bit length of a value below 2**31, in a form that vectorises: AVX2 converts to float but cannot count zeros.
+   Clearing the bit under the top one keeps rounding from reaching the next power of two, so the result is exact. */
+static inline uint32_t lavq_vector_bit_length(uint32_t value) {
+    float number = (float)(int32_t)(value & ~(value >> 1)) + 0.5f;
+    uint32_t bits;
+    memcpy(&bits, &number, sizeof bits);
+    return (bits >> 23) - 126;
+}
+
+#endif
