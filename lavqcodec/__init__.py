@@ -1,10 +1,45 @@
 """A streaming, bounded-memory codec built on locally adaptive vector quantization."""
 
-from lavqcodec._errors import DamagedError, ForeignError, LavqError, LimitError, NewerVersionError, TruncatedError
+import importlib
+from typing import TYPE_CHECKING
+
+from lavqcodec._errors import (
+    DamagedError,
+    ForeignError,
+    LavqError,
+    LimitError,
+    MismatchError,
+    NewerVersionError,
+    SequenceError,
+    TruncatedError,
+)
 from lavqcodec._streams.compressor import Compressor, compress
 from lavqcodec._streams.decompressor import Decompressor, decompress
 from lavqcodec._streams.file import LavqFile, open
 from lavqcodec._streams.recovery import Loss, Recovery, recover
+
+if TYPE_CHECKING:
+    from lavqcodec._links.decoder import RecordDecoder
+    from lavqcodec._links.encoder import RecordEncoder
+    from lavqcodec._links.priming import prime
+    from lavqcodec._streams.tables import read_array
+else:
+    # Imported when first used, so that the command starts quickly.
+    _MODULES = {
+        "RecordDecoder": "_links.decoder",
+        "RecordEncoder": "_links.encoder",
+        "prime": "_links.priming",
+        "read_array": "_streams.tables",
+    }
+
+    def __getattr__(name):
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+    def __dir__():
+        return [*globals(), *_MODULES]
+
 
 __version__ = "1.0.0"
 
@@ -17,11 +52,17 @@ __all__ = [
     "LavqFile",
     "LimitError",
     "Loss",
+    "MismatchError",
     "NewerVersionError",
+    "RecordDecoder",
+    "RecordEncoder",
     "Recovery",
+    "SequenceError",
     "TruncatedError",
     "compress",
     "decompress",
     "open",
+    "prime",
+    "read_array",
     "recover",
 ]

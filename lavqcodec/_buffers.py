@@ -1,5 +1,6 @@
 """Users' buffers as flat bytes."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -8,6 +9,7 @@ else:
     Buffer = Any  # collections.abc has it only from Python 3.12
 
 Bytes = bytes | bytearray | memoryview
+PathOrBytes = str | os.PathLike[str] | Buffer
 
 
 def byte_view(data: Buffer) -> memoryview:

@@ -31,3 +31,11 @@ class NewerVersionError(LavqError):
 
 class LimitError(LavqError):
     """Decoding the data would pass a limit on output, memory or size."""
+
+
+class MismatchError(LavqError):
+    """The data was coded with another primed model than was given, or on a link with other options."""
+
+
+class SequenceError(LavqError):
+    """A link's packet is repeated or late, or follows one that was lost."""

@@ -19,12 +19,14 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "test": ("lavqcodec._cli.decompress:test", "Check that compressed files decode."),
     "info": ("lavqcodec._cli.info:info", "Describe any file that lavq wrote."),
     "recover": ("lavqcodec._cli.recover:recover", "Get back what is intact in a damaged file."),
+    "prime": ("lavqcodec._cli.prime:prime", "Train a model on a sample, for links and small files."),
 }
 
 # For `lavq info`, by StreamType name: "module:function". The function takes the binary file, which can seek
 # and is at its start, and returns a dict of facts that JSON can hold.
 DESCRIBERS: dict[str, str] = {
     "RECORDS": "lavqcodec._streams.survey:describe",
+    "PRIMED_MODEL": "lavqcodec._streams.primer:describe",
 }
 
 

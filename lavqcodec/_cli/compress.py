@@ -15,6 +15,7 @@ from lavqcodec._cli.stream_options import (
     common_options,
     encoding_options,
     files_argument,
+    model_option,
     output_options,
 )
 from lavqcodec._cli.terminal import say
@@ -27,6 +28,7 @@ from lavqcodec._streams.file import LavqFile
 @files_argument
 @output_options
 @encoding_options
+@model_option
 @common_options
 def compress(
     files: tuple[str, ...],
@@ -41,6 +43,8 @@ def compress(
 ) -> None:
     """Compress each FILE to FILE.lavq, and keep FILE. With no FILE, or with -, read stdin."""
     placement = place(files, output, stdout, force, remove)
+    if remove and options["max_error"]:
+        raise click.UsageError("--rm does not delete the original of a lossy file: leave out --rm or --max-error")
     state_bytes = Compressor(**options).state_bytes  # also refuses bad options before any file is touched
 
     def rename(name: str) -> str:
@@ -50,7 +54,8 @@ def compress(
 
     def compress_file(name: str) -> None:
         def matches(packed: Path) -> bool:
-            with open(name, "rb") as original, LavqFile(packed, memory_limit=None, threads=options["threads"]) as copy:
+            shared = {option: options[option] for option in ("threads", "model")}
+            with open(name, "rb") as original, LavqFile(packed, memory_limit=None, **shared) as copy:
                 return same_content(original, cast(BinaryIO, copy))
 
         with open_input(name) as source:
@@ -64,6 +69,8 @@ def compress(
                         meter.write(file, compressor.compress(chunk))
                     meter.write(file, compressor.flush())
         line = f"{meter.summary(name, target)}, ratio {meter.read / meter.written:.2f}"
+        if options["max_error"]:
+            line += ", lossy"
         if verbose:
             line += f", level {options['level']}, {format_size(state_bytes)} of state, {meter.speed(meter.read)}"
         if not quiet:

@@ -1,6 +1,7 @@
 """The options of the commands for streams of records. Those for coding bear the names of the API's keywords."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -38,6 +39,24 @@ def _parse_sync_rule(ctx: click.Context, parameter: click.Parameter, text: str |
     raise click.BadParameter(f"{text!r} is neither a number of records, such as 100, nor a time, such as 2s or 50ms")
 
 
+def _parse_layouts(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> object:
+    by_apid: dict[int | None, str] = {}
+    for text in texts:
+        named = re.fullmatch(r"([0-9]{1,9}|0[xX][0-9a-fA-F]{1,8})=(.+)", text)
+        apid = int(named[1], 16 if "x" in named[1].lower() else 10) if named else None
+        if apid in by_apid:
+            raise click.BadParameter("with several layouts, give each its own APID, as in 35=power.csv")
+        by_apid[apid] = named[2] if named else text
+    return by_apid.get(None) if by_apid.keys() <= {None} else by_apid
+
+
+def _parse_bounds(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str] | None:
+    parts = [text.rpartition("=") for text in texts]
+    if not all(name for name, _, _ in parts):
+        raise click.BadParameter("give a field and its bound, as in 'gyro*=0.001'")
+    return {name.strip(): bound for name, _, bound in parts} or None
+
+
 def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for decorator in reversed(decorators):
@@ -47,9 +66,13 @@ def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]
     return decorate
 
 
-encoding_options = _together(
-    click.option("-l", "--level", type=click.Choice(list(LEVELS)), default="default", help="Speed against size."),
-    click.option("--memory", type=SIZE, help="A hard budget for each thread's state, from 4K up."),
+level_option = click.option(
+    "-l", "--level", type=click.Choice(list(LEVELS)), default="default", help="Speed against size."
+)
+memory_option = click.option("--memory", type=SIZE, help="A hard budget for each thread's state, from 4K up.")
+model_option = click.option("--model", type=FILE, help="A model from `lavq prime`; decoding needs the same one.")
+
+record_options = _together(
     click.option(
         "--framing",
         default="auto",
@@ -57,17 +80,42 @@ encoding_options = _together(
         help="auto (the default), bytes, fixed:N, ccsds[:PREFIX], frames:N, ulog, length:be or length:le.",
     ),
     click.option(
+        "--layout",
+        multiple=True,
+        metavar="[APID=]FILE",
+        callback=_parse_layouts,
+        help="The records' fields, as a ccsdspy CSV or XTCE file. May be repeated.",
+    ),
+    click.option(
+        "--max-error",
+        multiple=True,
+        metavar="FIELD=BOUND",
+        callback=_parse_bounds,
+        help="Lossy: how far fields may move, as in 'gyro*=0.001', 'flux=1%' or 'adc=3bits'. May be repeated.",
+    ),
+)
+
+paper_options = _together(
+    click.option("--field-width", type=int, help=f"Level paper: bytes in a field.  [default: {PAPER_FIELD_WIDTH}]"),
+    click.option("--codebook-size", type=int, help=f"Level paper: codewords.  [default: {PAPER_CODEBOOK_SIZE}]"),
+)
+
+encoding_options = _together(
+    level_option,
+    memory_option,
+    record_options,
+    click.option(
         "--sync-every",
         metavar="N|Ns",
         callback=_parse_sync_rule,
         help="For a live pipe: write all that has come, every N records or within N seconds.",
     ),
     click.option("--segment-size", type=SIZE, help="Input per segment, the unit of threads, seeking and recovery."),
-    click.option("--field-width", type=int, help=f"Level paper: bytes in a field.  [default: {PAPER_FIELD_WIDTH}]"),
-    click.option("--codebook-size", type=int, help=f"Level paper: codewords.  [default: {PAPER_CODEBOOK_SIZE}]"),
+    paper_options,
 )
 
 decoding_options = _together(
+    model_option,
     click.option(
         "--memory-limit",
         type=SIZE,

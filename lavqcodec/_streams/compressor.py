@@ -23,13 +23,22 @@ class Compressor:
     framing: how the data is cut into records, such as "ccsds" or "fixed:72". It affects only the size.
     threads: how many segments are coded at once; 0 means one for each core.
     segment_size: the bytes of input in a segment, which is the unit of threads, seeking and recovery.
+    layout: the fields, as a numpy dtype, a construct Struct, a CSV or XTCE file's path, or a dict of them by APID.
+    max_error: bounds by field name or pattern, such as {"gyro*": 0.001, "pressure": "0.5%", "adc": "3bits"}.
+    model: a primed model's path or bytes. The decoder needs the same one.
     field_width, codebook_size: for level "paper".
     """
 
     def __init__(self, **options: Unpack[EncodeOptions]) -> None:
         self._guard = Guard("Compressor")
         self._threads = thread_count(options.pop("threads", 1))
-        self._plan = make_plan(**options)  # type: ignore[misc]
+        self._head = None
+        if options.get("max_error") and options.get("layout") is None:
+            from lavqcodec._streams.ulog_head import UlogHead
+
+            self._head = UlogHead(dict(options))
+        self._head_bytes = self._head.size if self._head else 0
+        self._plan = self._head.exact_plan() if self._head else make_plan(**options)  # type: ignore[misc]
         self._spare = [SegmentEncoder(self._plan)]
         self._workers: Workers[list[bytes]] | None = None
         self._position = 0  # of the current segment
@@ -41,12 +50,13 @@ class Compressor:
     @property
     def state_bytes(self) -> int:
         """The size of the arena that holds all of the codec's state, for each thread."""
-        return sum(self._plan.shares)
+        return sum(self._plan.shares) + self._head_bytes
 
     def compress(self, data: Buffer) -> bytes:
         """Take more data, and return the part of the stream that is ready, which may be nothing."""
         view, output = byte_view(data), list[bytes]()
         with self._guard:
+            view = self._pass_head(view, output, complete=False)
             view = self._fill_segments(view, output, borrowed=type(data) is bytes)
             self._add(view, output)
             return b"".join(output)
@@ -55,6 +65,9 @@ class Compressor:
         """Return what makes all the data so far decodable. The stream goes on, and the model keeps what it learnt."""
         output: list[bytes] = []
         with self._guard:
+            if self._head and not self._head.held:
+                return b""
+            self._pass_head(_NOTHING, output, complete=True)
             self._collect_all(output)
             self._live_encoder(output).sync(_NOTHING, output)
             return b"".join(output)
@@ -66,6 +79,7 @@ class Compressor:
     def _finish(self, view: memoryview) -> bytes:
         output: list[bytes] = []
         with self._guard:
+            view = self._pass_head(view, output, complete=True)
             view = self._fill_segments(view, output, borrowed=True)
             self._end_segment(view, output, borrowed=True)
             self._collect_all(output)
@@ -74,6 +88,17 @@ class Compressor:
             self._spare.clear()
             self._guard.finish()
             return b"".join(output)
+
+    def _pass_head(self, view: memoryview, output: list[bytes], complete: bool) -> memoryview:
+        """Hold data back until a ULog's fields are known, then code it. Returns what was not taken."""
+        if head := self._head:
+            view = head.hold(view)
+            if view or complete:
+                self._spare.clear()
+                self._head, self._plan = None, head.lossy_plan()
+                self._spare.append(SegmentEncoder(self._plan))
+                self._add(self._fill_segments(memoryview(head.held), output, borrowed=True), output)
+        return view
 
     def _fill_segments(self, view: memoryview, output: list[bytes], borrowed: bool) -> memoryview:
         """End every segment that `view` fills, and return the rest. If `borrowed`, workers may read it in place."""

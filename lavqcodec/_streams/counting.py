@@ -2,12 +2,31 @@
 
 import struct
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from lavqcodec._sizes import KIB
-from lavqcodec._streams.budget import carve_arena, run_table_size
+from lavqcodec._streams.budget import MOST_BLOCK_SIZE, carve_arena, run_table_size
+
+if TYPE_CHECKING:
+    from lavqcodec._framing import Framing
 
 RUN = struct.Struct("<HHI")  # kind, length and count, as in cython_src/records/runs.pxd
 _WINDOW = 64 * KIB
+
+
+def cut_whole(
+    data: memoryview, framing: "Framing", block_size: int = MOST_BLOCK_SIZE
+) -> Iterator[tuple[memoryview, memoryview]]:
+    """Data that is all at hand, as blocks and their run tables."""
+    from lavqcodec._framing import Framer, framer_memory
+
+    runs, memory = carve_arena((run_table_size(block_size), framer_memory(block_size)))
+    framer = Framer(framing, memory, block_size, variants=False)
+    framer.reset(0)
+    while data:
+        cut = framer.cut(data[:block_size], runs, None, len(data) < block_size)
+        yield data[: cut.consumed], memoryview(bytearray(runs[: cut.run_bytes]))
+        data = data[cut.consumed :]
 
 
 class RecordCounter:

@@ -23,12 +23,12 @@ class SegmentDecoder:
     """Takes checked blocks. What it returns lies in the arena, and is valid until the next block is parsed."""
 
     def __init__(self, segment: Segment, terms: Terms) -> None:
+        from lavqcodec._streams.assembly import assemble_decoder
+
         self.settings = settings = segment.settings
         shares = decoder_shares(settings.model_memory, settings.block_size)
         model_memory, self._block, self.payload_room, self._run_table = carve_arena(shares)
-        self._model = terms.build_model(settings, model_memory)
-        block_filter = terms.build_filter(settings)
-        self._filter = block_filter if block_filter and block_filter.changes_bytes else None
+        self._model, self._filter = assemble_decoder(settings, model_memory, terms.primer)
         self._model_is_fresh = True
         self.start(segment)
 

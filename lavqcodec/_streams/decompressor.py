@@ -21,6 +21,7 @@ class Decompressor:
 
     max_output: the most bytes that it may give in all.
     memory_limit: a stream whose state needs more bytes is refused. The default is 256 MiB, and None lifts it.
+    model: the primed model that the stream was made with, as a path or bytes.
     """
 
     def __init__(self, **options: Unpack[DecodeOptions]) -> None:

@@ -24,17 +24,17 @@ class SegmentEncoder:
 
     def __init__(self, plan: Plan) -> None:
         from lavqcodec._framing import Framer
+        from lavqcodec._streams.assembly import assemble_encoder
 
         model_memory, self._pending, self._payload, self._runs, framer_memory, self._work = carve_arena(plan.shares)
         self._plan, level = plan, plan.settings.model.level
-        self._model = plan.build_model(model_memory)
-        self._filter = plan.build_filter() if plan.build_filter else None
+        self._model, self._filter = assemble_encoder(plan.settings, model_memory, plan.primer, trial=True)
         self._framer = Framer(
             plan.framing,
             framer_memory,
             plan.shares.block,
             effort=0 if level is FAST else 1,
-            variants=level is not PAPER and not self._filter,
+            variants=level is not PAPER and not (self._filter or plan.primer),
         )
         self._model_is_fresh = True
         self._held = 0  # bytes at the front of _pending
@@ -94,14 +94,12 @@ class SegmentEncoder:
         size, run_bytes, arrangement = self._framer.cut(window, self._runs, self._work, last)
         content = original = window[:size]
         block = self._work[:size] if arrangement else original
-        runs, hints = self._runs[:run_bytes], b""
-        if self._filter:
-            if self._filter.changes_bytes:
-                content = self._work[:size]
-                content[:] = block
-                block = content
-                self._filter.quantize(block, runs)
-            hints = self._filter.hints(block, runs)
+        runs = self._runs[:run_bytes]
+        if self._filter:  # the content check then covers the codes, since the encoder never sees the restored values
+            content = self._work[:size]
+            content[:] = block
+            block = content
+            self._filter.quantize(block, runs)
 
         room = size
         if size < _LEARNING_BLOCK and not (closing and last and size == len(window)):
@@ -110,7 +108,7 @@ class SegmentEncoder:
         self._model_is_fresh = False
         if len(prefix) < room:
             self._payload[: len(prefix)] = prefix
-            coded = self._model.encode(block, runs, self._payload[len(prefix) : room], hints)
+            coded = self._model.encode(block, runs, self._payload[len(prefix) : room])
             if coded >= 0:
                 return content, ARRANGED if arrangement else CODED, self._payload[: len(prefix) + coded]
         self._reset_model()

@@ -1,12 +1,12 @@
 """From the user's options to all that an encoder needs."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 from lavqcodec._arguments import whole_number
-from lavqcodec._model import RecordModel
+from lavqcodec._buffers import PathOrBytes
 from lavqcodec._sizes import KIB
 from lavqcodec._streams.budget import (
     DEFAULT_MEMORY_LIMIT,
@@ -16,12 +16,13 @@ from lavqcodec._streams.budget import (
     least_budget,
     split_budget,
 )
-from lavqcodec._streams.filters import BlockFilter
-from lavqcodec._streams.levels import Level, choose_model, level_named
+from lavqcodec._streams.levels import Level, level_named
 from lavqcodec._streams.segment import MOST_SEGMENT_SIZE, Settings
 
 if TYPE_CHECKING:
     from lavqcodec._framing import Framing
+    from lavqcodec._streams.assembly import Knowledge
+    from lavqcodec._streams.primer import Primer
 
 LEAST_SEGMENT_SIZE = KIB
 MOST_THREADS = 256
@@ -37,6 +38,9 @@ class EncodeOptions(TypedDict, total=False):
     segment_size: int | None
     field_width: int | None
     codebook_size: int | None
+    layout: object
+    max_error: Mapping[str, float | str] | None
+    model: PathOrBytes | None
 
 
 class DecodeOptions(TypedDict, total=False):
@@ -44,6 +48,7 @@ class DecodeOptions(TypedDict, total=False):
 
     max_output: int | None
     memory_limit: int | None
+    model: PathOrBytes | None
 
 
 class Plan(NamedTuple):
@@ -51,8 +56,7 @@ class Plan(NamedTuple):
     shares: EncoderShares
     framing: "Framing"
     segment_size: int
-    build_model: Callable[[memoryview], RecordModel]
-    build_filter: Callable[[], BlockFilter] | None = None
+    primer: "Primer | None" = None
 
 
 class Terms(NamedTuple):
@@ -60,12 +64,7 @@ class Terms(NamedTuple):
 
     max_output: int | None
     memory_limit: int | None
-
-    def build_model(self, settings: Settings, memory: memoryview) -> RecordModel:
-        return settings.model.build(memory)
-
-    def build_filter(self, settings: Settings) -> BlockFilter | None:
-        return None
+    primer: "Primer | None" = None
 
 
 def make_plan(
@@ -76,40 +75,49 @@ def make_plan(
     segment_size: int | None = None,
     field_width: int | None = None,
     codebook_size: int | None = None,
+    layout: object = None,
+    max_error: Mapping[str, float | str] | None = None,
+    model: PathOrBytes | None = None,
 ) -> Plan:
-    if not isinstance(framing, str):
-        raise TypeError(f"framing must be a string, not {type(framing).__name__}")
-    return _plain_plan(level_named(level), memory, framing, segment_size, field_width, codebook_size)
+    from lavqcodec._streams.assembly import gather_knowledge
+
+    known = gather_knowledge(framing, layout, max_error, model)
+    share_out = _shared_out.__wrapped__ if known.primer else _shared_out  # the cache would keep a large model alive
+    return share_out(known.level(level_named(level)), memory, known, segment_size, field_width, codebook_size)
 
 
 @lru_cache(maxsize=32, typed=True)
-def _plain_plan(
+def _shared_out(
     level: Level,
     memory: int | None,
-    framing: str,
+    known: "Knowledge",
     segment_size: int | None,
     field_width: int | None,
     codebook_size: int | None,
 ) -> Plan:
-    from lavqcodec._framing import parse_framing
-
     budget = level.memory if memory is None else whole_number("memory", memory, 0, MOST_BUDGET)
     if segment_size is None:
         segment_size = level.segment_size
     segment_size = whole_number("segment_size", segment_size, LEAST_SEGMENT_SIZE, MOST_SEGMENT_SIZE)
     most_block_size = 1 << (segment_size - 1).bit_length()
     shares = split_budget(max(budget, LEAST_BUDGET), most_block_size)
-    model = choose_model(level, shares.model, field_width, codebook_size)
-    if budget < LEAST_BUDGET or shares.model < model.least_memory():
-        least = least_budget(model.least_memory(), most_block_size)
+    model = known.choose(level, shares.model, field_width, codebook_size)
+    if budget < LEAST_BUDGET or shares.model < known.least_memory(model):
+        least = least_budget(known.least_memory(model), most_block_size)
         raise ValueError(f"a memory budget of {budget} bytes is too small: these options need at least {least}")
-    return Plan(Settings(model, shares.model, shares.block), shares, parse_framing(framing), segment_size, model.build)
+    settings = known.settings(model, shares.model, shares.block)
+    return Plan(settings, shares._replace(model=settings.model_memory), known.framing, segment_size, known.primer)
 
 
-def make_terms(*, max_output: int | None = None, memory_limit: int | None = DEFAULT_MEMORY_LIMIT) -> Terms:
+def make_terms(
+    *, max_output: int | None = None, memory_limit: int | None = DEFAULT_MEMORY_LIMIT, model: PathOrBytes | None = None
+) -> Terms:
+    from lavqcodec._streams.assembly import primer_from
+
     return Terms(
         None if max_output is None else whole_number("max_output", max_output, 0),
         None if memory_limit is None else whole_number("memory_limit", memory_limit, 0),
+        primer_from(model),
     )
 
 

@@ -3,9 +3,11 @@
 from collections import Counter
 from typing import Any, BinaryIO
 
-from lavqcodec._errors import DamagedError, LimitError
+from lavqcodec._errors import DamagedError, LimitError, MismatchError
 from lavqcodec._framing import LOOSE_KIND, kind_name, plain_kind
 from lavqcodec._framing.traces import framing_of
+from lavqcodec._layouts.bounds import named_bounds
+from lavqcodec._layouts.description import unpack_layout
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.counting import RUN
 from lavqcodec._streams.decoder import SegmentDecoder, decoder_for
@@ -13,7 +15,7 @@ from lavqcodec._streams.index import read_index
 from lavqcodec._streams.levels import PAPER
 from lavqcodec._streams.plan import make_terms
 from lavqcodec._streams.reading import file_chunks, parse_chunks
-from lavqcodec._streams.segment import Segment
+from lavqcodec._streams.segment import Segment, Settings
 from lavqcodec._streams.sequence import SegmentParser
 
 _SURVEYED_BYTES = 8 * MIB  # kinds are known only by decoding, so a large file is judged by its start
@@ -41,7 +43,21 @@ def describe(file: BinaryIO) -> dict[str, Any]:
         "streams": sum(entry.segment.position == 0 for entry in index),
         "segments": len(index),
     }
-    return facts | _survey(file)
+    return facts | _knowledge([entry.segment.settings for entry in index]) | _survey(file)
+
+
+def _knowledge(settings: list[Settings]) -> dict[str, Any]:
+    """What the streams say of layouts, error bounds and primed models."""
+    layouts = [unpack_layout(metadata) for metadata in dict.fromkeys(each.metadata for each in settings) if metadata]
+    bounds = dict.fromkeys(entry for layout in layouts for entry in named_bounds(layout).items())
+    facts: dict[str, Any] = {"lossy": bool(bounds)}
+    if bounds:  # as text, so that no digit is lost in print
+        facts["max_error"] = [{"field": name, "bound": bound} for name, bound in bounds]
+    if layouts:
+        facts["layout_fields"] = max(sum(len(record.fields) for record in layout.records) for layout in layouts)
+    if ids := dict.fromkeys(each.primer_id.hex() for each in settings if each.primer_id):
+        facts["primed_model"] = ", ".join(ids)
+    return facts
 
 
 def _survey(file: BinaryIO) -> dict[str, Any]:
@@ -65,7 +81,7 @@ def _survey(file: BinaryIO) -> dict[str, Any]:
             surveyed += size
             if surveyed >= _SURVEYED_BYTES:
                 break
-    except LimitError:  # the memory that it needs has been told
+    except (LimitError, MismatchError):  # the memory and the primed model that it needs have been told
         return {}
     kinds = [
         {"kind": kind_name(kind), "bytes": size} | ({} if kind == LOOSE_KIND else {"records": records[kind]})

@@ -1,0 +1,51 @@
+"""A record's fields as the field codes that a model takes (cython_src/records/runs.pxd)."""
+
+from collections.abc import Iterator
+
+from lavqcodec._layouts.fields import Field, Layout, Record, whole_bytes
+
+_LITTLE_ENDIAN, _FLOAT = 0x10, 0x20
+_WIDEST = 8
+_UNKNOWN_WIDTH = 4  # for padding, text and the like
+_HEADERS = {"fixed": b"", "ccsds": bytes([2, 2, 2]), "ulog": bytes([5])}
+
+
+def _pieces(size: int, width: int) -> bytes:
+    return bytes([width]) * (size // width) + bytes([size % width] if size % width else [])
+
+
+def _holds_indices(field: Field) -> Iterator[bool]:
+    """For each element, whether the lossy filter has turned it into an integer."""
+    rows = [False] * field.rows
+    for first, count, bound in field.bounds:
+        rows[first : first + count] = [not bound.unit] * count
+    return (row for row in rows for _ in range(field.elements // field.rows))
+
+
+def _aligned_codes(field: Field) -> bytes:
+    width, order = field.bits // 8, _LITTLE_ENDIAN * field.little
+    if field.type == "f":
+        return bytes(width | order | (0 if is_index else _FLOAT) for is_index in _holds_indices(field))
+    if field.type == "c":
+        return bytes([width // 2 | order | _FLOAT]) * 2 * field.elements
+    if field.type in ("S", "V", "U"):
+        return _pieces(width * field.elements, _UNKNOWN_WIDTH)
+    return bytes([width | order]) * field.elements
+
+
+def field_codes(layout: Layout, record: Record) -> bytes:
+    """Bit fields are joined up to the next byte boundary that no field crosses."""
+    codes = bytearray(_HEADERS[layout.family])
+    coded = joined = sum(codes)  # bytes: the codes reach to `coded`, and the bit fields being joined to `joined`
+    for field in sorted(record.fields, key=lambda field: field.offset):
+        start = field.offset // 8
+        if start < coded:
+            continue
+        if start >= joined:
+            codes += _pieces(joined - coded, _WIDEST) + _pieces(start - joined, _UNKNOWN_WIDTH)
+            coded = start
+            if field.offset % 8 == 0 and field.bits % 8 == 0:
+                codes += _aligned_codes(field)
+                coded = field.end // 8
+        joined = max(joined, whole_bytes(field.end))
+    return _pieces(layout.prefix, _UNKNOWN_WIDTH) + bytes(codes + _pieces(joined - coded, _WIDEST))

@@ -1,0 +1,130 @@
+"""The receiving end of a link."""
+
+from typing import Unpack
+
+from lavqcodec._buffers import Buffer, byte_view
+from lavqcodec._errors import DamagedError, LavqError, MismatchError, SequenceError
+from lavqcodec._guard import Guard
+from lavqcodec._kernels.storage import crc32c
+from lavqcodec._links.packets import CHECK_BYTES, Resync, parse_header
+from lavqcodec._links.plan import REMEMBERED_PACKETS, LinkOptions, make_link_plan
+from lavqcodec._streams.assembly import assemble_decoder, check_primer
+from lavqcodec._streams.budget import carve_arena
+
+
+class RecordDecoder:
+    """Turns a RecordEncoder's packets back into records. It takes the same options as the encoder.
+
+    A packet that cannot be decoded raises a LavqError, and the decoder stays usable: it goes on when the packet that
+    it needs arrives, or at the next resync packet.
+    """
+
+    def __init__(self, **options: Unpack[LinkOptions]) -> None:
+        self._guard = Guard("RecordDecoder", harmless=(LavqError,))
+        self._plan = plan = make_link_plan(**options)
+        memory, self._record, _, self._runs, recent = carve_arena(plan.shares)
+        self._model, self._filter = assemble_decoder(plan.settings, memory, plan.knowledge.primer)
+        self._fingerprint = plan.fingerprint()
+        self._recent = recent.cast("I")
+        self._session: int | None = None
+        self._resynced_at = self._next = 0  # packet numbers
+        self._in_step = False  # whether the model is as the sender's was before packet `_next`
+        self._mismatch = ""
+        self._lost = 0
+
+    @property
+    def state_bytes(self) -> int:
+        """The size of the arena that holds all of the codec's state."""
+        return sum(self._plan.shares)
+
+    @property
+    def lost(self) -> int:
+        """How many records were skipped, lost or undecodable, before the last one that was returned."""
+        return self._lost
+
+    def decode(self, packet: Buffer) -> bytes:
+        """The packet's record.
+
+        Raises SequenceError for a packet that is repeated, late or follows a lost one, MismatchError if the sender's
+        options differ, and DamagedError for damage that is noticed.
+        """
+        view = byte_view(packet)
+        with self._guard:
+            resync, number, start = parse_header(view)
+            if resync:
+                self._check_resync(resync, number, view)
+            else:
+                self._check_turn(number, view)
+            payload = view[start : -CHECK_BYTES if self._plan.checksum else None]
+            if resync:
+                self._start_at(resync.session, number)
+            self._in_step = False
+            record = self._stored(payload) if resync and resync.stored else self._coded(payload)
+            self._recent[number % REMEMBERED_PACKETS] = crc32c(view)
+            self._in_step, self._next = True, number + 1
+            return record
+
+    def _verify(self, packet: memoryview, session: int) -> None:
+        check = int.from_bytes(packet[-CHECK_BYTES:], "little")
+        if len(packet) <= CHECK_BYTES or crc32c(packet[:-CHECK_BYTES], session) != check:
+            raise DamagedError("the packet is damaged: its checksum is wrong")
+
+    def _check_resync(self, resync: Resync, number: int, packet: memoryview) -> None:
+        if resync.checked:
+            self._verify(packet, resync.session)
+        try:
+            self._check_options(resync)
+        except MismatchError as error:
+            if resync.checked or not (self._plan.checksum and self._in_step):  # or else it may be mere damage
+                self._in_step, self._mismatch = False, str(error)
+            raise
+        if resync.session == self._session and number < self._next:
+            raise self._stale(number, packet)
+
+    def _check_options(self, resync: Resync) -> None:
+        if resync.checked != self._plan.checksum:
+            raise MismatchError(f"the packet was sent with checksum={resync.checked}, unlike this decoder's option")
+        check_primer(resync.primer_id, self._plan.knowledge.primer, "the packet")
+        if resync.fingerprint != self._fingerprint:
+            raise MismatchError(
+                "the sender's options differ from this decoder's:"
+                " compare level, memory, framing, resync, layout and max_error"
+            )
+
+    def _check_turn(self, number: int, packet: memoryview) -> None:
+        if self._mismatch:
+            raise MismatchError(self._mismatch)
+        if self._session is None or not self._in_step:
+            raise SequenceError(f"packet {number} needs earlier ones that were lost: waiting for a resync packet")
+        if self._plan.checksum:
+            self._verify(packet, self._session)
+        if number < self._next:
+            raise self._stale(number, packet)
+        if number > self._next:
+            raise SequenceError(f"packet {number} came while packet {self._next} is lost or late")
+
+    def _stale(self, number: int, packet: memoryview) -> SequenceError:
+        remembered = number >= max(self._resynced_at, self._next - REMEMBERED_PACKETS)
+        if remembered and self._recent[number % REMEMBERED_PACKETS] != crc32c(packet):
+            self._in_step = False  # or that sender's next packets would reach the number that is due
+            return SequenceError(f"packet {number} came again with other bytes: the sender may have restarted")
+        return SequenceError(f"packet {number} is repeated or late: packet {self._next} is due")
+
+    def _start_at(self, session: int, number: int) -> None:
+        self._lost += number - (self._next if session == self._session else 0)
+        self._session, self._resynced_at, self._next, self._mismatch = session, number, number, ""
+        self._model.reset()
+
+    def _stored(self, payload: memoryview) -> bytes:
+        if not 0 < len(payload) <= len(self._record):
+            raise DamagedError("the packet is damaged: its record has an impossible size")
+        return bytes(payload)
+
+    def _coded(self, payload: memoryview) -> bytes:
+        size, run_bytes = self._model.decode(payload, self._record, self._runs)
+        if size <= 0:
+            raise DamagedError("the packet is damaged: it makes no sense")
+        record = self._record[:size]
+        if self._filter:
+            self._filter.restore(record, self._runs[:run_bytes])
+        return bytes(record)

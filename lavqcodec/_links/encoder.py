@@ -1,0 +1,108 @@
+"""The sending end of a link."""
+
+from typing import Unpack
+
+from lavqcodec._buffers import Buffer, byte_view
+from lavqcodec._framing import FIXED_KIND, Framing, record_kind
+from lavqcodec._guard import Guard
+from lavqcodec._kernels.storage import crc32c
+from lavqcodec._layouts.fields import MOST_RECORD_BYTES
+from lavqcodec._links.packets import CHECK_BYTES, LONGEST_HEADER, Resync, pack_number
+from lavqcodec._links.plan import LinkOptions, make_link_plan, payload_room
+from lavqcodec._streams.assembly import assemble_encoder
+from lavqcodec._streams.budget import carve_arena
+from lavqcodec._streams.counting import RUN
+
+_CCSDS, _ULOG = Framing("ccsds"), Framing("ulog")
+_PIECE_KINDS = 0x800
+
+
+def _guessed_kind(record: memoryview) -> int:
+    """With nothing to look ahead at, a header counts if it gives the record's own length."""
+    if int.from_bytes(record[4:6], "big") + 7 == len(record):
+        return record_kind(_CCSDS, record) or FIXED_KIND
+    if int.from_bytes(record[:2], "little") + 3 == len(record):
+        return record_kind(_ULOG, record) or FIXED_KIND
+    return FIXED_KIND
+
+
+def fill_runs(table: memoryview, kind: int, size: int) -> memoryview:
+    """The run table of one record, which a long record needs several entries of."""
+    used = 0
+    for start in range(0, size, MOST_RECORD_BYTES):
+        RUN.pack_into(table, used, _PIECE_KINDS + used if start else kind, min(size - start, MOST_RECORD_BYTES), 1)
+        used += RUN.size
+    return table[:used]
+
+
+class RecordEncoder:
+    """Turns each record into one packet at once. Its RecordDecoder needs the same options.
+
+    resync: every this many records, a packet that can be decoded without those before it.
+    checksum: add 4 bytes to each packet, for a link that may deliver damaged ones.
+    memory: a hard budget in bytes for the codec's state; 1 MiB unless a primed model brings its own.
+    level, framing, layout, max_error, model, field_width, codebook_size: as for Compressor.
+    """
+
+    def __init__(self, **options: Unpack[LinkOptions]) -> None:
+        self._guard = Guard("RecordEncoder")
+        self._plan = plan = make_link_plan(**options)
+        memory, self._work, self._payload, self._runs, _ = carve_arena(plan.shares)
+        self._model, self._filter = assemble_encoder(plan.settings, memory, plan.knowledge.primer, trial=False)
+        self._resync = Resync(plan.fingerprint(), 0, plan.settings.primer_id, plan.checksum, stored=False)
+        self._number = 0
+        self._resync_wanted = True
+
+    @property
+    def state_bytes(self) -> int:
+        """The size of the arena that holds all of the codec's state."""
+        return sum(self._plan.shares)
+
+    def max_packet_size(self, record_size: int) -> int:
+        """No record of this size gives a longer packet."""
+        return LONGEST_HEADER + payload_room(record_size) + CHECK_BYTES * self._plan.checksum
+
+    def request_resync(self) -> None:
+        """Make the next packet one that a decoder can start from, as when the receiver reports a loss."""
+        with self._guard:
+            self._resync_wanted = True
+
+    def encode(self, record: Buffer) -> bytes:
+        view, plan = byte_view(record), self._plan
+        if not 0 < len(view) <= len(self._work):
+            raise ValueError(
+                f"with this framing and memory budget a record has 1 to {len(self._work)} bytes, not {len(view)}"
+            )
+        with self._guard:
+            if not self._number:
+                self._resync = self._resync._replace(session=crc32c(view) & 0xFFFF)
+            header = b""
+            if self._resync_wanted or (plan.resync and self._number % plan.resync == 0):
+                self._reset()
+                header = self._resync.pack()
+            if (size := self._code(view)) >= 0:
+                payload = self._payload[:size]
+            else:
+                self._reset()
+                header, payload = self._resync._replace(stored=True).pack(), view
+            packet = b"".join((header, pack_number(self._number), payload))
+            self._number, self._resync_wanted = self._number + 1, False
+            if plan.checksum:
+                return packet + crc32c(packet, self._resync.session).to_bytes(CHECK_BYTES, "little")
+            return packet
+
+    def _reset(self) -> None:
+        self._model.reset()
+        if self._filter:
+            self._filter.reset()
+
+    def _code(self, record: memoryview) -> int:
+        framing, size = self._plan.knowledge.framing, len(record)
+        runs = fill_runs(
+            self._runs, _guessed_kind(record) if framing.name == "auto" else record_kind(framing, record), size
+        )
+        if self._filter:
+            self._work[:size] = record
+            record = self._work[:size]
+            self._filter.quantize(record, runs)
+        return self._model.encode(record, runs, self._payload[: payload_room(size)])

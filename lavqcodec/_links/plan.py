@@ -1,0 +1,116 @@
+"""From a link's options to what its two ends share."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, TypedDict
+
+from lavqcodec._arguments import whole_number
+from lavqcodec._buffers import PathOrBytes
+from lavqcodec._errors import LimitError
+from lavqcodec._framing import Framing
+from lavqcodec._kernels.storage import crc32c
+from lavqcodec._layouts.description import layout_text
+from lavqcodec._sizes import KIB, MIB
+from lavqcodec._streams.assembly import Knowledge, gather_knowledge
+from lavqcodec._streams.budget import DEFAULT_MEMORY_LIMIT, LEAST_BUDGET, MODEL_MEMORY_UNIT, MOST_BUDGET
+from lavqcodec._streams.levels import level_named
+from lavqcodec._streams.segment import Settings
+
+DEFAULT_BUDGET = MIB
+REMEMBERED_PACKETS = 16
+_USUAL_LONGEST_RECORD = 65 * KIB  # holds any space packet with its prefix
+_LONGEST_FIXED_RECORD = 256 * KIB
+_RECORDS_PER_BUDGET = 8
+_RUN_TABLE_BYTES = 64
+_PAYLOAD_SLACK = 64
+
+
+class ModelOptions(TypedDict, total=False):
+    """The keywords of prime."""
+
+    level: str
+    memory: int | None
+    framing: str
+    layout: object
+    max_error: Mapping[str, float | str] | None
+    field_width: int | None
+    codebook_size: int | None
+
+
+class LinkOptions(ModelOptions, total=False):
+    """The keywords of RecordEncoder and RecordDecoder."""
+
+    resync: int | None
+    checksum: bool
+    model: PathOrBytes | None
+
+
+class LinkShares(NamedTuple):
+    model: int
+    record: int
+    payload: int
+    runs: int
+    recent: int  # the checksums of the last packets
+
+
+class LinkPlan(NamedTuple):
+    knowledge: Knowledge
+    settings: Settings
+    shares: LinkShares
+    budget: int
+    resync: int | None
+    checksum: bool
+
+    def fingerprint(self) -> int:
+        model, layout = self.settings.model, self.knowledge.layout
+        numbers = (model.level.model_id, model.field_width, model.codebook_size, *self.shares[:2], self.resync or 0)
+        text = " ".join(map(str, (*numbers, self.knowledge.framing)))
+        return crc32c(f"{text}\n".encode() + (layout_text(layout) if layout else b""))
+
+
+def payload_room(record_size: int) -> int:
+    """A record may grow a little: storing it would reset the model, which then would never get to learn."""
+    return record_size + record_size // 8 + _PAYLOAD_SLACK
+
+
+def _split_budget(budget: int, framing: Framing) -> LinkShares:
+    longest = min(budget // _RECORDS_PER_BUDGET, _USUAL_LONGEST_RECORD)
+    if framing.name in ("fixed", "frames"):
+        if framing.size > _LONGEST_FIXED_RECORD:
+            raise ValueError(f"a link's records have at most {_LONGEST_FIXED_RECORD} bytes")
+        longest = max(longest, framing.size)
+    buffers = [size + -size % 8 for size in (longest, payload_room(longest), _RUN_TABLE_BYTES, 4 * REMEMBERED_PACKETS)]
+    left = budget - sum(buffers)
+    return LinkShares(left - left % MODEL_MEMORY_UNIT, *buffers)
+
+
+def make_link_plan(
+    *,
+    level: str = "default",
+    memory: int | None = None,
+    framing: str = "auto",
+    layout: object = None,
+    max_error: Mapping[str, float | str] | None = None,
+    field_width: int | None = None,
+    codebook_size: int | None = None,
+    resync: int | None = None,
+    checksum: bool = False,
+    model: PathOrBytes | None = None,
+) -> LinkPlan:
+    if not isinstance(checksum, bool):
+        raise TypeError(f"checksum must be True or False, not {checksum!r}")
+    resync = None if resync is None else whole_number("resync", resync, 1)
+    known = gather_knowledge(framing, layout, max_error, model)
+    if memory is not None:
+        budget = whole_number("memory", memory, 0, MOST_BUDGET)
+    elif (budget := known.primer.budget if known.primer else DEFAULT_BUDGET) > DEFAULT_MEMORY_LIMIT:
+        raise LimitError(f"the primed model needs {budget} bytes of memory: give memory= to allow that")
+    shares = _split_budget(max(budget, LEAST_BUDGET), known.framing)
+    choice = known.choose(known.level(level_named(level)), shares.model, field_width, codebook_size)
+    needed = known.least_memory(choice)
+    if budget < LEAST_BUDGET or shares.model < needed:
+        least = max(LEAST_BUDGET, needed - needed % KIB)
+        while _split_budget(least, known.framing).model < needed:
+            least += KIB
+        raise ValueError(f"a memory budget of {budget} bytes is too small: these options need at least {least}")
+    settings = known.settings(choice, shares.model, shares.record)
+    return LinkPlan(known, settings, shares._replace(model=settings.model_memory), budget, resync, checksum)
