@@ -27,6 +27,8 @@ COMMANDS: dict[str, tuple[str, str]] = {
 DESCRIBERS: dict[str, str] = {
     "RECORDS": "lavqcodec._streams.survey:describe",
     "PRIMED_MODEL": "lavqcodec._streams.primer:describe",
+    "CODEBOOK": "lavqcodec.vq._describe:describe_codebook",
+    "VQ_PICTURE": "lavqcodec.vq._describe:describe_picture",
 }
 
 

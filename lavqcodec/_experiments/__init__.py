@@ -1,0 +1,1 @@
+"""The measurements behind `lavq compare` and `lavq reproduce`."""

@@ -1,0 +1,54 @@
+"""Runs kernel calls on threads, in pieces short enough for progress reports and Ctrl-C."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Self, TypeVar
+
+from lavqcodec._streams.plan import thread_count
+
+Progress = Callable[[str, float], object]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Effort is counted in coordinates compared.
+MOST_EFFORT = 1 << 27  # in one piece: some tens of milliseconds
+_LEAST_EFFORT = 1 << 20  # that is worth waking a thread for
+
+
+def pieces(count: int, effort_each: int, least_pieces: int = 1) -> list[slice]:
+    effort = count * effort_each
+    wanted = max(1, -(-effort // MOST_EFFORT), min(least_pieces, effort // _LEAST_EFFORT))
+    length = max(1, -(-count // wanted))
+    return [slice(start, min(start + length, count)) for start in range(0, count, length)]
+
+
+class Workers:
+    """No result may depend on how work is cut into pieces, since that depends on the number of threads."""
+
+    def __init__(self, threads: int, progress: Progress | None = None) -> None:
+        if progress is not None and not callable(progress):
+            raise TypeError("progress must be a function of a stage's name and the share of it that is done")
+        self.threads = thread_count(threads)
+        self._progress = progress
+        self._pool = ThreadPoolExecutor(self.threads, "lavq-vq")  # it starts threads only when they are needed
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def report(self, stage: str | None, share: float) -> None:
+        if self._progress and stage:
+            self._progress(stage, share)
+
+    def map(self, work: Callable[[Item], Result], items: Sequence[Item], stage: str | None = None) -> list[Result]:
+        results = []
+        for result in map(work, items) if self.threads == 1 or len(items) == 1 else self._pool.map(work, items):
+            results.append(result)
+            self.report(stage, len(results) / len(items))
+        return results
+
+    def spread(self, work: Callable[[slice], object], count: int, effort_each: int, stage: str | None = None) -> None:
+        """Do `work` on slices that cover range(count). Two for each thread even out uneven ones."""
+        self.map(work, pieces(count, effort_each, 1 if self.threads == 1 else 2 * self.threads), stage)
