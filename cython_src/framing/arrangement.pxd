@@ -8,6 +8,7 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from framing.block cimport NOWHERE, big16
+from framing.crc cimport CRC16_START, CrcTables, crc16
 from framing.frames cimport (
     CHANNELS,
     CRC_BYTES,
@@ -16,9 +17,7 @@ from framing.frames cimport (
     NO_PACKET_STARTS,
     ONLY_IDLE_DATA,
     POINTER_MASK,
-    CrcTables,
     FrameLayout,
-    crc_of,
     first_header_pointer,
     frame_count,
     set_frame_count,
@@ -116,8 +115,10 @@ cdef inline void toggle_crc(
 ) noexcept nogil:
     """Xor the true frame's CRC into the frame or envelope that ends at `frame_end`."""
     cdef int covered = layout.crc_end - CRC_BYTES
+    cdef uint16_t crc
     if layout.crc_end:
-        xor16(frame_end - layout.length + covered, crc_of(tables, frame + layout.header, covered - layout.header))
+        crc = crc16(tables, CRC16_START, frame + layout.header, covered - layout.header)
+        xor16(frame_end - (layout.length - covered), crc)
 
 
 cdef inline void toggle_whole_frames(

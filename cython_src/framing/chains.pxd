@@ -226,7 +226,7 @@ cdef inline Py_ssize_t find_prefixed_packets(
         after = at + first.length
         for prefix in range(1, min(most_prefix, block.size - after - header_bytes(bare)) + 1):
             second = read_header(bare, data + after + prefix)
-            if second.length and (second.identity == first.identity or (first.typical and second.typical)):
+            if (second.identity == first.identity) | (first.typical & second.typical & (second.length > 0)):
                 if is_chain(block, Framing(CCSDS, prefix), after):
                     framing[0] = Framing(CCSDS, prefix)
                     return after

@@ -1,7 +1,6 @@
 """Cutting records of a known framing. Each cutter goes on until the block ends, closes or no longer fits."""
 
 from libc.stdint cimport int64_t, uint8_t, uint16_t
-from libc.string cimport memcpy
 
 from framing.arrangement cimport arrange_frames
 from framing.block cimport NOWHERE, Block, add_loose, add_records, wait_for_more
@@ -21,11 +20,13 @@ from framing.periods cimport (
 from framing.state cimport Arrangement, State
 from framing.zones cimport Stretch, add_arranged
 from records.runs cimport LOOSE_KIND, MOST_RECORD_BYTES, Run
+from support.machine cimport prefetch
 
 
 cdef enum:
     FIT_CHECK_BYTES = 8192  # fixed records without a landmark are checked this often
     LANDMARK_CHECK_BYTES = 64  # and those with one at most this often
+    PREFETCH_BYTES = 1024
     MOST_BAD_FRAMES = 4  # in a row, before the step counts as lost
     LEAST_ARRANGED_FRAMES = 4
     SURVEY_GAP_BYTES = 1 << 16
@@ -74,6 +75,21 @@ cdef inline bint is_record(State* state, const Block* block, const Header* heade
     return True
 
 
+cdef inline Py_ssize_t count_alike(const Block* block, Framing framing, const Header* first) noexcept nogil:
+    """How many whole records like the next one follow, itself included. No step waits for the last one's load."""
+    cdef Py_ssize_t at = block.at + first.length, count = 1
+    cdef Py_ssize_t last_start = block.size - max(first.length, header_bytes(framing))
+    cdef Header header
+    while at <= last_start:
+        prefetch(block.data + min(at + PREFETCH_BYTES, last_start))
+        header = read_header(framing, block.data + at)
+        if header.identity != first.identity or header.length != first.length:
+            break
+        at += first.length
+        count += 1
+    return count
+
+
 cdef inline void cut_chain(State* state, Block* block) noexcept nogil:
     cdef Framing framing = state.framing
     cdef Py_ssize_t last_header = block.size - header_bytes(framing)
@@ -86,7 +102,7 @@ cdef inline void cut_chain(State* state, Block* block) noexcept nogil:
             state.in_step = False
             return
         if header.length <= min(block.size - block.at, MOST_RECORD_BYTES):
-            add_records(block, header.kind, header.length, 1)
+            add_records(block, header.kind, header.length, count_alike(block, framing, &header))
         else:
             add_long_record(state, block, header.kind, header.length)
     if block.at < block.size and not wait_for_more(block) and add_loose(block, block.size):
@@ -198,7 +214,6 @@ cdef inline void add_frames(State* state, Block* block, Arrangement* arrangement
         count = (block.at - start) // state.layout.length
         arrange_frames(state.crc_tables, &arrangement.layout, block.data + start, count, arrangement.out + start)
     arrangement.start, arrangement.count = start, (block.at - start) // state.layout.length
-    memcpy(arrangement.out, block.data, start)
 
 
 cdef inline void cut_frames(State* state, Block* block, Arrangement* arrangement) noexcept nogil:

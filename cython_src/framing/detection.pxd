@@ -16,7 +16,7 @@ from framing.chains cimport (
 from framing.cutters cimport cut_every, is_own_frame
 from framing.frame_search cimport (
     LEAST_FRAME_BYTES,
-    counting_channels,
+    frame_evidence,
     find_frame_header,
     find_frame_length,
     survey_frames,
@@ -38,7 +38,7 @@ from framing.headers cimport (
     packet_header,
 )
 from framing.kinds cimport FIXED_KIND
-from framing.periods cimport Candidate, find_by_landmark, find_landmark, find_period, period_fits
+from framing.periods cimport Candidate, find_by_landmark, find_landmark, find_period, is_even, period_fits
 from framing.state cimport State
 
 
@@ -50,6 +50,10 @@ cdef enum:
     MOST_STUMBLES = 3
     FIRST_PROBE_GAP = 2048
     SCAN_BYTES = 8192
+    PROBE_BURST = 4
+    SURE_FRAME_EVIDENCE = 5
+    MOST_SURVEYS = 4
+    SHORT_PERIOD = 256
 
 
 cdef inline void adopt(State* state, Framing framing) noexcept nogil:
@@ -101,7 +105,7 @@ cdef inline Py_ssize_t adopt_chain(State* state, const Block* block, Framing fra
 
 cdef inline Py_ssize_t detect_chain_at(State* state, const Block* block, Py_ssize_t at) noexcept nogil:
     """The quick test that tidy files pass."""
-    cdef int family
+    cdef int family, prefix
     for family in range(CCSDS, INCLUSIVE_LE + 1):
         if is_chain(block, Framing(<Family>family, 0), at):
             # A length prefix before space packets is better taken as their prefix, which brings out their APIDs.
@@ -110,29 +114,44 @@ cdef inline Py_ssize_t detect_chain_at(State* state, const Block* block, Py_ssiz
             else:
                 adopt(state, Framing(<Family>family, 0))
             return at
+    for prefix in range(1, MOST_PREFIX_BYTES + 1 if block.position == 0 else 0):
+        if is_chain(block, Framing(CCSDS, prefix), at):
+            adopt(state, Framing(CCSDS, prefix))
+            return at
     return NOWHERE
 
 
-cdef inline Py_ssize_t detect_frames(State* state, const Block* block, Py_ssize_t header) noexcept nogil:
-    cdef int length = find_frame_length(block, header)
+cdef inline bint is_sure_of_frames(
+    const State* state, const Block* block, Py_ssize_t header, FrameLayout* layout
+) noexcept nogil:
+    """Any fixed record may have a counter after two constant bytes, so ask for one more sign of frames."""
+    cdef Py_ssize_t second = header + layout.length - layout.header
+    if layout.header or (block.position + second) % layout.length == 0:
+        return True
+    if frame_evidence(block, header, layout.length) >= SURE_FRAME_EVIDENCE:
+        return True
+    survey_frames(state.crc_tables, layout, block.data + second, (block.size - second) // layout.length)
+    return layout.zone_end > 0 or layout.crc_end == layout.length
+
+
+cdef inline Py_ssize_t detect_frames(State* state, const Block* block, Py_ssize_t near) noexcept nogil:
+    """Take up the frames that seem to have a header at `near`; it may be some other counter in them."""
+    cdef int length = find_frame_length(block, near), surveys = 0
     cdef FrameLayout layout
-    cdef Py_ssize_t second
-    if length == 0:
-        return NOWHERE
-    layout = whole_frames(block, header, length)
-    second = header + length - layout.header
-    # Any fixed record may have a counter after two constant bytes, so ask for one more sign of frames.
-    if (block.position + second) % length and not layout.header and counting_channels(block, header, length) < 2:
-        survey_frames(state.crc_tables, &layout, block.data + second, (block.size - second) // length)
-        if not (layout.zone_end or layout.crc_end):
-            return NOWHERE
-    adopt_frames(state, block, header, &layout)
-    header = find_own_frames(state, block, block.at, second)
-    return second if header == NOWHERE else header
+    cdef Py_ssize_t header, first
+    for header in range(near, near + length):
+        if surveys < MOST_SURVEYS and frame_evidence(block, header, length):
+            layout = whole_frames(block, header, length)
+            if is_sure_of_frames(state, block, header, &layout):
+                adopt_frames(state, block, header, &layout)
+                header += length - layout.header
+                first = find_own_frames(state, block, block.at, header)
+                return header if first == NOWHERE else first
+            surveys += 1
+    return NOWHERE
 
 
-cdef inline Py_ssize_t detect_fixed(State* state, const Block* block, Py_ssize_t at, Py_ssize_t size) noexcept nogil:
-    cdef Candidate found = find_period(block, at, size, 2048 if state.effort else 320)
+cdef inline Py_ssize_t adopt_fixed(State* state, const Block* block, Py_ssize_t at, Candidate found) noexcept nogil:
     cdef int period = found.period
     cdef Py_ssize_t step
     if period == 0:
@@ -167,28 +186,40 @@ cdef inline Py_ssize_t skip_text(const Block* block, Py_ssize_t at) noexcept nog
     return block.size
 
 
+cdef inline Py_ssize_t detect_chain(State* state, const Block* block, Py_ssize_t at, Py_ssize_t reach) noexcept nogil:
+    """Look for records that state their length, with a header in the `reach` bytes from `at`."""
+    cdef Py_ssize_t brief = reach if state.effort else min(reach, USUAL_RECORD_BYTES // 4), found
+    cdef Framing framing = Framing(CCSDS, 0)
+    cdef int family
+    found = find_chain(block, framing, at, at + reach)
+    if found == NOWHERE:
+        found = find_prefixed_packets(block, &framing, at, at + brief, MOST_PREFIX_BYTES)
+    for family in range(ULOG, INCLUSIVE_LE + 1):
+        if found == NOWHERE:
+            framing = Framing(<Family>family, 0)
+            found = find_chain(block, framing, at, at + brief)
+    return found if found == NOWHERE else adopt_chain(state, block, framing, found)
+
+
 cdef inline Py_ssize_t detect(State* state, const Block* block, Py_ssize_t at) noexcept nogil:
     """Look for any framing in the bytes from `at`. Adopt it and return where its records begin, from block.at on."""
-    cdef Py_ssize_t size = min(block.size - at, LOOK_AHEAD_BYTES if state.effort else LOOK_AHEAD_BYTES // 2)
-    cdef Py_ssize_t reach = at + min(size, USUAL_RECORD_BYTES), found
-    cdef Framing framing
-    cdef int family
+    cdef Py_ssize_t size = min(block.size - at, LOOK_AHEAD_BYTES if state.effort else LOOK_AHEAD_BYTES // 2), found
+    cdef Candidate period
+    if block.position + at == 0 and state.effort == 0:  # a short cut for tidy files of short records
+        period = find_period(block, at, size, SHORT_PERIOD, False)
+        if period.period >= LEAST_FRAME_BYTES and is_even(block, at, size, period):
+            found = detect_chain(state, block, at, period.period)
+            return adopt_fixed(state, block, at, period) if found == NOWHERE else found
     # Frames go first, since there are packets inside them.
     found = find_frame_header(block, at, at + size // 2)
     if found != NOWHERE:
         found = detect_frames(state, block, found)
-        if found != NOWHERE:
-            return found
-    for family in range(CCSDS, INCLUSIVE_LE + 1):
-        framing = Framing(<Family>family, 0)
-        found = find_chain(block, framing, at, reach if family == CCSDS or state.effort else (3 * at + reach) // 4)
-        if found != NOWHERE:
-            return adopt_chain(state, block, framing, found)
-        if family == CCSDS:
-            found = find_prefixed_packets(block, &framing, at, reach if state.effort else (3 * at + reach) // 4, MOST_PREFIX_BYTES)
-            if found != NOWHERE:
-                return adopt_chain(state, block, framing, found)
-    return detect_fixed(state, block, at, size)
+    if found == NOWHERE:
+        found = detect_chain(state, block, at, min(size, USUAL_RECORD_BYTES))
+    if found == NOWHERE:
+        period = find_period(block, at, size, SHORT_PERIOD * (8 if state.effort else 1), True)
+        found = adopt_fixed(state, block, at, period)
+    return found
 
 
 cdef inline bint is_packet_beyond_block(const Block* block) noexcept nogil:
@@ -201,9 +232,11 @@ cdef inline bint is_packet_beyond_block(const Block* block) noexcept nogil:
 
 
 cdef inline Py_ssize_t detect_at_start(State* state, const Block* block) noexcept nogil:
-    cdef Py_ssize_t found = detect_chain_at(state, block, 0)
-    if found == NOWHERE and state.seen == 0 and block.size > LEAST_FRAME_BYTES:
+    cdef Py_ssize_t found = NOWHERE
+    if state.seen == 0 and block.size > LEAST_FRAME_BYTES and not is_chain(block, Framing(CCSDS, 0), 0):
         found = detect_frames(state, block, marker_bytes(block.data))
+    if found == NOWHERE:
+        found = detect_chain_at(state, block, 0)
     if found == NOWHERE and is_packet_beyond_block(block):
         adopt(state, Framing(CCSDS, 0))
         return 0
@@ -223,10 +256,12 @@ cdef inline void note_loss(State* state, int64_t position) noexcept nogil:
 
 
 cdef inline void schedule_probe(State* state, int64_t position) noexcept nogil:
+    """Probes thin out while they fail. Whatever they find, each costs `price` bytes, with a few allowed on credit."""
     cdef int window = min(state.block_size, LOOK_AHEAD_BYTES)
-    cdef int most_gap = window * (2 if state.effort else 8)
-    state.probe_gap = min(max(state.probe_gap * (2 if state.effort else 4), min(FIRST_PROBE_GAP, window)), most_gap)
-    state.next_probe = position + state.probe_gap
+    cdef int price = window * (2 if state.effort else 8)
+    state.probe_gap = min(max(state.probe_gap * (2 if state.effort else 4), min(FIRST_PROBE_GAP, window)), 2 * price)
+    state.probes_paid = max(state.probes_paid, position) + price
+    state.next_probe = max(position + state.probe_gap, state.probes_paid - (PROBE_BURST << state.effort) * price // 2)
 
 
 cdef inline void take_up(State* state, Block* block, Py_ssize_t found) noexcept nogil:
@@ -295,7 +330,7 @@ cdef inline void search_frames(State* state, Block* block) noexcept nogil:
     cdef FrameLayout layout
     for at in range(block.at, block.size - 2 * length - FRAME_HEADER_BYTES + 1):
         marker = marker_bytes(block.data + at + length)
-        if block.data[at] == block.data[at + length + marker] and counting_channels(block, at, length + marker):
+        if block.data[at] == block.data[at + length + marker] and frame_evidence(block, at, length + marker):
             layout = whole_frames(block, at, length + marker)
             if at - layout.header >= block.at:
                 adopt_frames(state, block, at, &layout)

@@ -3,19 +3,17 @@
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
 from framing.block cimport NOWHERE, Block, big16
+from framing.crc cimport CRC16_START, CrcTables, crc16_step
 from framing.frames cimport (
     CHANNELS,
     CRC_BYTES,
-    CRC_START,
     FRAME_HEADER_BYTES,
     MOST_ZONE_BYTES,
     ONLY_IDLE_DATA,
     POINTER_MASK,
     SYNC_MARKER_BYTES,
-    CrcTables,
     FrameLayout,
     count_step,
-    crc_step,
     first_header_pointer,
     frame_count,
     has_aos_version,
@@ -41,15 +39,16 @@ cdef enum:
     MOST_TRAILER_BYTES = 8 * CHECK_SYMBOL_BYTES + 6
 
 
-cdef inline int counting_channels(const Block* block, Py_ssize_t at, Py_ssize_t length) noexcept nogil:
-    """If frames of this length have their first header at `at`: how many virtual channels count theirs. Else 0."""
+cdef inline int frame_evidence(const Block* block, Py_ssize_t at, Py_ssize_t length) noexcept nogil:
+    """0 unless frames of this length have a header at `at`; then 1 more for each count resumed after a switch."""
     cdef const uint8_t* first = block.data + at
     cdef const uint8_t* header
     cdef Py_ssize_t frames = min((block.size - at - FRAME_HEADER_BYTES) // length + 1, JUDGED_FRAMES), index
     cdef bint is_aos = has_aos_version(first)
     cdef uint32_t[CHANNELS] counts
-    cdef uint64_t seen = 0, counting = 0, bit
-    cdef int strangers = 0, steps = 0, channels = 0, channel
+    cdef uint64_t seen = 0, bit
+    cdef int strangers = 0, steps = 0, resumed = 0, channel
+    cdef uint32_t step
     if frames < 3 or first[0] >> 7:
         return 0
     for index in range(frames):
@@ -63,13 +62,12 @@ cdef inline int counting_channels(const Block* block, Py_ssize_t at, Py_ssize_t 
         bit = <uint64_t>1 << channel
         # TM frames count on the master channel too, which tells them from space packets of one length.
         if seen & bit and (is_aos or header[2] != header[2 - length]):
-            if 1 <= count_step(frame_count(header, is_aos), counts[channel], is_aos) <= MOST_COUNT_STEP:
-                steps += 1
-                channels += not counting & bit
-                counting |= bit
+            step = count_step(frame_count(header, is_aos), counts[channel], is_aos)
+            steps += 1 <= step <= MOST_COUNT_STEP
+            resumed += step == 1 and channel != virtual_channel(header - length, is_aos)
         seen |= bit
         counts[channel] = frame_count(header, is_aos)
-    return channels if steps >= max(2, frames // 3) else 0
+    return 1 + resumed if steps >= max(2, frames // 3) else 0
 
 
 cdef inline int find_frame_length(const Block* block, Py_ssize_t at) noexcept nogil:
@@ -79,7 +77,7 @@ cdef inline int find_frame_length(const Block* block, Py_ssize_t at) noexcept no
     if at >= block.size or header[0] >> 7:
         return 0
     for length in range(LEAST_FRAME_BYTES, min((block.size - at - FRAME_HEADER_BYTES) // 2, MOST_FRAME_BYTES) + 1):
-        if header[length] == header[0] == header[2 * length] and counting_channels(block, at, length):
+        if header[length] == header[0] == header[2 * length] and frame_evidence(block, at, length):
             return length
     return 0
 
@@ -93,11 +91,11 @@ cdef inline Py_ssize_t find_frame_header(const Block* block, Py_ssize_t start, P
     for at in range(start, min(stop, block.size - FRAME_HEADER_BYTES)):
         header = block.data + at
         distance = distance_to_last(places, load16(header), at - start)
-        if distance < LEAST_FRAME_BYTES or load16(header - distance) != load16(header):
+        if header[0] >> 7 | (distance < LEAST_FRAME_BYTES) | (load16(header - distance) ^ load16(header)):
             continue
         is_aos = has_aos_version(header)
         if count_step(frame_count(header, is_aos), frame_count(header - distance, is_aos), is_aos) == 1:
-            if counting_channels(block, at - distance, distance):
+            if frame_evidence(block, at - distance, distance):
                 return at - distance
     return NOWHERE
 
@@ -116,11 +114,11 @@ cdef inline int find_crc_end(
     cdef Py_ssize_t tried = min(count, CRC_TRIAL_FRAMES), stride = count // tried * layout.length, index
     cdef int offset, zeros
     for index in range(tried):
-        remainders[index] = CRC_START
+        remainders[index] = CRC16_START
     for offset in range(layout.header, layout.length):
         zeros = 0
         for index in range(tried):
-            remainders[index] = crc_step(tables, remainders[index], frames[index * stride + offset])
+            remainders[index] = crc16_step(tables, remainders[index], frames[index * stride + offset])
             zeros += remainders[index] == 0
         if zeros > tried // 2 and offset >= max(layout.length - MOST_TRAILER_BYTES, LEAST_FRAME_BYTES - 1):
             return offset + 1
@@ -150,16 +148,22 @@ cdef inline bint points_at_packets(const FrameLayout* layout, const uint8_t* fra
 cdef inline int foreseen_pointers(const FrameLayout* layout, const uint8_t* frames, Py_ssize_t count) noexcept nogil:
     """How many pointers agree with the lengths of the packets before them; 0 if chance may explain it."""
     cdef int[CHANNELS] ahead  # of each channel's next zone, the next packet starts so many bytes in
+    cdef uint32_t[CHANNELS] counts
+    cdef uint32_t number
     cdef int zone = layout.zone_end - layout.zone_start, hits = 0, tried = 0, channel, pointer
     cdef const uint8_t* frame
     cdef Header header
     cdef Py_ssize_t index
     for channel in range(CHANNELS):
-        ahead[channel] = NOWHERE
+        ahead[channel], counts[channel] = NOWHERE, 0
     for index in range(count):
         frame = frames + index * layout.length
         channel = virtual_channel(frame + layout.header, layout.is_aos)
         pointer = first_header_pointer(layout, frame)
+        number = frame_count(frame + layout.header, layout.is_aos)
+        if count_step(number, counts[channel], layout.is_aos) != 1:
+            ahead[channel] = NOWHERE
+        counts[channel] = number
         if pointer >= zone:
             if pointer != ONLY_IDLE_DATA:
                 ahead[channel] = max(ahead[channel] - zone, NOWHERE)
@@ -174,7 +178,7 @@ cdef inline int foreseen_pointers(const FrameLayout* layout, const uint8_t* fram
                 break
             pointer += header.length
         ahead[channel] = max(pointer - zone, NOWHERE)
-    return hits if hits >= 2 + tried // 8 else 0
+    return hits if hits >= 2 + tried // 3 else 0
 
 
 cdef inline void find_zone(FrameLayout* layout, const uint8_t* frames, Py_ssize_t count) noexcept nogil:

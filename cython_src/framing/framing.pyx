@@ -1,20 +1,26 @@
 """Cuts bytes into records. lavqcodec/_framing is its typed face."""
 
 cimport cython
-from libc.stdint cimport int64_t, uint16_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t
 from libc.string cimport memcpy, memset
 
 from framing.arrangement cimport is_sound, restore_frames
 from framing.block cimport Block, add_loose
 from framing.chains cimport Sources, forget_all
+from framing.checksums cimport (
+    Checksum,
+    Records,
+    exchange_checksums,
+    remove_checksums,
+    search_checksums,
+)
+from framing.crc cimport CrcTables, fill_crc_tables
 from framing.cutters cimport continue_record, cut_chain, cut_every, cut_found_fixed, cut_frames
 from framing.detection cimport note_loss, search_any, search_chain, search_frames
 from framing.frames cimport (
     FRAME_HEADER_BYTES,
     SYNC_MARKER_BYTES,
-    CrcTables,
     FrameLayout,
-    fill_crc_tables,
     marker_bytes,
     whole_frame_kind,
 )
@@ -33,13 +39,17 @@ from framing.headers cimport (
 )
 from framing.kinds cimport FIXED_KIND
 from framing.state cimport Arrangement, State
-from records.runs cimport LOOSE_KIND, Run
+from framing.variants cimport Rule, Rules, split_kinds
+from records.runs cimport LOOSE_KIND, Run, checked_run_count
 from support.machine cimport bit_length
 from support.span cimport Span, carve, readable, writable
 
 
 cdef enum:
-    STATE_BYTES = 224  # room for State on any platform
+    STATE_BYTES = 320  # room for State on any platform
+    RULE_BYTES = 64
+    LEAST_SPLIT_BLOCK = 16384  # smaller ones show too few records, and their models have little room for more kinds
+    MOST_RULES = 128
     LEAST_SOURCES = 16
     MOST_SOURCES = 1024
     LEAST_RUNS = 8
@@ -53,8 +63,14 @@ cdef size_t source_count(size_t block_size) noexcept:
     return <size_t>1 << (bit_length(min(max(block_size // 64, <size_t>LEAST_SOURCES), <size_t>MOST_SOURCES)) - 1)
 
 
+cdef size_t rule_count(size_t block_size) noexcept:
+    if block_size < LEAST_SPLIT_BLOCK:
+        return 0
+    return <size_t>1 << (bit_length(min(block_size // 1024, <size_t>MOST_RULES)) - 1)
+
+
 def framer_memory(size_t block_size):
-    return STATE_BYTES + source_count(block_size) * sizeof(uint16_t)
+    return STATE_BYTES + source_count(block_size) * sizeof(uint16_t) + rule_count(block_size) * RULE_BYTES
 
 
 cdef Framing checked_framing(int family, int size) except *:
@@ -107,8 +123,29 @@ cdef void cut_block(State* state, Block* block, Arrangement* arrangement) noexce
         state.framed += block.at - start
         if state.framed > state.most_framed:
             state.most_framed, state.longest_serving = state.framed, state.framing
-    state.position += block.at
-    state.seen += block.at
+
+
+cdef void refine_block(State* state, Block* block, Arrangement* arrangement) noexcept nogil:
+    """Complete the arrangement, if any, and split kinds."""
+    cdef const uint8_t* data = block.data
+    cdef Py_ssize_t end
+    cdef int prefix = state.framing.size if state.framing.family == CCSDS else 0
+    if arrangement.count:
+        end = arrangement.start + arrangement.count * arrangement.layout.length
+        memcpy(arrangement.out, data, arrangement.start)
+        memcpy(arrangement.out + end, data + end, block.at - end)
+        data = arrangement.out
+    if state.removes_checksums and arrangement.out != NULL:
+        search_checksums(
+            &crc_tables, &state.checksums, Records(data, block.runs, block.used), block.at, prefix, block.position
+        )
+        if state.checksums.known.count:
+            if data != arrangement.out:
+                data = <uint8_t*>memcpy(arrangement.out, data, block.at)
+            arrangement.checksums = remove_checksums(
+                &crc_tables, &state.checksums, arrangement.out, block.runs, block.used, block.position
+            )
+    split_kinds(state.rules, block, data, state.effort)
 
 
 @cython.final
@@ -117,16 +154,19 @@ cdef class Cutter:
     cdef State* state
     cdef bint busy
 
-    def __cinit__(self, int family, int size, memory, Py_ssize_t block_size, int effort):
+    def __cinit__(self, int family, int size, memory, Py_ssize_t block_size, bint effort, bint variants, bint checksums):
         cdef Span rest = writable(memory)
         if not 0 < block_size <= MOST_SIZE:
             raise ValueError(f"a block has 1 to {MOST_SIZE} bytes")
-        if rest.size < framer_memory(block_size) or <size_t>rest.start % 8 or sizeof(State) > STATE_BYTES:
+        if rest.size < framer_memory(block_size) or <size_t>rest.start % 8:
             raise ValueError(f"the framer needs {framer_memory(block_size)} bytes, aligned to 8")
+        assert sizeof(State) <= STATE_BYTES and sizeof(Rule) <= RULE_BYTES
         self.memory = memoryview(memory)  # a view of our own, which the caller cannot release
         self.state = <State*>carve(&rest, STATE_BYTES)
         self.state.given = checked_framing(family, size)
-        self.state.block_size, self.state.effort = block_size, effort
+        self.state.block_size, self.state.effort, self.state.removes_checksums = block_size, effort, checksums
+        self.state.rules.slots = <Rule*>carve(&rest, rule_count(block_size) * RULE_BYTES)
+        self.state.rules.count = rule_count(block_size) if variants else 0
         self.state.sources = Sources(<uint16_t*>rest.start, source_count(block_size) - 1)
         self.reset(0)
 
@@ -141,7 +181,9 @@ cdef class Cutter:
         if not 0 <= position < <int64_t>1 << 62:
             raise ValueError("the position is out of range")
         memset(state, 0, sizeof(State))
-        state.given, state.sources = old.given, old.sources
+        state.given, state.sources, state.rules = old.given, old.sources, old.rules
+        state.removes_checksums = old.removes_checksums
+        memset(state.rules.slots, 0, state.rules.count * sizeof(Rule))
         state.block_size, state.effort, state.crc_tables = old.block_size, old.effort, &crc_tables
         state.position = state.regained_at = position
         forget_all(&state.sources)
@@ -159,11 +201,10 @@ cdef class Cutter:
         return self.state.longest_serving.family, self.state.longest_serving.size
 
     def cut(self, data, runs, arranged, bint last):
-        """Return the bytes taken, the bytes of `runs` filled, and None or what `restore` takes after its buffers."""
+        """Return the bytes taken, the bytes of `runs` filled, the frames arranged and the checksums exchanged."""
         cdef Span source = readable(data), table = writable(runs)
         cdef Span out = Span(NULL, 0) if arranged is None else writable(arranged)
         cdef Arrangement arrangement
-        cdef Py_ssize_t end
         cdef Block block = Block(
             source.start, source.size, self.state.position, last, 0, False, <Run*>table.start, 0, table.size // sizeof(Run)
         )
@@ -172,19 +213,30 @@ cdef class Cutter:
             raise ValueError(f"the run table needs room for {LEAST_RUNS} runs, aligned to 4")
         if block.size > self.state.block_size or (arranged is not None and out.size < source.size):
             raise ValueError("the data is longer than a block, or than the room to arrange it")
-        arrangement.out, arrangement.count = out.start, 0
+        arrangement.out, arrangement.count, arrangement.checksums.count = out.start, 0, 0
         self.busy = True
         with nogil:
             cut_block(self.state, &block, &arrangement)
+            refine_block(self.state, &block, &arrangement)
+        self.state.position += block.at
+        self.state.seen += block.at
         self.busy = False
-        if arrangement.count == 0:
-            return block.at, block.used * sizeof(Run), None
-        end = arrangement.start + arrangement.count * arrangement.layout.length
-        memcpy(out.start + end, source.start + end, block.at - end)
-        return block.at, block.used * sizeof(Run), (arrangement.layout, arrangement.start, block.at - end)
+        frames = None
+        if arrangement.count:
+            after = block.at - arrangement.start - arrangement.count * arrangement.layout.length
+            frames = arrangement.layout, arrangement.start, after
+        checksums = [arrangement.checksums.each[index] for index in range(arrangement.checksums.count)]
+        return block.at, block.used * sizeof(Run), frames, checksums
 
 
-def restore(arranged, out, FrameLayout layout, size_t before, size_t after):
+def restore_checksums(arranged, runs, Checksum checksum):
+    cdef Span data = writable(arranged), table = readable(runs)
+    cdef size_t run_count = checked_run_count(table, data.size)
+    with nogil:
+        exchange_checksums(&crc_tables, checksum, data.start, <const Run*>table.start, run_count)
+
+
+def restore_arranged_frames(arranged, out, FrameLayout layout, size_t before, size_t after):
     """Undo an arrangement that left so many bytes before and after its frames. False if it makes no sense."""
     cdef Span source = readable(arranged), target = writable(out)
     cdef size_t size = source.size - before - after

@@ -53,14 +53,14 @@ cdef inline Py_ssize_t header_bytes(Framing framing) noexcept nogil:
 cdef inline Header packet_header(const uint8_t* packet) noexcept nogil:
     cdef uint32_t identity = big16(packet), sequence = big16(packet + 2), stated = big16(packet + 4)
     # The version is 0. Six zero bytes are a valid header too, but in practice they are padding.
-    cdef bint valid = identity >> 13 == 0 and identity | sequence | stated != 0
+    cdef bint valid = (identity >> 13 == 0) & (identity | sequence | stated != 0)
     cdef bint unsegmented = sequence >> 14 == 3
     return Header(
         stated + PACKET_HEADER_BYTES + 1 if valid else 0,
         identity,
         APID_KINDS + identity % APIDS,
         sequence & SEQUENCE_COUNT_MASK,
-        unsegmented and identity != 0,
+        unsegmented & (identity != 0),
     )
 
 

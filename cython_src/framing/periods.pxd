@@ -11,8 +11,8 @@ from support.span cimport Span
 
 cdef enum:
     LANE_SUM_BYTES = 240  # a count over so many bytes fits one byte, which lets compilers vectorise it
-    GLANCE_BYTES = 480  # every short period is tried on so many bytes
-    SAMPLE_BYTES = 960  # the likeliest are tried on SAMPLES stretches of so many
+    GLANCE_BYTES = 240  # every short period is tried on so many bytes
+    SAMPLE_BYTES = 480  # the likeliest are tried on SAMPLES stretches of so many
     SAMPLES = 8
     CANDIDATES = 4  # from each of the two searches
     BALLOT_BOXES = 64
@@ -100,8 +100,8 @@ cdef inline void nominate_by_strings(
     for at in range(min(size, MOST_RECORD_BYTES) - 3):
         string = load32(data + at)
         distance = distance_to_last(places, string, at)
-        if load32(data + at - distance) == string and distance > 16:
-            box = &boxes[distance % (BALLOT_BOXES - 3)]
+        if (load32(data + at - distance) == string) & (distance > 16):
+            box = &boxes[(<uint32_t>distance * 157 >> 4) % BALLOT_BOXES]
             if box.period == distance:
                 box.votes += 1
             elif box.votes:
@@ -117,18 +117,19 @@ cdef inline int chance_fit(const uint8_t* data, Py_ssize_t size, int period) noe
 
 
 cdef inline Candidate find_period(
-    const Block* block, Py_ssize_t start, Py_ssize_t size, int most_glanced
+    const Block* block, Py_ssize_t start, Py_ssize_t size, int most_glanced, bint seek_long
 ) noexcept nogil:
     """The period of data[start:start + size], or 0, and as its votes the least fit that other stretches should have."""
     cdef const uint8_t* data = block.data + start
     cdef Candidate[2 * CANDIDATES] candidates
     cdef Candidate best = Candidate(0, 0)
-    cdef Py_ssize_t glance = min(GLANCE_BYTES, size // 2), tried
+    cdef Py_ssize_t glance = min(GLANCE_BYTES * (2 if seek_long else 1), size // 2), tried
     cdef int index, period, fit, chance
     memset(candidates, 0, sizeof(candidates))
     for period in range(2, min(most_glanced, size - glance - 1) + 1):
         nominate(candidates, period, echoes(data + (size - glance - period - 1) // 2, glance, period))
-    nominate_by_strings(block, data, size, candidates + CANDIDATES)
+    if seek_long:
+        nominate_by_strings(block, data, size, candidates + CANDIDATES)
     for index in range(2 * CANDIDATES):
         period = candidates[index].period
         fit = fit_of(data, size, period) if 0 < 2 * period <= size else 0
@@ -152,8 +153,19 @@ cdef inline Candidate find_period(
 
 cdef inline bint period_fits(const Block* block, Py_ssize_t at, int period, int least_fit) noexcept nogil:
     """Whether the bytes from `at` still repeat. True if too few are left to tell."""
-    cdef Py_ssize_t size = min(max(2 * period, SAMPLE_BYTES), block.size - at - period - 1)
+    cdef Py_ssize_t size = min(max(2 * period, 2 * SAMPLE_BYTES), block.size - at - period - 1)
     return size < max(period, 64) or echoes(block.data + at, size, period) * FIT_SCALE >= least_fit * size
+
+
+cdef inline bint is_even(const Block* block, Py_ssize_t start, Py_ssize_t size, Candidate found) noexcept nogil:
+    """Whether all of data[start:start + size] repeats well, with no sign of any longer structure."""
+    cdef Py_ssize_t room = size - found.period - 1 - GLANCE_BYTES, sample
+    for sample in range(2 * SAMPLES if room > 0 else 0):
+        if echoes(block.data + start + sample * room // (2 * SAMPLES), GLANCE_BYTES, found.period) * FIT_SCALE < (
+            3 * found.votes * GLANCE_BYTES // 2
+        ):
+            return False
+    return found.period > 0 and room > 0
 
 
 cdef struct Landmark:

@@ -3,15 +3,19 @@
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 
 from framing.chains cimport Sources
-from framing.frames cimport CrcTables, FrameLayout
+from framing.checksums cimport Checksums, ChecksumSearch
+from framing.crc cimport CrcTables
+from framing.frames cimport FrameLayout
 from framing.headers cimport Framing
 from framing.periods cimport Landmark
+from framing.variants cimport Rules
 
 
 cdef struct State:
     Framing given
     int block_size
     int effort
+    bint removes_checksums
     const CrcTables* crc_tables
     int64_t position  # of the next byte in the stream
 
@@ -36,8 +40,12 @@ cdef struct State:
     uint32_t master_channel
     int64_t next_survey
 
+    ChecksumSearch checksums
+    Rules rules
+
     # Detection is dear, so it is rationed by stream position.
     int64_t next_probe
+    int64_t probes_paid  # the position by which the probes so far are paid for
     int probe_gap
     int64_t regained_at
     int stumbles  # losses of step in quick succession
@@ -50,8 +58,9 @@ cdef struct State:
 
 
 cdef struct Arrangement:
-    # The frames of a block that were arranged, if any.
+    # How a block was changed for the model.
     uint8_t* out  # NULL if there is no room to
-    Py_ssize_t start
-    Py_ssize_t count
+    Py_ssize_t start  # of the frames that were arranged
+    Py_ssize_t count  # of them; may be 0
     FrameLayout layout
+    Checksums checksums

@@ -1,34 +1,68 @@
-"""The few bytes that say how a block's transfer frames were arranged (docs/format/frames.md)."""
+"""The few bytes that say how a block was arranged for its model (docs/format/frames.md)."""
 
 from __future__ import annotations
 
 import struct
+from typing import NamedTuple
 
 from lavqcodec._errors import LavqError
 from lavqcodec._kernels import framing as kernel
 
-_LAYOUT = struct.Struct("<BHBBHH")  # flags, frame length, pointer, zone start, zone end, CRC end
-_MARGINS = struct.Struct("<II")  # bytes before and after the frames; left out if both are 0
-_AOS, _SYNC_MARKER = 1, 2
+_FRAMES, _AOS, _SYNC_MARKER, _HAS_MARGINS = 1, 2, 4, 8  # flags; the number of checksums lies above them
+_COUNT_SHIFT = 4
+_MOST_CHECKSUMS = 3
 _SYNC_MARKER_BYTES = 4
 
-MOST_ARRANGEMENT_BYTES = _LAYOUT.size + _MARGINS.size
+_LAYOUT = struct.Struct("<HBBHH")  # frame length, pointer, zone start, zone end, CRC end
+_MARGINS = struct.Struct("<II")  # bytes before and after the frames
+_CHECKSUM = struct.Struct("BB")  # algorithm | little-endian << 2 | tail << 3, start
+
+MOST_ARRANGEMENT_BYTES = 1 + _LAYOUT.size + _MARGINS.size + _MOST_CHECKSUMS * _CHECKSUM.size
 
 
-def describe(layout: kernel.FrameLayout, before: int, after: int) -> bytes:
-    flags = (_AOS if layout["is_aos"] else 0) | (_SYNC_MARKER if layout["header"] else 0)
-    packed = _LAYOUT.pack(
-        flags, layout["length"], layout["pointer"], layout["zone_start"], layout["zone_end"], layout["crc_end"]
-    )
-    return packed + _MARGINS.pack(before, after) if before or after else packed
+class Arrangement(NamedTuple):
+    frames: tuple[kernel.FrameLayout, int, int] | None  # and the bytes before and after them
+    checksums: list[kernel.Checksum]
 
 
-def restore(arrangement: bytes | memoryview, arranged: memoryview, out: memoryview) -> None:
-    """Put the original bytes of `arranged` at the start of `out`, which must not overlap it."""
-    if len(arrangement) not in (_LAYOUT.size, MOST_ARRANGEMENT_BYTES):
-        raise LavqError(f"a frame arrangement of {len(arrangement)} bytes makes no sense")
-    flags, length, pointer, zone_start, zone_end, crc_end = _LAYOUT.unpack_from(arrangement)
-    before, after = _MARGINS.unpack_from(arrangement, _LAYOUT.size) if len(arrangement) > _LAYOUT.size else (0, 0)
+def describe(frames: tuple[kernel.FrameLayout, int, int] | None, checksums: list[kernel.Checksum]) -> bytes:
+    flags, parts = len(checksums) << _COUNT_SHIFT, []
+    if frames:
+        layout, before, after = frames
+        flags |= _FRAMES | (_AOS if layout["is_aos"] else 0) | (_SYNC_MARKER if layout["header"] else 0)
+        parts.append(
+            _LAYOUT.pack(
+                layout["length"], layout["pointer"], layout["zone_start"], layout["zone_end"], layout["crc_end"]
+            )
+        )
+        if before or after:
+            flags |= _HAS_MARGINS
+            parts.append(_MARGINS.pack(before, after))
+    for each in checksums:
+        parts.append(_CHECKSUM.pack(each["algorithm"] | each["little_endian"] << 2 | each["tail"] << 3, each["start"]))
+    return bytes([flags]) + b"".join(parts)
+
+
+def parse_arrangement(packed: bytes) -> Arrangement:
+    flags = packed[0] if packed else 0
+    count = flags >> _COUNT_SHIFT
+    margins_at = 1 + (_LAYOUT.size if flags & _FRAMES else 0)
+    checksums_at = margins_at + (_MARGINS.size if flags & _HAS_MARGINS else 0)
+    if (
+        not (flags & _FRAMES or flags == count << _COUNT_SHIFT > 0)
+        or count > _MOST_CHECKSUMS
+        or len(packed) != checksums_at + count * _CHECKSUM.size
+        or any(form >> 5 for form in packed[checksums_at :: _CHECKSUM.size])
+    ):
+        raise LavqError("a block's arrangement makes no sense")
+    checksums: list[kernel.Checksum] = [
+        {"algorithm": form & 3, "little_endian": form >> 2 & 1, "tail": form >> 3, "start": start}
+        for form, start in _CHECKSUM.iter_unpack(packed[checksums_at:])
+    ]
+    if not flags & _FRAMES:
+        return Arrangement(None, checksums)
+    length, pointer, zone_start, zone_end, crc_end = _LAYOUT.unpack_from(packed, 1)
+    before, after = _MARGINS.unpack_from(packed, margins_at) if flags & _HAS_MARGINS else (0, 0)
     layout: kernel.FrameLayout = {
         "length": length,
         "header": _SYNC_MARKER_BYTES if flags & _SYNC_MARKER else 0,
@@ -38,5 +72,15 @@ def restore(arrangement: bytes | memoryview, arranged: memoryview, out: memoryvi
         "crc_end": crc_end,
         "is_aos": bool(flags & _AOS),
     }
-    if flags & ~(_AOS | _SYNC_MARKER) or not kernel.restore(arranged, out, layout, before, after):
+    return Arrangement((layout, before, after), checksums)
+
+
+def restore(arrangement: bytes, arranged: memoryview, runs: memoryview, out: memoryview) -> None:
+    """Put the block's original bytes at the start of `out`. `arranged`, which `runs` covers, is overwritten."""
+    frames, checksums = parse_arrangement(arrangement)
+    for checksum in reversed(checksums):
+        kernel.restore_checksums(arranged, runs, checksum)
+    if frames is None:
+        out[: len(arranged)] = arranged
+    elif not kernel.restore_arranged_frames(arranged, out, *frames):
         raise LavqError("the frame arrangement does not fit its block")

@@ -17,14 +17,24 @@ class Framer:
     """Cuts one stream, block after block, within `framer_memory(block_size)` bytes of `memory`.
 
     `effort` 0 detects briefly, for level fast; 1 looks harder. With `variants`, a kind whose records fall into unlike
-    groups gets a kind for each group: `plain_kind` undoes that.
+    groups gets a kind for each group: `plain_kind` undoes that. With `checksums`, those that end records are
+    arranged away; a filter that changes records must not have that.
     """
 
     def __init__(
-        self, framing: Framing, memory: memoryview, block_size: int, *, effort: int = 1, variants: bool = True
+        self,
+        framing: Framing,
+        memory: memoryview,
+        block_size: int,
+        *,
+        effort: int = 1,
+        variants: bool = True,
+        checksums: bool = True,
     ) -> None:
         self._given = framing
-        self._cutter = kernel.Cutter(NAMES.index(framing.name), framing.size, memory, block_size, effort)
+        self._cutter = kernel.Cutter(
+            NAMES.index(framing.name), framing.size, memory, block_size, effort, variants, checksums
+        )
 
     def reset(self, position: int) -> None:
         """Forget everything; the next byte is at this offset in the stream."""
@@ -44,8 +54,8 @@ class Framer:
         Unless `last`, a record that is not whole is left for the next call. Bytes may be left even if `last`, when the
         table is full or a second arrangement would be needed.
         """
-        consumed, run_bytes, frames = self._cutter.cut(data, runs, arranged, last)
-        return Cut(consumed, run_bytes, describe(*frames) if frames else b"")
+        consumed, run_bytes, frames, checksums = self._cutter.cut(data, runs, arranged, last)
+        return Cut(consumed, run_bytes, describe(frames, checksums) if frames or checksums else b"")
 
 
 def record_kind(framing: Framing, record: bytes | bytearray | memoryview) -> int:

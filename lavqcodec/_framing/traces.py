@@ -1,6 +1,6 @@
 """Tells the framing from what it left in a decoded block, for `lavq info`."""
 
-from lavqcodec._framing.arrangement import _LAYOUT
+from lavqcodec._framing.arrangement import parse_arrangement
 from lavqcodec._framing.kinds import APID_KINDS, FIXED_KIND
 
 _FAMILIES = (
@@ -15,8 +15,8 @@ _FAMILIES = (
 
 def framing_of(kind: int, length: int, arrangement: bytes) -> str:
     """The framing that gives records of this plain kind and length, as far as they show it."""
-    if arrangement:
-        return f"frames:{_LAYOUT.unpack_from(arrangement)[1]}"
+    if arrangement and (frames := parse_arrangement(arrangement).frames):
+        return f"frames:{frames[0]['length']}"
     if kind == FIXED_KIND:
         return f"fixed:{length}"
     family = next((name for kinds, name in _FAMILIES if kind in kinds), "bytes")

@@ -88,7 +88,7 @@ class SegmentDecoder:
         if arranged:
             from lavqcodec._framing import restore
 
-            restore(self.arrangement, content, self.payload_room[:size])  # the payload is no longer needed
+            restore(self.arrangement, content, self.runs, self.payload_room[:size])  # the payload is no longer needed
             content = self.payload_room[:size]
         if not self._filter:
             self._content_check = crc32c(content, self._content_check)

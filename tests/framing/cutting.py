@@ -37,14 +37,14 @@ def blocks(framer, data, block_size, *, syncs=(), arrange=True, table_bytes=None
             assert 0 < consumed <= len(pending)
             if arrangement:
                 restored = bytearray(consumed)
-                restore(arrangement, arranged[:consumed], memoryview(restored))
+                restore(arrangement, memoryview(bytearray(arranged[:consumed])), runs[:run_bytes], memoryview(restored))
                 assert restored == pending[:consumed]
             yield (arranged if arrangement else pending)[:consumed], runs[:run_bytes], arrangement
             at += consumed
 
 
-def cut(data, framing="auto", block_size=1 << 16, *, position=0, effort=1, variants=False, **driving):
-    framer = make_framer(framing, block_size, effort=effort, variants=variants)
+def cut(data, framing="auto", block_size=1 << 16, *, position=0, effort=1, variants=False, checksums=False, **driving):
+    framer = make_framer(framing, block_size, effort=effort, variants=variants, checksums=checksums)
     framer.reset(position)
     records, arrangements = [], []
     for block, runs, arrangement in blocks(framer, data, block_size, **driving):

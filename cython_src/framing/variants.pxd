@@ -1,0 +1,223 @@
+"""Splitting a kind whose records fall into unlike groups, as when one APID carries several reports in turn.
+
+A model predicts a record from the last one of its kind. So a way of splitting is judged by how many bytes differ from
+the last record of the same variant.
+"""
+
+from libc.stdint cimport uint8_t, uint16_t, uint32_t
+from libc.string cimport memmove, memset
+
+from framing.block cimport Block
+from framing.kinds cimport LOW_KINDS, MOST_VARIANTS, is_packet_kind, variant_kind
+from records.runs cimport LOOSE_KIND, Run, append_records
+
+
+cdef enum Basis:
+    UNSPLIT
+    BY_LENGTH
+    BY_BYTE
+    BY_TURN
+
+
+cdef enum:
+    LEAST_SAMPLE = 24
+    MOST_SAMPLE = 256
+    KEY_BYTES = 40  # a byte that tells variants apart is looked for this far into a record
+    COMPARED_BYTES = 240  # fits a count of one byte, which lets compilers vectorise it
+
+
+cdef struct Rule:
+    uint16_t kind  # LOOSE_KIND in a free slot
+    uint8_t basis
+    uint8_t argument  # the byte's offset, or how many variants take turns
+    uint8_t key_count
+    uint8_t turn
+    uint16_t sampled  # how many records the rule was chosen on
+    uint32_t present  # records in the current block
+    uint16_t[MOST_VARIANTS] keys  # the length or byte of each variant; other records keep the kind itself
+
+
+cdef struct Rules:
+    Rule* slots
+    int count  # 0 or a power of two
+
+
+cdef struct Sample:
+    const uint8_t* starts[MOST_SAMPLE]
+    uint16_t[MOST_SAMPLE] lengths
+    int count
+
+
+cdef inline Rule* rule_for(Rules rules, uint16_t kind) noexcept nogil:
+    """The kind's rule, made if there is room for it; otherwise NULL."""
+    cdef Rule* rule
+    cdef int step
+    if kind == LOOSE_KIND or not (kind < LOW_KINDS or is_packet_kind(kind)):
+        return NULL
+    for step in range(8):
+        rule = &rules.slots[(kind * 7 + (kind >> 6) + step) & (rules.count - 1)]
+        if rule.kind == LOOSE_KIND:
+            rule.kind = kind
+        if rule.kind == kind:
+            return rule
+    return NULL
+
+
+cdef inline int key_of(const Rule* rule, const uint8_t* record, int length) noexcept nogil:
+    if rule.basis == BY_LENGTH:
+        return length
+    return record[rule.argument] if rule.argument < length else 256
+
+
+cdef inline int variant_of(Rule* rule, const uint8_t* record, int length) noexcept nogil:
+    cdef int variant, key
+    if rule.basis == BY_TURN:
+        variant = rule.turn
+        rule.turn = 0 if variant + 1 == rule.argument else variant + 1
+        return variant
+    key = key_of(rule, record, length)
+    for variant in range(1, rule.key_count + 1):
+        if rule.keys[variant] == key:
+            return variant
+    return 0
+
+
+cdef inline bint choose_keys(Rule* rule, const Sample* sample) noexcept nogil:
+    """Give a variant to each key that keeps recurring. False if the keys do not take turns."""
+    cdef uint16_t[256] keys
+    cdef uint16_t[256] counts
+    cdef int index, key, slot, previous = -1, changes = 0, covered = 0
+    memset(counts, 0, sizeof(counts))
+    rule.key_count = 0
+    for index in range(sample.count):
+        key = key_of(rule, sample.starts[index], sample.lengths[index])
+        changes += key != previous
+        previous = key
+        slot = (key + (key >> 8) * 37) & 0xFF
+        if counts[slot] == 0:
+            keys[slot] = key
+        if keys[slot] == key:
+            counts[slot] += 1
+            if counts[slot] == 4 and rule.key_count < MOST_VARIANTS - 1:
+                rule.key_count += 1
+                rule.keys[rule.key_count] = key
+    for index in range(1, rule.key_count + 1):
+        covered += counts[(rule.keys[index] + (rule.keys[index] >> 8) * 37) & 0xFF]
+    return changes >= 8 + 2 * rule.key_count and 2 * covered >= sample.count
+
+
+cdef inline int differences(const Sample* sample, int newer, int older) noexcept nogil:
+    """About how many bytes differ. Long records are judged by their start and their end."""
+    cdef const uint8_t* first = sample.starts[newer]
+    cdef const uint8_t* second = sample.starts[older]
+    cdef int shared = min(sample.lengths[newer], sample.lengths[older]), part = min(shared, COMPARED_BYTES)
+    cdef int total = 0, compared = 0, start = 0, index
+    cdef uint8_t count
+    while True:
+        count = 0
+        for index in range(part):
+            count += first[start + index] != second[start + index]
+        total += count
+        compared += part
+        if start + part == shared:
+            return total * shared // compared + (sample.lengths[newer] - shared) // 2
+        part = min(shared - part, part)
+        start = shared - part
+
+
+cdef inline int cost_of(Rule rule, const Sample* sample, int records, int limit) noexcept nogil:
+    """The differing bytes in the sample, with a share of the cost of learning each variant; or `limit` or more."""
+    cdef int[MOST_VARIANTS] last
+    cdef int cost = 0, index, variant
+    memset(last, 0xFF, sizeof(last))
+    for index in range(sample.count):
+        variant = variant_of(&rule, sample.starts[index], sample.lengths[index]) if rule.basis != UNSPLIT else 0
+        if last[variant] >= 0:
+            cost += differences(sample, index, last[variant]) + 1
+        elif index:
+            cost += (differences(sample, index, index - 1) + sample.lengths[index] // 2 + 16) * sample.count // records
+        last[variant] = index
+        if cost >= limit:
+            break
+    return cost
+
+
+cdef inline void consider(
+    Rule* best, int* limit, Basis basis, int argument, const Sample* sample
+) noexcept nogil:
+    cdef Rule trial = best[0]
+    cdef int cost
+    trial.basis, trial.argument, trial.turn = basis, argument, 0
+    if basis == BY_TURN or choose_keys(&trial, sample):
+        cost = cost_of(trial, sample, best.present, limit[0])
+        if cost < limit[0]:
+            best[0], limit[0] = trial, cost - cost // 16  # later ways are less sure, and must be clearly better
+
+
+cdef inline void choose_rule(Rule* rule, const Block* block, const uint8_t* data, int effort) noexcept nogil:
+    cdef Sample sample
+    cdef Run run
+    cdef size_t index
+    cdef uint32_t number
+    cdef int limit, argument
+    sample.count = 0
+    for index in range(block.used):
+        run = block.runs[index]
+        for number in range(min(run.count, <uint32_t>(MOST_SAMPLE - sample.count)) if run.kind == rule.kind else 0):
+            sample.starts[sample.count], sample.lengths[sample.count] = data + number * run.length, run.length
+            sample.count += 1
+        if sample.count == MOST_SAMPLE:
+            break
+        data += <size_t>run.length * run.count
+    rule.sampled = sample.count
+    limit = cost_of(rule[0], &sample, rule.present, 1 << 30) * 70 // 100 - 2 * sample.count
+    if limit <= sample.count:
+        return
+    consider(rule, &limit, BY_LENGTH, 0, &sample)
+    for argument in range(min(KEY_BYTES, sample.lengths[0]) if effort else 0):
+        consider(rule, &limit, BY_BYTE, argument, &sample)
+    for argument in range(2, min(MOST_VARIANTS, sample.count // 4) + 1 if effort else 0):
+        consider(rule, &limit, BY_TURN, argument, &sample)
+
+
+cdef inline bint choose_rules(Rules rules, const Block* block, const uint8_t* data, int effort) noexcept nogil:
+    """Judge each kind that the block shows better than any before. True if some kind in it is to be split."""
+    cdef Rule* rule
+    cdef bint splits = False
+    cdef size_t index
+    for index in range(block.used):
+        rule = rule_for(rules, block.runs[index].kind)
+        if rule != NULL:
+            rule.present += block.runs[index].count
+    for index in range(<size_t>rules.count):
+        rule = &rules.slots[index]
+        if rule.basis == UNSPLIT and min(rule.present, <uint32_t>MOST_SAMPLE) >= max(LEAST_SAMPLE, 2 * rule.sampled):
+            choose_rule(rule, block, data, effort)
+        splits |= rule.basis != UNSPLIT and rule.present > 0
+        rule.present = 0
+    return splits
+
+
+cdef inline void split_kinds(Rules rules, Block* block, const uint8_t* data, int effort) noexcept nogil:
+    """Rewrite the block's table, which covers `data`, with variants for as long as it has room."""
+    cdef size_t unread = block.capacity - block.used
+    cdef Rule* rule
+    cdef Run run
+    cdef uint16_t kind
+    if rules.count == 0 or not choose_rules(rules, block, data, effort):
+        return
+    memmove(block.runs + unread, block.runs, block.used * sizeof(Run))
+    block.used = 0
+    while unread < block.capacity:
+        run = block.runs[unread]
+        unread += 1
+        rule = rule_for(rules, run.kind)
+        if rule != NULL and rule.basis != UNSPLIT:
+            while run.count and block.used + (run.count > 1) < unread:
+                kind = variant_kind(run.kind, variant_of(rule, data, run.length))
+                append_records(block.runs, &block.used, unread, kind, run.length, 1)
+                data += run.length
+                run.count -= 1
+        if run.count:
+            append_records(block.runs, &block.used, unread, run.kind, run.length, run.count)
+            data += <size_t>run.length * run.count
