@@ -35,7 +35,7 @@ class SegmentEncoder:
             plan.shares.block,
             effort=0 if level is FAST else 1,
             variants=level is not PAPER and not (self._filter or plan.primer),
-            checksums=level not in (PAPER, FAST) and not (self._filter and self._filter.changes_bytes),
+            checksums=level not in (PAPER, FAST) and not self._filter,
         )
         self._model_is_fresh = True
         self._held = 0  # bytes at the front of _pending
