@@ -1,0 +1,270 @@
+"""Level `paper` for one plane of a picture: sections II, IV and VI of Cheung and Sayano."""
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from codebook.quantizers cimport (
+    LOG_CODES,
+    LOG_MAGNITUDES,
+    log_level_value,
+    nearest_log_level,
+    restore_bits,
+    strip_bits,
+)
+from codebook.recency cimport move_to_front, slot_at_rank
+from entropy.frequencies cimport MOST_SYMBOLS, code_symbol, frequencies_size, start_frequencies
+from entropy.range_coder cimport Coder, Decoder, Encoder, code_raw, finish_encoder, overran, start_decoder, start_encoder
+from pictures.block_codebook cimport (
+    MOST_DIMENSION,
+    NO_MATCH,
+    BlockCodebook,
+    add_block,
+    block_codebook_size,
+    find_block,
+    front_word,
+    start_block_codebook,
+)
+from pictures.samples cimport clamp, fold_sign, plane_of, sized, unfold_sign
+from pictures.smoothing cimport KNOWN_BLOCK, NEW_BLOCK, REPEATED_BLOCK, Grid, interpolate_repeats, smooth_borders
+from support.machine cimport bit_length, use_avx2
+from support.span cimport Span, carve, carved_size, readable, writable
+
+
+cdef enum:
+    # The alphabets, each with statistics of its own
+    INDICES = 0
+    LOG_VALUES = 1
+    LINEAR_VALUES = 2  # the top bits of a linearly quantized value
+    LOW_BYTES = 3  # the rest, where there are more than LINEAR_BITS
+    ALPHABETS = 4
+    LINEAR_BITS = 9
+    LIMIT_FRACTION_BITS = 8
+
+COUNTS_SHAPE = (ALPHABETS, MOST_SYMBOLS)
+
+
+cdef struct Model:
+    BlockCodebook book
+    uint16_t* tables[ALPHABETS]
+    uint32_t symbols[ALPHABETS]
+    int depth
+    bint difference
+    bint arithmetic
+    int32_t mean  # of the previous decoded block; always 0 without difference coding
+
+
+cdef struct Strip:
+    Grid grid
+    const uint16_t* source
+    uint16_t* decoded
+    uint8_t* marks
+    uint64_t* counts  # of each symbol of each alphabet, or NULL
+    int64_t limit
+    bint best
+    bint logarithmic
+    int stripped
+    int32_t magnitudes[LOG_MAGNITUDES]
+
+
+cdef inline uint32_t _code(Coder* coder, Model* model, Strip* strip, int alphabet, uint32_t symbol, int bits) noexcept nogil:
+    """`bits` is the symbol's size without arithmetic coding."""
+    if Coder is Encoder:
+        if strip.counts:
+            strip.counts[alphabet * MOST_SYMBOLS + symbol] += 1
+    if model.arithmetic:
+        return code_symbol(coder, model.tables[alphabet], model.symbols[alphabet], symbol)
+    return <uint32_t>code_raw(coder, bits, symbol)
+
+
+cdef inline int32_t _code_value(Coder* coder, Model* model, Strip* strip, int32_t value) noexcept nogil:
+    """One coordinate of a new codeword; returns it as quantized."""
+    cdef int bits = model.depth + model.difference - strip.stripped
+    cdef int32_t peak = (1 << model.depth) - 1
+    cdef uint32_t code = 0, high
+    if strip.logarithmic:
+        if Coder is Encoder:
+            code = fold_sign(nearest_log_level(strip.magnitudes, value))
+        code = min(_code(coder, model, strip, LOG_VALUES, code, 4), <uint32_t>LOG_CODES - 1)
+        return log_level_value(strip.magnitudes, unfold_sign(code))
+
+    value = strip_bits(value, strip.stripped)
+    code = fold_sign(value) if model.difference else <uint32_t>value
+    if bits > LINEAR_BITS:
+        high = _code(coder, model, strip, LINEAR_VALUES, code >> 8, bits - 8)
+        code = high << 8 | _code(coder, model, strip, LOW_BYTES, code & 0xFF, 8)
+    else:
+        code = _code(coder, model, strip, LINEAR_VALUES, code, bits)
+    value = unfold_sign(code) if model.difference else <int32_t>code
+    return clamp(restore_bits(value, strip.stripped), -peak, peak)
+
+
+cdef inline int _code_block(
+    Coder* indices, Coder* values, Model* model, Strip* strip, int32_t* block, int64_t limit
+) noexcept nogil:
+    """Leaves the block's codeword at the front. Returns its mark, or -1 for an index that names no codeword."""
+    cdef BlockCodebook* book = &model.book
+    cdef int escape = book.order.capacity, rank = 0, index
+    cdef uint16_t slot = 0
+    if Coder is Encoder:
+        rank = find_block(book, block, limit, strip.best, &slot)
+    rank = _code(indices, model, strip, INDICES, escape if rank == NO_MATCH else rank, bit_length(escape))
+    if rank == escape:
+        for index in range(book.dimension):
+            block[index] = _code_value(values, model, strip, block[index])
+        add_block(book, block)
+        return NEW_BLOCK
+    if Coder is Decoder:
+        if rank >= book.order.size:
+            return -1
+        slot = slot_at_rank(&book.order, rank)
+    move_to_front(&book.order, slot)
+    return KNOWN_BLOCK if rank else REPEATED_BLOCK
+
+
+cdef bint _code_strip(Coder* indices, Coder* values, Model* model, Strip* strip) noexcept nogil:
+    cdef Grid grid = strip.grid
+    cdef size_t width = grid.across * grid.block_columns, band, column, corner
+    cdef size_t[MOST_DIMENSION] offsets
+    cdef int32_t[MOST_DIMENSION] block
+    cdef int dimension = model.book.dimension, index, mark
+    cdef int32_t peak = (1 << model.depth) - 1, total, sample
+    cdef int64_t owed = 0  # the limit's fraction is spread over the blocks, so that a search can move it finely
+    cdef const int32_t* word
+    for index in range(dimension):
+        offsets[index] = index // grid.block_columns * width + index % grid.block_columns
+        block[index] = 0
+
+    for band in range(grid.down):
+        for column in range(grid.across):
+            corner = band * grid.block_rows * width + column * grid.block_columns
+            if Coder is Encoder:
+                for index in range(dimension):
+                    block[index] = min(<int32_t>strip.source[corner + offsets[index]], peak) - model.mean
+                owed = owed % (1 << LIMIT_FRACTION_BITS) + strip.limit
+            mark = _code_block(indices, values, model, strip, block, owed >> LIMIT_FRACTION_BITS)
+            if mark < 0:
+                return False
+            strip.marks[band * grid.across + column] = mark
+            word, total = front_word(&model.book), 0
+            for index in range(dimension):
+                sample = clamp(model.mean + word[index], 0, peak)
+                strip.decoded[corner + offsets[index]] = sample
+                total += sample
+            if model.difference:
+                model.mean = (total + dimension // 2) // dimension
+        if overran(indices) or overran(values):
+            return False
+    return True
+
+
+cdef inline uint32_t _symbol_count(int alphabet, uint32_t codebook_size) noexcept nogil:
+    if alphabet == INDICES:
+        return codebook_size + 1
+    if alphabet == LOG_VALUES:
+        return LOG_CODES
+    return 1 << LINEAR_BITS if alphabet == LINEAR_VALUES else 1 << 8
+
+
+cdef class BlockModel:
+    """Planes are uint16 and hold whole blocks. All state lies in `memory`: copying it out and back restores it."""
+
+    cdef readonly object memory
+    cdef Model* model
+    cdef size_t block_rows, block_columns
+
+    def __cinit__(
+        self, int depth, uint8_t block_rows, uint8_t block_columns, uint16_t codebook_size, bint difference, bint arithmetic
+    ):
+        cdef int dimension = block_rows * block_columns, alphabet
+        if depth not in (8, 16) or not 0 < dimension <= MOST_DIMENSION or not 0 < codebook_size < MOST_SYMBOLS:
+            raise ValueError("the depth, the block or the codebook size is out of range")
+        cdef size_t size = carved_size(sizeof(Model)) + block_codebook_size(codebook_size, dimension)
+        for alphabet in range(ALPHABETS):
+            size += carved_size(frequencies_size(_symbol_count(alphabet, codebook_size)))
+        self.memory = memoryview(bytearray(size))
+        self.block_rows, self.block_columns = block_rows, block_columns
+
+        cdef Span memory = writable(self.memory)
+        cdef Model* model = <Model*>carve(&memory, sizeof(Model))
+        start_block_codebook(&model.book, &memory, codebook_size, dimension, use_avx2())
+        for alphabet in range(ALPHABETS):
+            model.symbols[alphabet] = _symbol_count(alphabet, codebook_size)
+            model.tables[alphabet] = <uint16_t*>carve(&memory, frequencies_size(model.symbols[alphabet]))
+            start_frequencies(model.tables[alphabet], model.symbols[alphabet])
+        model.depth, model.difference, model.arithmetic = depth, difference, arithmetic
+        model.mean = 1 << (depth - 1) if difference else 0
+        self.model = model
+
+    def add_codewords(self, words):
+        """Put rows of int32 at the front, so that the first row ends up first."""
+        cdef Span span = readable(words)
+        cdef size_t dimension = self.model.book.dimension, count = span.size // (dimension * sizeof(int32_t)), index
+        cdef const int32_t* values = <const int32_t*>sized(span, count * dimension, sizeof(int32_t))
+        for index in range(count * dimension):
+            if not -(1 << self.model.depth) < values[index] < 1 << self.model.depth:
+                raise ValueError("a codeword is out of the samples' range")
+        for index in reversed(range(count)):
+            add_block(&self.model.book, values + index * dimension)
+
+    cdef Strip _strip(self, decoded, marks) except *:
+        cdef Strip strip
+        memset(&strip, 0, sizeof(Strip))
+        rows, width = decoded.shape
+        strip.grid = Grid(self.block_rows, self.block_columns, rows // self.block_rows, width // self.block_columns)
+        strip.decoded = plane_of(
+            writable(decoded), strip.grid.down * self.block_rows, strip.grid.across * self.block_columns
+        )
+        strip.marks = <uint8_t*>sized(writable(marks), strip.grid.down * strip.grid.across, 1)
+        return strip
+
+    cdef int _set_quantizer(self, Strip* strip, int stripped, tuple levels) except -1:
+        if not 0 <= stripped < self.model.depth or not all([0 <= level < 1 << self.model.depth for level in levels]):
+            raise ValueError("the quantizer is out of range")
+        strip.stripped, strip.logarithmic = stripped, len(levels) > 0
+        if levels:
+            strip.magnitudes = (0, *levels)
+        return 0
+
+    def encode(self, source, decoded, marks, stripped, levels, double limit, bint best, index_room, value_room, counts):
+        """Returns how much of each room is used. `limit` is the squared distance allowed to a block."""
+        cdef Strip strip = self._strip(decoded, marks)
+        self._set_quantizer(&strip, stripped, levels)
+        strip.source = plane_of(readable(source), decoded.shape[0], decoded.shape[1])
+        if not 0 <= limit <= 2.0**48:
+            raise ValueError("the limit is out of range")
+        strip.limit, strip.best = <int64_t>(limit * (1 << LIMIT_FRACTION_BITS)), best
+        if counts is not None:
+            strip.counts = <uint64_t*>sized(writable(counts), ALPHABETS * MOST_SYMBOLS, sizeof(uint64_t))
+        cdef Span index_span = writable(index_room), value_span = writable(value_room)
+        cdef Encoder indices, values
+        start_encoder(&indices, index_span.start, index_span.size)
+        start_encoder(&values, value_span.start, value_span.size)
+        with nogil:
+            _code_strip(&indices, &values, self.model, &strip)
+        sizes = finish_encoder(&indices), finish_encoder(&values)
+        if -1 in sizes:
+            raise ValueError("the output does not fit")
+        return sizes
+
+    def decode(self, index_bytes, value_bytes, decoded, marks, stripped, levels):
+        """False if the bytes make no sense."""
+        cdef Strip strip = self._strip(decoded, marks)
+        self._set_quantizer(&strip, stripped, levels)
+        cdef Span index_span = readable(index_bytes), value_span = readable(value_bytes)
+        cdef Decoder indices, values
+        cdef bint sound
+        start_decoder(&indices, index_span.start, index_span.size)
+        start_decoder(&values, value_span.start, value_span.size)
+        with nogil:
+            sound = _code_strip(&indices, &values, self.model, &strip)
+        return sound
+
+    def interpolate(self, decoded, marks, int32_t threshold):
+        cdef Strip strip = self._strip(decoded, marks)
+        with nogil:
+            interpolate_repeats(strip.decoded, strip.marks, strip.grid, threshold)
+
+    def smooth(self, decoded, marks):
+        cdef Strip strip = self._strip(decoded, marks)
+        with nogil:
+            smooth_borders(strip.decoded, strip.marks, strip.grid)

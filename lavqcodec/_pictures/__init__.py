@@ -1,0 +1,1 @@
+"""What lavqcodec.image and lavqcodec.video share (docs/format/pictures.md)."""

@@ -1,0 +1,129 @@
+"""Codes all the planes of a strip or frame at either level, to a fixed setting or to a goal."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Protocol
+
+from lavqcodec._container.varint import varint
+from lavqcodec._pictures import paper, predictive
+from lavqcodec._pictures.geometry import Plane
+from lavqcodec._pictures.header import Description
+from lavqcodec._pictures.options import Choices, Goal
+from lavqcodec._pictures.payload import Payload
+from lavqcodec._pictures.quality import measure
+from lavqcodec._pictures.search import Dial, search
+
+Strips = Callable[[], Iterable[list[Plane]]]  # a search goes through them many times
+
+
+class RefusedError(ValueError):
+    """An argument or goal that was refused with the encoder left as it was."""
+
+
+class PlaneCoder(Protocol):
+    """Its whole state is `memory` and `last`."""
+
+    memory: memoryview
+    last: Any
+
+    def encode(self, source: Plane, setting: Any, guide: Any) -> bytes: ...
+    def decode(self, payload: Payload, shape: tuple[int, int], guide: Any) -> None: ...
+    def shown(self) -> Plane: ...
+
+
+State = list[tuple[bytes, Any]]
+
+
+class Coder:
+    def __init__(self, description: Description, *, video: bool) -> None:
+        self.description = description
+        self._video = video
+        self.planes: list[PlaneCoder] = [
+            paper.BlockPlane(description, description.blocks)
+            if description.blocks
+            else predictive.SamplePlane(description, width, video)
+            for _, width in description.geometry.plane_shapes(1)
+        ]
+
+    def _guide(self, plane: int) -> PlaneCoder | None:
+        return self.planes[0] if self.description.geometry.is_guided(plane) else None
+
+    def encode(self, planes: Sequence[Plane], setting: object) -> bytes:
+        parts = [self.planes[index].encode(plane, setting, self._guide(index)) for index, plane in enumerate(planes)]
+        return b"".join(parts if self._video else [varint(len(planes[0])), *parts])
+
+    def decode(self, data: memoryview, check_rows: Callable[[int], None] | None = None) -> list[Plane]:
+        """A picture's strip says how high it is, and `check_rows` may refuse that before anything is allocated."""
+        payload, geometry = Payload(data), self.description.geometry
+        rows = geometry.height if self._video else payload.strip_rows(geometry.width)
+        if check_rows:
+            check_rows(rows)
+        for index, shape in enumerate(geometry.plane_shapes(rows)):
+            self.planes[index].decode(payload, shape, self._guide(index))
+        payload.finish()
+        return self.shown()
+
+    def shown(self) -> list[Plane]:
+        return [plane.shown() for plane in self.planes]
+
+    def save(self) -> State:
+        return [(bytes(plane.memory), plane.last) for plane in self.planes]
+
+    def load(self, state: State) -> None:
+        for plane, (memory, last) in zip(self.planes, state, strict=True):
+            plane.memory[:] = memory
+            plane.last = last
+
+
+class Pursuit:
+    """Meets the chosen goal, strip after strip or frame after frame. Each search starts where the last ended."""
+
+    def __init__(self, choices: Choices) -> None:
+        self._goal, self._paper = choices.goal, choices.paper
+        self._position: float | None = None
+
+    def encode(self, coder: Coder, strips: Strips, size_of: Callable[[list[bytes]], int]) -> list[bytes]:
+        """A payload for each strip. `size_of` says how many bytes they come to in their container."""
+        goal, geometry = self._goal, coder.description.geometry
+        if goal.name == "psnr":
+            goal = Goal("mse", geometry.peak**2 / 10 ** (goal.value / 10))
+        if goal.name in ("mse", "bpp"):
+            return self._search(goal, coder, strips, size_of)
+        setting: object = 2 * min(goal.value, geometry.peak) + 1
+        if self._paper:
+            setting = paper.fixed_setting(self._paper, goal, geometry.peak)
+        return [coder.encode(planes, setting) for planes in strips()]
+
+    def _dials(self, goal: Goal, depth: int) -> Iterable[Dial[Any]]:
+        by_error = goal.name == "mse"
+        step = math.sqrt(14 * goal.value) if by_error else 2 ** (depth - 3 - min(goal.value, depth))
+        if self._paper:
+            return paper.dials(self._paper, depth, self._position or step * step / 7, 0.8 if by_error else -0.55)
+        return [predictive.dial((1 << depth) - 1, self._position or step, 1.4 if by_error else -1)]
+
+    def _search(self, goal: Goal, coder: Coder, strips: Strips, size_of: Callable[[list[bytes]], int]) -> list[bytes]:
+        start = coder.save()
+
+        def attempt(setting: object) -> tuple[float, tuple[list[bytes], State]]:
+            coder.load(start)
+            payloads, squared_error, samples, pixels = [], 0, 0, 0
+            for planes in strips():
+                payloads.append(coder.encode(planes, setting))
+                pixels += planes[0].size
+                if goal.name == "mse":
+                    quality = measure(tuple(planes), tuple(coder.shown()))
+                    squared_error, samples = squared_error + quality.squared_error, samples + quality.samples
+            value = squared_error / samples if goal.name == "mse" else 8 * size_of(payloads) / pixels
+            return value / goal.value, (payloads, coder.save())
+
+        found = search(self._dials(goal, coder.description.geometry.depth), attempt)
+        if found.share > 1:
+            coder.load(start)
+            raise RefusedError(
+                f"{self._goal.name}={self._goal.value:g} cannot be met here: "
+                f"the least {goal.name} with these options is {found.share * goal.value:.4g}"
+            )
+        payloads, state = found.outcome
+        coder.load(state)
+        self._position = found.position
+        return payloads

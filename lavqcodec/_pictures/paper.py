@@ -1,0 +1,176 @@
+"""Level `paper`: its settings, and the payload of one plane."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lavqcodec._container.varint import varint
+from lavqcodec._kernels.picture_blocks import COUNTS_SHAPE, BlockModel
+from lavqcodec._pictures.geometry import Plane
+from lavqcodec._pictures.header import Blocks, Description
+from lavqcodec._pictures.options import Goal, PaperOptions
+from lavqcodec._pictures.payload import Payload, counted, room_for, senseless
+from lavqcodec._pictures.search import Dial
+
+_LOG_LEVELS = 7
+_LOGARITHMIC, _INTERPOLATED, _SMOOTHED = 0x10, 0x20, 0x40  # above the number of stripped bits
+_STRIPPED_MASK = 0x0F
+_LEAST_LOG_ALLOWANCE = 24  # for 8-bit samples; below it, stripping bits does better
+_LEAST_SMOOTHED_ALLOWANCE = 24
+_LEAST_ALLOWANCE = 1e-6
+_MOST_STRIPPED_SHORT = 5  # a search leaves at least this many bits of the depth
+T = dict(first=0.7, top=0.5, least=3)
+
+
+class BlockSetting(NamedTuple):
+    options: PaperOptions
+    limit: float  # of a block's squared error
+    logarithmic: bool
+    stripped: int
+    smoothed: bool  # unless the options say
+
+
+def fixed_setting(options: PaperOptions, goal: Goal, peak: int) -> BlockSetting:
+    """For a given allowance, or none."""
+    limit = math.floor(min(goal.value, (2 * peak) ** 2) * math.prod(options.block))
+    logarithmic = options.quantizer == "log" or (options.quantizer is None and goal.value > 0)
+    return BlockSetting(options, limit, logarithmic, options.strip_bits or 0, goal.value > 0)
+
+
+def dials(options: PaperOptions, depth: int, start: float, power: float) -> Iterator[Dial[BlockSetting]]:
+    """The allowance, with each quantizer that the options leave open."""
+    coarsest, scale = 4.0 ** (depth + 1), 4.0 ** (depth - 8)
+
+    def setting(logarithmic: bool, stripped: int, allowance: float) -> BlockSetting:
+        limit = allowance * math.prod(options.block)
+        return BlockSetting(options, limit, logarithmic, stripped, logarithmic or stripped > depth - 6)
+
+    if options.quantizer != "linear":
+        finest = _LEAST_ALLOWANCE if options.quantizer == "log" else _LEAST_LOG_ALLOWANCE * scale
+        yield Dial(partial(setting, True, 0), finest, coarsest, start, power)
+    if options.quantizer != "log" and options.strip_bits is not None:
+        yield Dial(partial(setting, False, options.strip_bits), _LEAST_ALLOWANCE, coarsest, start, power)
+    elif options.quantizer != "log":
+        for stripped in range(depth - _MOST_STRIPPED_SHORT, -1, -1):
+            finest = 4.0**stripped / 4 if stripped else _LEAST_ALLOWANCE
+            yield Dial(partial(setting, False, stripped), finest, coarsest, min(start, 4.0**stripped), power)
+
+
+def log_levels(allowance: float, peak: int) -> tuple[int, ...]:
+    """The paper does not give its levels. Ours start with a step that suits the allowance, and steps grow in ratio."""
+    top = T["top"] * peak
+    first = min(max(T["first"] * math.sqrt(allowance), T["least"] * peak / 255), top / _LOG_LEVELS)
+    low, high = 1.0, 4.0
+    for _ in range(16):
+        ratio = (low + high) / 2
+        low, high = (ratio, high) if first * (ratio**_LOG_LEVELS - 1) / (ratio - 1) < top else (low, ratio)
+    return tuple(round(first * (high**level - 1) / (high - 1)) for level in range(1, _LOG_LEVELS + 1))
+
+
+def _starting_codewords(blocks: Blocks, description: Description) -> NDArray[np.int32]:
+    samples = np.frombuffer(blocks.starting_samples, description.geometry.dtype.newbyteorder("<"))
+    words = samples.reshape(-1, blocks.rows * blocks.columns).astype(np.int32)
+    if blocks.difference:
+        words -= (words.sum(axis=1, keepdims=True) + words.shape[1] // 2) // words.shape[1]
+    return words
+
+
+class _Strip(NamedTuple):
+    shape: tuple[int, int]
+    decoded: Plane  # whole blocks
+    marks: NDArray[np.uint8]
+    flags: int
+    threshold: int
+    counts: NDArray[np.uint64] | None  # of each symbol of each alphabet, in all strips so far
+
+
+class BlockPlane:
+    """One plane's coder, for either direction. Planes are independent, so it takes no notice of a guide."""
+
+    last: _Strip | None = None
+
+    def __init__(self, description: Description, blocks: Blocks, *, counting: bool = False) -> None:
+        self._geometry, self._blocks, self._counting = description.geometry, blocks, counting
+        self._model = BlockModel(
+            self._geometry.depth,
+            blocks.rows,
+            blocks.columns,
+            description.codebook_size,
+            blocks.difference,
+            blocks.arithmetic,
+        )
+        self.memory = self._model.memory
+        if blocks.starting_samples:
+            self._model.add_codewords(_starting_codewords(blocks, description).data)
+
+    def _start_strip(self, shape: tuple[int, int], flags: int, threshold: int) -> _Strip:
+        down, across = -(-shape[0] // self._blocks.rows), -(-shape[1] // self._blocks.columns)
+        decoded = np.empty((down * self._blocks.rows, across * self._blocks.columns), np.uint16)
+        counts = np.zeros(COUNTS_SHAPE, np.uint64) if self._counting else None
+        if counts is not None and self.last:
+            counts[:] = self.last.counts
+        self.last = _Strip(shape, decoded, np.empty((down, across), np.uint8), flags, threshold, counts)
+        return self.last
+
+    def encode(self, source: Plane, setting: BlockSetting, guide: object) -> bytes:
+        options = setting.options
+        flags = setting.stripped | _LOGARITHMIC * setting.logarithmic
+        flags |= _INTERPOLATED * (setting.smoothed if options.interpolation is None else options.interpolation)
+        flags |= _SMOOTHED * (setting.smoothed if options.smoothing is None else options.smoothing)
+        rows, width = source.shape
+        strip = self._start_strip((rows, width), flags, options.threshold_for(self._geometry.depth))
+        levels: tuple[int, ...] = ()
+        if setting.logarithmic:
+            used_bits = 8 if self._geometry.depth == 8 else max(int(source.max()).bit_length(), 8)
+            levels = log_levels(setting.limit / math.prod(options.block), (1 << used_bits) - 1)
+        if source.shape != strip.decoded.shape:
+            source = np.pad(source, ((0, len(strip.decoded) - rows), (0, strip.decoded.shape[1] - width)), "edge")
+        indices, values = room_for(strip.marks.size), room_for(source.size)
+        index_size, value_size = self._model.encode(
+            source.data,
+            strip.decoded.data,
+            strip.marks.data,
+            setting.stripped,
+            levels,
+            setting.limit,
+            options.best,
+            indices,
+            values,
+            None if strip.counts is None else strip.counts.data,
+        )
+        numbers = [flags, *levels, *([strip.threshold] if flags & _INTERPOLATED else [])]
+        return b"".join([*map(varint, numbers), counted(indices[:index_size]), counted(values[:value_size])])
+
+    def decode(self, payload: Payload, shape: tuple[int, int], guide: object) -> None:
+        flags = payload.number(0, _SMOOTHED | _INTERPOLATED | _LOGARITHMIC | _STRIPPED_MASK)
+        levels = tuple(
+            payload.number(0, self._geometry.peak) for _ in range(_LOG_LEVELS if flags & _LOGARITHMIC else 0)
+        )
+        threshold = payload.number(0, 65535) if flags & _INTERPOLATED else 0
+        indices, values, stripped = payload.counted(), payload.counted(), flags & _STRIPPED_MASK
+        if stripped >= self._geometry.depth:
+            raise senseless()
+        strip = self._start_strip(shape, flags, threshold)
+        if not self._model.decode(indices, values, strip.decoded.data, strip.marks.data, stripped, levels):
+            raise senseless()
+
+    def shown(self) -> Plane:
+        """The last strip as the decoder gives it out."""
+        assert self.last is not None
+        (rows, width), decoded, marks, flags, threshold, _ = self.last
+        plane = decoded.copy()
+        if flags & _INTERPOLATED:
+            self._model.interpolate(plane.data, marks.data, threshold)
+        if flags & _SMOOTHED:
+            self._model.smooth(plane.data, marks.data)
+        return plane[:rows, :width]
+
+    def entropy(self) -> float:
+        """The bits that all symbols so far would take in the best fixed code for each alphabet."""
+        assert self.last is not None and self.last.counts is not None
+        alphabets = [counts[counts > 0] for counts in self.last.counts]
+        return sum(float(counts @ np.log2(counts.sum() / counts)) for counts in alphabets)
