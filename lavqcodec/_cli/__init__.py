@@ -20,12 +20,16 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "info": ("lavqcodec._cli.info:info", "Describe any file that lavq wrote."),
     "recover": ("lavqcodec._cli.recover:recover", "Get back what is intact in a damaged file."),
     "prime": ("lavqcodec._cli.prime:prime", "Train a model on a sample, for links and small files."),
+    "image": ("lavqcodec._cli.image:image", "Encode and decode pictures."),
+    "video": ("lavqcodec._cli.video:video", "Encode and decode video."),
 }
 
 # For `lavq info`, by StreamType name: "module:function". The function takes the binary file, which can seek
 # and is at its start, and returns a dict of facts that JSON can hold.
 DESCRIBERS: dict[str, str] = {
     "RECORDS": "lavqcodec._streams.survey:describe",
+    "PICTURE": "lavqcodec._pictures.survey:describe_picture",
+    "VIDEO": "lavqcodec._pictures.survey:describe_video",
     "PRIMED_MODEL": "lavqcodec._streams.primer:describe",
     "CODEBOOK": "lavqcodec.vq._describe:describe_codebook",
     "VQ_PICTURE": "lavqcodec.vq._describe:describe_picture",

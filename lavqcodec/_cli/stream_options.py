@@ -57,7 +57,7 @@ def _parse_bounds(ctx: click.Context, parameter: click.Parameter, texts: tuple[s
     return {name.strip(): bound for name, _, bound in parts} or None
 
 
-def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -72,7 +72,7 @@ level_option = click.option(
 memory_option = click.option("--memory", type=SIZE, help="A hard budget for each thread's state, from 4K up.")
 model_option = click.option("--model", type=FILE, help="A model from `lavq prime`; decoding needs the same one.")
 
-record_options = _together(
+record_options = together(
     click.option(
         "--framing",
         default="auto",
@@ -95,12 +95,12 @@ record_options = _together(
     ),
 )
 
-paper_options = _together(
+paper_options = together(
     click.option("--field-width", type=int, help=f"Level paper: bytes in a field.  [default: {PAPER_FIELD_WIDTH}]"),
     click.option("--codebook-size", type=int, help=f"Level paper: codewords.  [default: {PAPER_CODEBOOK_SIZE}]"),
 )
 
-encoding_options = _together(
+encoding_options = together(
     level_option,
     memory_option,
     record_options,
@@ -114,7 +114,7 @@ encoding_options = _together(
     paper_options,
 )
 
-decoding_options = _together(
+decoding_options = together(
     model_option,
     click.option(
         "--memory-limit",
@@ -127,10 +127,10 @@ decoding_options = _together(
 
 threads_option = click.option("-T", "--threads", type=int, default=1, help="Segments at once; 0 is one for each core.")
 verbose_option = click.option("-v", "--verbose", is_flag=True, help="Also print the time taken and more.")
-common_options = _together(threads_option, force_option, quiet_option, verbose_option)
+common_options = together(threads_option, force_option, quiet_option, verbose_option)
 
 files_argument = click.argument("files", nargs=-1, type=FILE)
-output_options = _together(
+output_options = together(
     click.option("-o", "--output", type=FILE, help="The output file, or a folder for the outputs."),
     click.option("-c", "--stdout", is_flag=True, help="Write to stdout."),
     click.option("--rm", "remove", is_flag=True, help="Delete each input once its output is verified and on the disk."),
