@@ -106,6 +106,17 @@ def _give_name(partial: Path, path: Path, force: bool) -> None:
 
 
 @contextmanager
+def _blaming_for_no_room(output: Name) -> Iterator[None]:
+    """An error in writing names no file, and would be put down to the input."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+            error.filename = os.fspath(output)
+        raise
+
+
+@contextmanager
 def atomic_path(
     name: Name, *, force: bool, inputs: Iterable[Name] = (), like: os.stat_result | None = None, durable: bool = False
 ) -> Iterator[Path]:
@@ -116,23 +127,25 @@ def atomic_path(
     check_output(name, force=force, inputs=inputs)
     path = Path(name)
     if _is_stream(path):
-        yield path
+        with _blaming_for_no_room(name):
+            yield path
         return
     if path.exists() and not path.is_file():
         raise Refusal(f"{path} is not an ordinary file")
     partial = path.with_name(f".lavq-{os.urandom(6).hex()}.partial{path.suffix[:16]}")
     try:
         os.close(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, _PRIVATE if like else _ORDINARY))
-        yield partial
-        if durable:
-            _sync(partial)
+        with _blaming_for_no_room(name):
+            yield partial
+            if durable:
+                _sync(partial)
         if like:
             _copy_attributes(like, partial)
         _give_name(partial, path, force)
         if durable and os.name == "posix":
             _sync(path.parent)
     except OSError as error:
-        if error.filename in (partial, str(partial)) or error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+        if error.filename in (partial, str(partial)):
             error.filename = os.fspath(name)
         raise
     finally:
@@ -147,8 +160,9 @@ def open_output(
     """A binary file under atomic_path, or stdout. It refuses to be one of `inputs`, even with `force`."""
     if os.fspath(name) == STANDARD:
         check_output(name, force=force, inputs=inputs)
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+        with _blaming_for_no_room("stdout"):
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
     else:
         with atomic_path(name, force=force, inputs=inputs, like=like) as path, open(path, "wb") as file:
             yield file
