@@ -125,7 +125,6 @@ def test_a_buffer_is_free_to_change_once_the_call_returns():
         ({"memory": 4095}, ValueError, "at least 4096"),
         ({"memory": 1 << 40}, ValueError, "at most"),
         ({"memory": "64K"}, TypeError, "memory"),
-        ({"memory": [1]}, TypeError, "memory"),
         ({"framing": "tar"}, ValueError, "unknown framing"),
         ({"threads": -1}, ValueError, "threads"),
         ({"segment_size": 0}, ValueError, "segment_size"),

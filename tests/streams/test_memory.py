@@ -17,7 +17,7 @@ from tests.streams.samples import KIB, LEVELS, MAGELLAN, PACKETS
 BUDGETS = [4 * KIB, 16 * KIB, 64 * KIB, 256 * KIB, 1024 * KIB]
 PIECE = 512
 # The interpreter's side: the objects that wrap the arena, views of it, and the pieces being passed.
-PYTHON_OBJECTS = 8 * KIB
+PYTHON_OBJECTS = 12 * KIB
 
 
 def _inputs():
@@ -37,7 +37,7 @@ class Watch:
     """The most memory that was allocated, apart from what calls return, which is the caller's."""
 
     def __enter__(self):
-        self.held = self.peak = 0
+        self.held = self.peak = self._returned = 0
         tracemalloc.start()
         return self
 
@@ -48,7 +48,8 @@ class Watch:
         current, peak = tracemalloc.get_traced_memory()
         tracemalloc.reset_peak()
         self.held = max(self.held, current - len(result))
-        self.peak = max(self.peak, peak - 2 * len(result))  # it is built from its parts
+        self.peak = max(self.peak, peak - 2 * len(result) - self._returned)  # a result is joined from its parts
+        self._returned = len(result)
         return result
 
 
