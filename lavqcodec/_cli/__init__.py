@@ -97,4 +97,9 @@ def lavq(ctx: click.Context, /, decode: bool, **options: Any) -> None:
 
 
 def main() -> None:
+    # A standard stream that the parent closed gets a stand-in whose use fails as a closed one's does.
+    for name, mode, other_way in (("stdin", "r", os.O_WRONLY), ("stdout", "w", os.O_RDONLY)):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, other_way), mode))
+    sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
     lavq(prog_name="lavq")

@@ -1,6 +1,7 @@
 """What compress and decompress share: where each output goes, and the safe order of writing, checking and deleting."""
 
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,6 +25,7 @@ class Placement(NamedTuple):
     output: str | None
     force: bool
     remove: bool
+    files_by_inode: dict[tuple[int, int], str]  # so that no output is compared with every input
 
     def target(self, name: str, rename: Callable[[str], str]) -> str:
         if self.output is None:
@@ -38,13 +40,15 @@ class Placement(NamedTuple):
     def writing(self, name: str, source: BinaryIO, target: str, matches: Callable[[Path], bool]) -> Iterator[BinaryIO]:
         """Yields the output. With --rm, `matches` must then pass it, and the input is deleted last of all."""
         status = None if name == STANDARD else regular_status(source)
+        existing = regular_status(sys.stdout.buffer if target == STANDARD else target)
+        inputs = [name, self.files_by_inode.get(_inode(existing), name) if existing else name]
         if not self.remove:
-            with open_output(target, force=self.force, inputs=self.files, like=status) as file:
+            with open_output(target, force=self.force, inputs=inputs, like=status) as file:
                 yield file
             return
         if status is None or os.path.islink(name) or (os.path.exists(target) and not regular_status(target)):
             raise Refusal("--rm needs the input and the output to be ordinary files")
-        with atomic_path(target, force=self.force, inputs=self.files, like=status, durable=True) as partial:
+        with atomic_path(target, force=self.force, inputs=inputs, like=status, durable=True) as partial:
             with open(partial, "wb") as file:
                 yield file
             if not matches(partial):
@@ -54,8 +58,12 @@ class Placement(NamedTuple):
         os.unlink(name)
 
 
+def _inode(status: os.stat_result) -> tuple[int, int]:
+    return status.st_dev, status.st_ino
+
+
 def _identity(status: os.stat_result) -> tuple[int, ...]:
-    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
+    return *_inode(status), status.st_size, status.st_mtime_ns
 
 
 def place(files: tuple[str, ...], output: str | None, stdout: bool, force: bool, remove: bool) -> Placement:
@@ -72,7 +80,8 @@ def place(files: tuple[str, ...], output: str | None, stdout: bool, force: bool,
     names = [os.path.basename(name) for name in files]
     if output not in (None, STANDARD) and len(set(names)) < len(names):
         raise click.UsageError("two of the files have the same name, and so would their outputs")
-    return Placement(files, output, force, remove)
+    by_inode = {_inode(status): name for name in files if (status := regular_status(name))}
+    return Placement(files, output, force, remove, by_inode)
 
 
 def same_content(first: BinaryIO, second: BinaryIO) -> bool:

@@ -61,8 +61,11 @@ def check_output(path: Name, *, force: bool, inputs: Iterable[Name] = ()) -> Non
     _refuse_inputs(path, inputs)
     if os.path.isdir(path):
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(path))
-    if os.path.lexists(path) and not force and not _is_stream(path):
-        raise _exists_refusal(path)
+    if os.path.lexists(path) and not _is_stream(path):
+        if os.path.islink(path) or not os.path.isfile(path):
+            raise Refusal(f"{os.fspath(path)} exists and is not an ordinary file, so it is not replaced")
+        if not force:
+            raise _exists_refusal(path)
 
 
 def _is_stream(path: Name) -> bool:
@@ -130,8 +133,6 @@ def atomic_path(
         with _blaming_for_no_room(name):
             yield path
         return
-    if path.exists() and not path.is_file():
-        raise Refusal(f"{path} is not an ordinary file")
     partial = path.with_name(f".lavq-{os.urandom(6).hex()}.partial{path.suffix[:16]}")
     try:
         os.close(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, _PRIVATE if like else _ORDINARY))

@@ -39,8 +39,11 @@ def _pump(
 ) -> None:
     counter = RecordCounter(framing, int(rule.records)) if rule.records < math.inf else None
     deadline = math.inf  # for the oldest byte that has not been synced
-    while not signals:
-        if select.select([source], [], [], min(max(deadline - time.monotonic(), 0), _SIGNAL_DELAY))[0]:
+    stopping = False
+    while not stopping:
+        stopping = bool(signals)  # one more turn takes what is already in the pipe
+        wait = 0 if stopping else min(max(deadline - time.monotonic(), 0), _SIGNAL_DELAY)
+        if select.select([source], [], [], wait)[0]:
             if not (chunk := os.read(source.fileno(), CHUNK_BYTES)):
                 break
             meter.count_read(len(chunk))

@@ -6,6 +6,7 @@ from lavqcodec._container.varint import varint
 from lavqcodec._kernels.storage import copy_adding, crc32c, is_constant
 from lavqcodec._sizes import KIB
 from lavqcodec._streams.budget import PAYLOAD_EXCESS, carve_arena
+from lavqcodec._streams.hindsight import Hindsight
 from lavqcodec._streams.levels import FAST, PAPER
 from lavqcodec._streams.plan import Plan
 from lavqcodec._streams.segment import ARRANGED, CODED, REPEATED, STORED, STORED_SHIFT, Trailer, segment_header
@@ -47,6 +48,9 @@ class SegmentEncoder:
         self._content_check = 0
         self._framer.reset(position)
         self._reset_model()
+        # It borrows _work, which is free until a block is arranged or filtered.
+        detecting = self._plan.framing.name == "auto" and not self._filter
+        self._hindsight = Hindsight(self._framer, self._work, self._runs) if detecting else None
 
     def add(self, data: memoryview, output: list[bytes]) -> None:
         self._take(data, output, drain=False, closing=False)
@@ -87,12 +91,18 @@ class SegmentEncoder:
         output.append(self._writer.block(payload, tag))
         self._content_check = crc32c(content, self._content_check)
         self._position += len(content)
+        if self._hindsight:
+            synced = len(window) < len(self._pending) and not closing
+            if not (synced and self._hindsight.note(content, self._position)):
+                self._hindsight = None
         return len(content)
 
     def _frame_and_code(self, window: memoryview, closing: bool) -> tuple[memoryview, int, memoryview]:
         """The bytes that the content check covers, the block's tag and its payload."""
         last = len(window) < len(self._pending)
         size, run_bytes, arrangement = self._framer.cut(window, self._runs, self._work, last)
+        if arrangement:
+            self._hindsight = None
         content = original = window[:size]
         block = self._work[:size] if arrangement else original
         runs = self._runs[:run_bytes]

@@ -14,6 +14,7 @@ from lavqcodec._streams.plan import Terms
 from lavqcodec._streams.reading import decode_chunks, file_chunks
 
 _NOTHING = memoryview(b"")
+_NO_WAY_BACK = "cannot seek backwards in a pipe"
 
 
 def can_seek(file: BinaryIO) -> bool:
@@ -72,6 +73,8 @@ class ContentReader(io.RawIOBase):
         if whence == io.SEEK_CUR:
             offset += self._position
         elif whence == io.SEEK_END:
+            if self._base is None and offset < 0:
+                raise io.UnsupportedOperation(_NO_WAY_BACK)
             offset += self._size()
         elif whence != io.SEEK_SET:
             raise ValueError(f"whence must be 0, 1 or 2, not {whence}")
@@ -116,7 +119,7 @@ class ContentReader(io.RawIOBase):
         if start <= self._position <= target and not self._failure:
             return
         if self._base is None:
-            raise self._failure or io.UnsupportedOperation("cannot seek backwards in a pipe")
+            raise self._failure or io.UnsupportedOperation(_NO_WAY_BACK)
         self._file.seek(self._base + offset)
         self._decode_from(start, offset, position)
 
