@@ -44,7 +44,9 @@ def main(corpus, level="fast"):
     joined = b"".join(files)
     large = memoryview(joined * (200 * MB // len(joined) + 1))
     print(f"| input, level {level} | encode MB/s | decode MB/s |\n|---|---|---|")
-    row("packet files, geometric mean", *map(geometric_mean, zip(*(speeds(data, level) for data in files), strict=True)))
+    row(
+        "packet files, geometric mean", *map(geometric_mean, zip(*(speeds(data, level) for data in files), strict=True))
+    )
     for label, data in hard_inputs(4 * MB).items():
         row(f"4 MB, {label}", *speeds(data, level))
     for size in (10, 100, 200):

@@ -115,6 +115,14 @@ def test_a_full_stdout_is_reported_once():
     assert process.communicate(b"abc")[1] == b"lavq: stdout: No space left on device\n" and process.returncode == 1
 
 
+def test_a_closed_stdout_matters_only_if_it_is_needed(tmp_path):
+    (tmp_path / "pass").write_bytes(b"abc")
+    for where, outcome in (("-q", (0, b"")), ("-c", (1, b"lavq: pass: Bad file descriptor\n"))):
+        process = start("compress", "--level", "paper", where, "pass", cwd=tmp_path, preexec_fn=lambda: os.close(1))
+        stderr = process.communicate()[1]
+        assert (process.returncode, stderr) == outcome
+
+
 def test_stdout_that_is_the_input_is_refused(tmp_path):
     (tmp_path / "pass").write_bytes(PACKETS)
     with open(tmp_path / "pass", "ab") as same:

@@ -78,6 +78,14 @@ def test_the_input_is_never_the_output(link):
     assert Path("pass").read_bytes() == PACKETS
 
 
+def test_force_spares_other_inputs_and_what_links_point_to():
+    Path("old").write_bytes(b"precious")
+    assert "same file" in run("compress", "-f", "old", "old.lavq", code=1).stderr
+    os.symlink("old", "pass.lavq")
+    assert "not an ordinary file" in run("compress", "-f", "pass", code=1).stderr
+    assert (Path("old").read_bytes(), Path("old.lavq").read_bytes()) == (b"precious", PACKED)
+
+
 @pytest.mark.parametrize(
     ("content", "words"),
     [

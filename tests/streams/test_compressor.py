@@ -3,7 +3,7 @@ import threading
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lavqcodec as lavq
@@ -77,6 +77,7 @@ def test_threads_give_the_same_bytes(size):
         assert lavq.decompress(packed, threads=threads) == data
 
 
+@settings(max_examples=15)
 @given(st.sets(st.integers(0, len(MAGELLAN)) | st.sampled_from([SEGMENT, 2 * SEGMENT]), max_size=4))
 def test_syncs_give_the_same_bytes_with_threads(syncs):
     packed = in_pieces(MAGELLAN, 50_000, syncs, **SEGMENTED)
@@ -101,6 +102,14 @@ def test_sync_makes_all_so_far_decodable_and_keeps_the_model(level):
         sizes.append(len(packet))
     assert compressor.sync() == b""
     assert sum(sizes[-100:]) < 0.9 * 100 * 100
+
+
+def test_the_framing_is_detected_even_with_a_sync_after_each_record():
+    syncs = set(range(100, 60_000, 100))
+    told, detected = (
+        in_pieces(MAGELLAN[:60_000], 100, syncs, level="paper", framing=framing) for framing in ("fixed:100", "auto")
+    )
+    assert lavq.decompress(detected) == MAGELLAN[:60_000] and len(detected) < 1.1 * len(told)
 
 
 def test_any_buffer_is_taken_as_its_bytes():

@@ -124,8 +124,9 @@ def test_a_pipe_seeks_forwards_only():
     with lavq.open(Pipe(PACKED)) as file:
         assert not file.seekable() and file.seek(100_000) == 100_000
         assert file.read(50) == DATA[100_000:100_050]
-        with pytest.raises(io.UnsupportedOperation):
-            file.seek(0)
+        for back in ((0, io.SEEK_SET), (-1, io.SEEK_END)):
+            with pytest.raises(io.UnsupportedOperation):
+                file.seek(*back)
         assert file.read() == DATA[100_050:]
 
 
