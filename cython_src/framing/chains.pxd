@@ -4,7 +4,8 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
 from framing.block cimport NOWHERE, Block
-from framing.headers cimport CCSDS, SEQUENCE_COUNT_MASK, ULOG, Framing, Header, header_bytes, read_header
+from framing.headers cimport CCSDS, SEQUENCE_COUNT_MASK, ULOG, Framing, Header, header_bytes, may_start, read_header
+from support.machine cimport load16, load32
 
 
 cdef enum:
@@ -13,6 +14,8 @@ cdef enum:
     MOST_BARREN_HEADERS = 4  # in a row that earn no points
     USUAL_RECORD_BYTES = 4400  # a longer first hop too often lands on a true header by luck
     LEAD_IN_BYTES = 1 << 16
+    TYPICAL_MASK = 0xC000E0  # the version and sequence flags of a space packet, as loaded
+    TYPICAL_BITS = 0xC00000
 
     # Points of evidence.
     RECURRENCE_POINTS = 2
@@ -111,8 +114,11 @@ cdef inline bint is_chain(const Block* block, Framing framing, Py_ssize_t at) no
         if chain[seen].length == 0:
             break
         earned = recurrence_points(framing, chain, seen)
-        counted += earned > RECURRENCE_POINTS
-        changes += earned > 0 and chain[seen].length != chain[seen - 1].length
+        if earned:
+            counted += earned > RECURRENCE_POINTS or (
+                chain[seen].count != chain[seen - 1].count and chain[seen].length > 3 * framing.size
+            )
+            changes += chain[seen].length != chain[seen - 1].length
         if chain[seen].typical and (framing.family <= ULOG or not is_among_integers(block, framing, at)):
             earned += 1
         barren = 0 if earned else barren + 1
@@ -138,6 +144,9 @@ cdef inline bint is_chain_amid_bytes(const Block* block, Framing framing, Py_ssi
         return False
     second = read_header(framing, block.data + at + first.length)
     if second.length == 0:
+        return False
+    # Fixed records often hold some constant that is a multiple of their length.
+    if second.identity == first.identity and framing.family > ULOG:
         return False
     if second.identity != first.identity and (first.length > USUAL_RECORD_BYTES or not second.typical):
         return False
@@ -169,6 +178,8 @@ cdef inline Py_ssize_t find_known(
     cdef Verdict verdict
     cdef Py_ssize_t at
     for at in range(start, min(stop, block.size - header_bytes(framing) + 1)):
+        if not may_start(framing, block.data + at):
+            continue
         header = read_header(framing, block.data + at)
         if is_known(sources, header.identity) and header.length and (header.identity or header.count):
             verdict = check_sequel(block, framing, sources, at + header.length)
@@ -185,7 +196,7 @@ cdef inline Py_ssize_t find_lead_in(
     cdef Py_ssize_t first, at
     for first in range(max(start, found - LEAD_IN_BYTES), found):
         at = first
-        for _ in range(CHAIN_HEADERS):
+        for _ in range(CHAIN_HEADERS if may_start(framing, block.data + first) else 0):
             header = read_header(framing, block.data + at)
             if header.length == 0 or not header.typical:
                 break
@@ -202,7 +213,7 @@ cdef inline Py_ssize_t find_chain(
 ) noexcept nogil:
     cdef Py_ssize_t at
     for at in range(start, min(stop, block.size - header_bytes(framing) + 1)):
-        if is_chain_amid_bytes(block, framing, at):
+        if may_start(framing, block.data + at) and is_chain_amid_bytes(block, framing, at):
             return at
     return NOWHERE
 
@@ -215,18 +226,21 @@ cdef inline Py_ssize_t find_prefixed_packets(
     Sets framing.size to the gap. The returned place is that of the next record, the gap being its prefix.
     """
     cdef Framing bare = Framing(CCSDS, 0)
-    cdef Header first, second
+    cdef Header first
+    cdef uint32_t second
     cdef Py_ssize_t at, after
     cdef int prefix
     cdef const uint8_t* data = block.data
     for at in range(start, min(stop, block.size - header_bytes(bare) + 1)):
+        if not may_start(bare, data + at):
+            continue
         first = read_header(bare, data + at)
         if first.identity == 0 or not 0 < first.length <= USUAL_RECORD_BYTES:
             continue
         after = at + first.length
         for prefix in range(1, min(most_prefix, block.size - after - header_bytes(bare)) + 1):
-            second = read_header(bare, data + after + prefix)
-            if (second.identity == first.identity) | (first.typical & second.typical & (second.length > 0)):
+            second = load32(data + after + prefix)
+            if (<uint16_t>second == load16(data + at)) | (first.typical & (second & TYPICAL_MASK == TYPICAL_BITS)):
                 if is_chain(block, Framing(CCSDS, prefix), after):
                     framing[0] = Framing(CCSDS, prefix)
                     return after

@@ -7,10 +7,10 @@ from framing.block cimport NOWHERE, Block, add_loose, add_records, wait_for_more
 from framing.chains cimport CONFIRMED, REFUTED, Verdict, check_sequel, find_known, is_known, learn
 from framing.frame_search cimport survey_frames
 from framing.frames cimport FRAME_HEADER_BYTES, master_channel, whole_frame_kind
-from framing.headers cimport AUTO, Framing, Header, header_bytes, read_header
-from framing.kinds cimport FIXED_KIND, piece_kind
+from framing.headers cimport AUTO, CCSDS, Framing, Header, header_bytes, read_header
+from framing.kinds cimport FIXED_KIND, PREFIX_KIND, piece_kind
 from framing.periods cimport (
-    LANDMARK_RECORDS,
+    LEAST_LANDMARK_RECORDS,
     count_landmarks,
     find_by_landmark,
     find_landmark,
@@ -21,6 +21,10 @@ from framing.state cimport Arrangement, State
 from framing.zones cimport Stretch, add_arranged
 from records.runs cimport LOOSE_KIND, MOST_RECORD_BYTES, Run
 from support.machine cimport prefetch
+
+
+cdef extern from "support/machine.h":
+    ctypedef void flattened "LAVQ_FLATTEN void"
 
 
 cdef enum:
@@ -90,7 +94,21 @@ cdef inline Py_ssize_t count_alike(const Block* block, Framing framing, const He
     return count
 
 
-cdef inline void cut_chain(State* state, Block* block) noexcept nogil:
+cdef inline bint prefix_stands_apart(const State* state) noexcept nogil:
+    """Records of a given framing are as the user knows them, even where a prefix has been found before each."""
+    return state.given.family == CCSDS and state.framing.size != state.given.size
+
+
+cdef inline void add_prefix_and_packet(State* state, Block* block, const Header* header) noexcept nogil:
+    if block.used + 2 > block.capacity or (header.length > block.size - block.at and wait_for_more(block)):
+        block.closed = True
+        return
+    add_records(block, PREFIX_KIND, state.framing.size, 1)
+    state.open_kind, state.open_done, state.open_left = header.kind, 0, header.length - state.framing.size
+    continue_record(state, block)
+
+
+cdef inline flattened cut_chain(State* state, Block* block) noexcept nogil:
     cdef Framing framing = state.framing
     cdef Py_ssize_t last_header = block.size - header_bytes(framing)
     cdef Header header
@@ -101,7 +119,9 @@ cdef inline void cut_chain(State* state, Block* block) noexcept nogil:
         if header.length == 0 or not (is_known(&state.sources, header.identity) or is_record(state, block, &header)):
             state.in_step = False
             return
-        if header.length <= min(block.size - block.at, MOST_RECORD_BYTES):
+        if prefix_stands_apart(state):
+            add_prefix_and_packet(state, block, &header)
+        elif header.length <= min(block.size - block.at, MOST_RECORD_BYTES):
             add_records(block, header.kind, header.length, count_alike(block, framing, &header))
         else:
             add_long_record(state, block, header.kind, header.length)
@@ -126,7 +146,7 @@ cdef inline void mend_fixed(State* state, Block* block) noexcept nogil:
         state.origin = block.position + found
     elif period_fits(block, block.at, period, state.least_fit):
         state.landmark = find_landmark(block, block.at, period)
-        add_records(block, FIXED_KIND, period, min((block.size - block.at) // period, LANDMARK_RECORDS))
+        add_records(block, FIXED_KIND, period, min((block.size - block.at) // period, LEAST_LANDMARK_RECORDS))
     else:
         state.in_step = False
 
@@ -134,6 +154,8 @@ cdef inline void mend_fixed(State* state, Block* block) noexcept nogil:
 cdef inline void cut_found_fixed(State* state, Block* block) noexcept nogil:
     cdef int period = state.framing.size
     cdef Py_ssize_t stride = (LANDMARK_CHECK_BYTES // period + 1) * period, at
+    if state.least_fit == 0 and block.size != period:
+        state.in_step = False
     while block.at + period <= block.size and state.in_step and not block.closed:
         if state.landmark.mask == 0:
             state.in_step = period_fits(block, block.at, period, state.least_fit)

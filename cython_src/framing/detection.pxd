@@ -24,6 +24,7 @@ from framing.frame_search cimport (
 )
 from framing.frames cimport FRAME_HEADER_BYTES, SYNC_MARKER_BYTES, FrameLayout, marker_bytes, master_channel
 from framing.headers cimport (
+    AUTO,
     BYTES,
     CCSDS,
     FIXED,
@@ -54,6 +55,8 @@ cdef enum:
     SURE_FRAME_EVIDENCE = 5
     MOST_SURVEYS = 4
     SHORT_PERIOD = 256
+    MOST_SYNCED_RECORD_BYTES = 2048
+    TEXT_STEP = 64
 
 
 cdef inline void adopt(State* state, Framing framing) noexcept nogil:
@@ -103,9 +106,19 @@ cdef inline Py_ssize_t adopt_chain(State* state, const Block* block, Framing fra
     return found if first == NOWHERE else first
 
 
+cdef inline bint adopt_prefix(State* state, const Block* block, Py_ssize_t at) noexcept nogil:
+    """Take up space packets with a prefix, if some start at `at`."""
+    cdef int prefix
+    for prefix in range(1, MOST_PREFIX_BYTES + 1):
+        if is_chain(block, Framing(CCSDS, prefix), at):
+            adopt(state, Framing(CCSDS, prefix))
+            return True
+    return False
+
+
 cdef inline Py_ssize_t detect_chain_at(State* state, const Block* block, Py_ssize_t at) noexcept nogil:
     """The quick test that tidy files pass."""
-    cdef int family, prefix
+    cdef int family
     for family in range(CCSDS, INCLUSIVE_LE + 1):
         if is_chain(block, Framing(<Family>family, 0), at):
             # A length prefix before space packets is better taken as their prefix, which brings out their APIDs.
@@ -114,11 +127,7 @@ cdef inline Py_ssize_t detect_chain_at(State* state, const Block* block, Py_ssiz
             else:
                 adopt(state, Framing(<Family>family, 0))
             return at
-    for prefix in range(1, MOST_PREFIX_BYTES + 1 if block.position == 0 else 0):
-        if is_chain(block, Framing(CCSDS, prefix), at):
-            adopt(state, Framing(CCSDS, prefix))
-            return at
-    return NOWHERE
+    return at if block.position == 0 and adopt_prefix(state, block, at) else NOWHERE
 
 
 cdef inline bint is_sure_of_frames(
@@ -171,18 +180,22 @@ cdef inline Py_ssize_t adopt_fixed(State* state, const Block* block, Py_ssize_t 
     return at
 
 
-cdef inline Py_ssize_t skip_text(const Block* block, Py_ssize_t at) noexcept nogil:
-    """Skip what has no control character but NUL, tabs, line ends and escape: text, tar headers and padding."""
-    cdef uint8_t controls, byte
+cdef inline bint has_controls(const uint8_t* data, Py_ssize_t size) noexcept nogil:
+    """Whether there is a control character other than NUL, tabs, line ends and escape."""
+    cdef uint8_t controls = 0, byte
     cdef Py_ssize_t index
-    while at + 64 <= block.size:
-        controls = 0
-        for index in range(64):
-            byte = block.data[at + index]
-            controls |= (<uint8_t>(byte - 1) < 8) | ((<uint8_t>(byte - 14) < 18) & (byte != 27))
-        if controls:
+    for index in range(size):
+        byte = data[index]
+        controls |= <uint8_t>(<uint8_t>(byte - 1) < 8) | (<uint8_t>(<uint8_t>(byte - 14) < 18) & <uint8_t>(byte != 27))
+    return controls
+
+
+cdef inline Py_ssize_t skip_text(const Block* block, Py_ssize_t at) noexcept nogil:
+    """Skip text, tar headers and padding."""
+    while at + TEXT_STEP <= block.size:
+        if has_controls(block.data + at, TEXT_STEP):
             return at
-        at += 64
+        at += TEXT_STEP
     return block.size
 
 
@@ -246,13 +259,11 @@ cdef inline Py_ssize_t detect_at_start(State* state, const Block* block) noexcep
 cdef inline void note_loss(State* state, int64_t position) noexcept nogil:
     """Give the framing that was just lost a chance to resume, unless it keeps getting lost."""
     cdef int64_t lasted = position - state.regained_at
-    state.stumbles = state.stumbles + 1 if lasted < STEADY_BYTES else 0
+    state.stumbles = min(state.stumbles + 1, MOST_STUMBLES) if lasted < STEADY_BYTES else 0
     if lasted >= 4 * <int64_t>state.probe_gap:
         state.probe_gap = 0
-    if state.stumbles < MOST_STUMBLES:
+    if state.stumbles < MOST_STUMBLES and state.given.family == AUTO:
         state.next_probe = max(state.next_probe, position + min(NEAR_BYTES, 2 * state.block_size))
-    else:
-        state.stumbles = MOST_STUMBLES
 
 
 cdef inline void schedule_probe(State* state, int64_t position) noexcept nogil:
@@ -271,6 +282,15 @@ cdef inline void take_up(State* state, Block* block, Py_ssize_t found) noexcept 
             state.origin = state.regained_at
 
 
+cdef inline bint is_one_synced_record(State* state, const Block* block) noexcept nogil:
+    """A live link may sync after each record, so that no block shows a period; but then all have one size."""
+    cdef bint repeats = block.size == state.sync_bytes
+    if block.at or not block.last or not 4 <= block.size <= MOST_SYNCED_RECORD_BYTES:
+        return False
+    state.sync_bytes = block.size
+    return repeats and has_controls(block.data, block.size)
+
+
 cdef inline void search_any(State* state, Block* block) noexcept nogil:
     """Cover loose bytes until records of any framing start."""
     cdef Py_ssize_t found = detect_at_start(state, block) if block.at == 0 else NOWHERE
@@ -284,6 +304,10 @@ cdef inline void search_any(State* state, Block* block) noexcept nogil:
         searched = probe
         probe = skip_text(block, probe)
         if probe == block.size:
+            if is_one_synced_record(state, block):
+                adopt(state, Framing(FIXED, block.size))
+                state.least_fit = state.landmark.mask = found = 0
+                break
             add_loose(block, block.size)
             return
         # A probe needs bytes ahead of it, and the free end of the table.
@@ -299,15 +323,27 @@ cdef inline void search_any(State* state, Block* block) noexcept nogil:
     take_up(state, block, found)
 
 
+cdef inline Py_ssize_t detect_given_chain(State* state, const Block* block, Py_ssize_t start) noexcept nogil:
+    cdef Framing framing = state.given
+    cdef Py_ssize_t found = find_chain(block, framing, start, start + SCAN_BYTES)
+    if found == NOWHERE and framing.family == CCSDS and framing.size == 0 and block.position + start >= state.next_probe:
+        found = find_prefixed_packets(block, &framing, start, start + USUAL_RECORD_BYTES, MOST_PREFIX_BYTES)
+        schedule_probe(state, block.position + start)
+    return found if found == NOWHERE else adopt_chain(state, block, framing, found)
+
+
 cdef inline void search_chain(State* state, Block* block) noexcept nogil:
     """Cover loose bytes until records of the given framing start."""
     cdef Py_ssize_t start = block.at, found, stop = block.size
+    if block.position + start == 0 and not state.stumbles:
+        if state.given.family == CCSDS and state.given.size == 0 and not is_chain(block, state.given, 0):
+            adopt_prefix(state, block, 0)
+        take_up(state, block, 0)
+        return
     while start < block.size:
         found = resume(state, block, start, start + SCAN_BYTES)
         if found == NOWHERE:
-            found = find_chain(block, state.framing, start, start + SCAN_BYTES)
-            if found != NOWHERE:
-                found = adopt_chain(state, block, state.framing, found)
+            found = detect_given_chain(state, block, start)
         if found != NOWHERE:
             take_up(state, block, found)
             return

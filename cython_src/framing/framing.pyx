@@ -15,7 +15,7 @@ from framing.checksums cimport (
     search_checksums,
 )
 from framing.crc cimport CrcTables, fill_crc_tables
-from framing.cutters cimport continue_record, cut_chain, cut_every, cut_found_fixed, cut_frames
+from framing.cutters cimport continue_record, cut_chain, cut_every, cut_found_fixed, cut_frames, prefix_stands_apart
 from framing.detection cimport note_loss, search_any, search_chain, search_frames
 from framing.frames cimport (
     FRAME_HEADER_BYTES,
@@ -129,7 +129,7 @@ cdef void refine_block(State* state, Block* block, Arrangement* arrangement) noe
     """Complete the arrangement, if any, and split kinds."""
     cdef const uint8_t* data = block.data
     cdef Py_ssize_t end
-    cdef int prefix = state.framing.size if state.framing.family == CCSDS else 0
+    cdef int prefix = state.framing.size if state.framing.family == CCSDS and not prefix_stands_apart(state) else 0
     if arrangement.count:
         end = arrangement.start + arrangement.count * arrangement.layout.length
         memcpy(arrangement.out, data, arrangement.start)
@@ -188,7 +188,7 @@ cdef class Cutter:
         state.position = state.regained_at = position
         forget_all(&state.sources)
         state.framing = Framing(BYTES, 0) if state.given.family in (AUTO, FRAMES) else state.given
-        state.in_step = state.given.family == FIXED or (state.given.family >= CCSDS and position == 0)
+        state.in_step = state.given.family == FIXED
         if state.given.family == FIXED and position % state.given.size:
             state.open_kind, state.open_done = FIXED_KIND, position % state.given.size
             state.open_left = state.given.size - state.open_done

@@ -32,7 +32,7 @@ cdef enum:
     ULOG_FILE_HEADER_BYTES = 16
     ULOG_MESSAGE_HEADER_BYTES = 3
     LENGTH_PREFIX_BYTES = 4
-    MOST_PREFIXED_BYTES = 1 << 24
+    MOST_PREFIXED_BYTES = (1 << 24) - 1
 
 
 cdef struct Header:
@@ -86,6 +86,15 @@ cdef inline Header prefix_header(Family family, const uint8_t* prefix) noexcept 
     cdef uint64_t length = <uint64_t>stated + (LENGTH_PREFIX_BYTES if family in (LENGTH_BE, LENGTH_LE) else 0)
     cdef bint valid = LENGTH_PREFIX_BYTES <= length <= MOST_PREFIXED_BYTES
     return Header(length if valid else 0, stated, PREFIXED_KIND, 0, LENGTH_PREFIX_BYTES < length <= 0xFFFF)
+
+
+cdef inline bint may_start(Framing framing, const uint8_t* record) noexcept nogil:
+    """A test of one byte that spares searches most calls of `read_header`."""
+    if framing.family == CCSDS:
+        return record[framing.size] >> 5 == 0
+    if framing.family == ULOG:
+        return c"A" <= record[2] <= c"S" or record[0] == c"U"
+    return record[0 if framing.family in (LENGTH_BE, INCLUSIVE_BE) else 3] == 0
 
 
 cdef inline Header read_header(Framing framing, const uint8_t* record) noexcept nogil:

@@ -8,6 +8,7 @@ cdef enum:
     PREFIXED_KIND = 0x02  # a record behind a length prefix
     ENVELOPE_KIND = 0x03  # a transfer frame without its data zone
     IDLE_ZONE_KIND = 0x04
+    PREFIX_KIND = 0x05  # what stands before each space packet, where the packet must be a record by itself
     FRAME_KINDS = 0x20  # + virtual channel modulo 32: a whole transfer frame
     ZONE_KINDS = 0x40  # + virtual channel: a data zone that holds no packets
     ULOG_TYPE_KINDS = 0x100  # + message type; + 0 is the file header

@@ -19,6 +19,7 @@ cdef enum:
     MOST_PLACES = 4096
     FIT_SCALE = 4096  # a fit is the number of echoes in so many bytes
     LANDMARK_RECORDS = 32
+    LEAST_LANDMARK_RECORDS = 8
 
 
 cdef struct Places:
@@ -46,12 +47,16 @@ cdef inline Py_ssize_t distance_to_last(Places places, uint32_t string, Py_ssize
 cdef inline Py_ssize_t echoes(const uint8_t* data, Py_ssize_t size, Py_ssize_t period) noexcept nogil:
     """How many of data[1:size + 1] recur a period later. Runs of one value, which recur at any period, count once."""
     cdef Py_ssize_t total = 0, step, index
-    cdef uint8_t count
+    cdef const uint8_t* later
+    cdef uint8_t count, byte
     while size > 0:
-        step = min(size, LANE_SUM_BYTES)
+        step, later = min(size, LANE_SUM_BYTES), data + period
         count = 0
         for index in range(step):
-            count += <uint8_t>(data[index + 1] == data[index + 1 + period]) & <uint8_t>(data[index + 1] != data[index])
+            byte = data[index + 1]
+            count += (
+                <uint8_t>(byte == later[index + 1]) & <uint8_t>(byte != data[index]) & <uint8_t>(byte != later[index])
+            )
         total += count
         data += step
         size -= step
@@ -148,7 +153,7 @@ cdef inline Candidate find_period(
     tried = min(size - best.period, SAMPLES * SAMPLE_BYTES)
     if best.votes - chance < max(chance // 2, FIT_SCALE // 200, 12 * FIT_SCALE // tried):
         return Candidate(0, 0)
-    return Candidate(best.period, min(chance + (best.votes - chance) // 4, best.votes // 2))
+    return Candidate(best.period, max(min(chance + (best.votes - chance) // 4, best.votes // 2), 1))
 
 
 cdef inline bint period_fits(const Block* block, Py_ssize_t at, int period, int least_fit) noexcept nogil:
@@ -179,13 +184,13 @@ cdef inline bint has_landmark(const Landmark* landmark, const uint8_t* record) n
     return load64(record + landmark.offset) & landmark.mask == landmark.value
 
 
-cdef inline Landmark find_landmark(const Block* block, Py_ssize_t start, int period) noexcept nogil:
+cdef inline Landmark shared_landmark(const Block* block, Py_ssize_t start, int period, int records) noexcept nogil:
     cdef const uint8_t* first = block.data + start
     cdef Landmark best = Landmark(0, 0, 0), trial
     cdef int best_worth = 3, worth, offset, record, shift
     cdef uint64_t changed
-    cdef Py_ssize_t records = min((block.size - start) // period, LANDMARK_RECORDS)
-    if records < 8 or period < 8:
+    records = min((block.size - start) // period, records)
+    if records < LEAST_LANDMARK_RECORDS or period < 8:
         return best
     for offset in range(0, min(period - 7, 256), 2):
         trial = Landmark(0, load64(first + offset), offset)
@@ -198,11 +203,16 @@ cdef inline Landmark find_landmark(const Block* block, Py_ssize_t start, int per
                 worth += 2 if 0 < (trial.value >> shift) & 0xFF < 0xFF else 0
         if worth > best_worth:
             trial.value &= trial.mask
-            best, best_worth = trial, worth
+            best, best_worth = trial, worth + (8 if offset == 0 else 0)  # a true marker is likeliest to come first
     for offset in range(1, period):
         if has_landmark(&best, first + offset):
             return Landmark(0, 0, 0)
     return best
+
+
+cdef inline Landmark find_landmark(const Block* block, Py_ssize_t start, int period) noexcept nogil:
+    cdef Landmark landmark = shared_landmark(block, start, period, LANDMARK_RECORDS)
+    return landmark if landmark.mask else shared_landmark(block, start, period, LEAST_LANDMARK_RECORDS)
 
 
 cdef inline int count_landmarks(

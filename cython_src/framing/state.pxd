@@ -32,8 +32,9 @@ cdef struct State:
 
     # Fixed records.
     int64_t origin  # a stream position where one starts
-    int least_fit
+    int least_fit  # 0 if the length was guessed from the syncs
     Landmark landmark
+    int sync_bytes  # the size of the last block that ended at a sync
 
     # Transfer frames.
     FrameLayout layout

@@ -31,6 +31,7 @@ _SINGLE_KINDS = {
     2: "length-prefixed records",
     3: "frame headers and trailers",
     4: "idle frame data",
+    5: "prefixes of packets",
     APID_KINDS + _APIDS - 1: "idle packets",
 } | {_ULOG_TYPE_KINDS + ord(letter): f"ULog {name}" for letter, name in _ULOG_TYPES.items()}
 _NUMBERED_KINDS = (

@@ -5,6 +5,7 @@ from lavqcodec._framing.kinds import APID_KINDS, FIXED_KIND
 
 _FAMILIES = (
     (range(2, 3), "length"),
+    (range(5, 6), "ccsds"),
     (range(3, 0x80), "frames"),
     (range(0x100, 0x200), "ulog"),
     (range(0x800, 0x1000), "long records"),
