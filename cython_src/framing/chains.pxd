@@ -12,7 +12,7 @@ cdef enum:
     CHAIN_HEADERS = 32  # the most that are followed
     CONFIRMING_HEADERS = 6  # random bytes pass for so many space packets once in 8 ** 6 times
     MOST_BARREN_HEADERS = 4  # in a row that earn no points
-    USUAL_RECORD_BYTES = 4400  # a longer first hop too often lands on a true header by luck
+    USUAL_RECORD_BYTES = 4400
     LEAD_IN_BYTES = 1 << 16
     TYPICAL_MASK = 0xC000E0  # the version and sequence flags of a space packet, as loaded
     TYPICAL_BITS = 0xC00000
@@ -52,7 +52,8 @@ cdef inline void forget_all(Sources* sources) noexcept nogil:
 cdef enum Verdict:
     REFUTED
     UNDECIDED  # the chain leaves the block
-    CONFIRMED
+    PLAUSIBLE  # several valid headers follow
+    CONFIRMED  # it leads to a known source, or exactly to the end
 
 
 cdef inline Verdict check_sequel(
@@ -73,7 +74,7 @@ cdef inline Verdict check_sequel(
         if header.identity == 0 and header.count == 0 and framing.family == CCSDS:
             return REFUTED
         at += header.length
-    return CONFIRMED
+    return PLAUSIBLE
 
 
 cdef inline bint is_among_integers(const Block* block, Framing framing, Py_ssize_t at) noexcept nogil:
@@ -105,13 +106,20 @@ cdef inline int recurrence_points(Framing framing, const Header* chain, int newe
     return RECURRENCE_POINTS if chain[newest].typical else 0
 
 
+cdef inline bint is_wild_hop(const Header* first, const Header* second) noexcept nogil:
+    """A long hop too often lands on a true header by luck."""
+    if first.length <= USUAL_RECORD_BYTES or first.identity == second.identity:
+        return False
+    return not (first.typical and second.typical)
+
+
 cdef inline bint is_chain(const Block* block, Framing framing, Py_ssize_t at) noexcept nogil:
     """Whether records start at `at`, judged with no knowledge of the stream."""
     cdef Header[CHAIN_HEADERS] chain
     cdef int seen = 0, points = 0, barren = 0, counted = 0, changes = 0, earned
     while seen < CHAIN_HEADERS and at + header_bytes(framing) <= block.size:
         chain[seen] = read_header(framing, block.data + at)
-        if chain[seen].length == 0:
+        if chain[seen].length == 0 or (seen and is_wild_hop(&chain[seen - 1], &chain[seen])):
             break
         earned = recurrence_points(framing, chain, seen)
         if earned:
@@ -183,7 +191,7 @@ cdef inline Py_ssize_t find_known(
         header = read_header(framing, block.data + at)
         if is_known(sources, header.identity) and header.length and (header.identity or header.count):
             verdict = check_sequel(block, framing, sources, at + header.length)
-            if verdict == CONFIRMED or (verdict == UNDECIDED and header.length <= USUAL_RECORD_BYTES):
+            if verdict >= PLAUSIBLE or (verdict == UNDECIDED and header.length <= USUAL_RECORD_BYTES):
                 return at
     return NOWHERE
 

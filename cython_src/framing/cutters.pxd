@@ -4,7 +4,19 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t
 
 from framing.arrangement cimport arrange_frames
 from framing.block cimport NOWHERE, Block, add_loose, add_records, wait_for_more
-from framing.chains cimport CONFIRMED, REFUTED, Verdict, check_sequel, find_known, is_known, learn
+from framing.chains cimport (
+    CONFIRMED,
+    PLAUSIBLE,
+    REFUTED,
+    UNDECIDED,
+    USUAL_RECORD_BYTES,
+    Verdict,
+    check_sequel,
+    find_known,
+    is_chain,
+    is_known,
+    learn,
+)
 from framing.frame_search cimport survey_frames
 from framing.frames cimport FRAME_HEADER_BYTES, master_channel, whole_frame_kind
 from framing.headers cimport AUTO, CCSDS, Framing, Header, header_bytes, read_header
@@ -67,11 +79,13 @@ cdef inline bint is_record(State* state, const Block* block, const Header* heade
     """Judge a header from an unknown source, which stands where a record should start."""
     cdef Py_ssize_t end = block.at + header.length
     cdef Verdict verdict = check_sequel(block, state.framing, &state.sources, end)
-    if verdict == CONFIRMED:
+    if verdict != CONFIRMED and state.given.family == AUTO and not header.typical:
+        # Small 16-bit samples all pass for the headers of space packets.
+        if (verdict != UNDECIDED or header.length > USUAL_RECORD_BYTES) and not is_chain(block, state.framing, block.at):
+            return False
+    if verdict >= PLAUSIBLE:
         learn(&state.sources, header.identity)
         return True
-    if verdict == REFUTED and state.given.family == AUTO and not header.typical:
-        return False
     if find_known(block, state.framing, &state.sources, block.at + 1, end) != NOWHERE:
         return False
     if header.typical and verdict != REFUTED:
@@ -154,8 +168,6 @@ cdef inline void mend_fixed(State* state, Block* block) noexcept nogil:
 cdef inline void cut_found_fixed(State* state, Block* block) noexcept nogil:
     cdef int period = state.framing.size
     cdef Py_ssize_t stride = (LANDMARK_CHECK_BYTES // period + 1) * period, at
-    if state.least_fit == 0 and block.size != period:
-        state.in_step = False
     while block.at + period <= block.size and state.in_step and not block.closed:
         if state.landmark.mask == 0:
             state.in_step = period_fits(block, block.at, period, state.least_fit)

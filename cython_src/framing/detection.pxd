@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t, uint8_t
 
 from framing.block cimport NOWHERE, Block, add_loose, wait_for_more
 from framing.chains cimport (
+    MOST_BARREN_HEADERS,
     USUAL_RECORD_BYTES,
     find_chain,
     find_known,
@@ -55,7 +56,6 @@ cdef enum:
     SURE_FRAME_EVIDENCE = 5
     MOST_SURVEYS = 4
     SHORT_PERIOD = 256
-    MOST_SYNCED_RECORD_BYTES = 2048
     TEXT_STEP = 64
 
 
@@ -102,7 +102,7 @@ cdef inline Py_ssize_t adopt_chain(State* state, const Block* block, Framing fra
     cdef Py_ssize_t first
     adopt(state, framing)
     learn_chain(block, framing, &state.sources, found)
-    first = resume(state, block, block.at, found + USUAL_RECORD_BYTES + 1)
+    first = resume(state, block, block.at, found + (MOST_BARREN_HEADERS + 2) * USUAL_RECORD_BYTES)
     return found if first == NOWHERE else first
 
 
@@ -282,15 +282,6 @@ cdef inline void take_up(State* state, Block* block, Py_ssize_t found) noexcept 
             state.origin = state.regained_at
 
 
-cdef inline bint is_one_synced_record(State* state, const Block* block) noexcept nogil:
-    """A live link may sync after each record, so that no block shows a period; but then all have one size."""
-    cdef bint repeats = block.size == state.sync_bytes
-    if block.at or not block.last or not 4 <= block.size <= MOST_SYNCED_RECORD_BYTES:
-        return False
-    state.sync_bytes = block.size
-    return repeats and has_controls(block.data, block.size)
-
-
 cdef inline void search_any(State* state, Block* block) noexcept nogil:
     """Cover loose bytes until records of any framing start."""
     cdef Py_ssize_t found = detect_at_start(state, block) if block.at == 0 else NOWHERE
@@ -304,10 +295,6 @@ cdef inline void search_any(State* state, Block* block) noexcept nogil:
         searched = probe
         probe = skip_text(block, probe)
         if probe == block.size:
-            if is_one_synced_record(state, block):
-                adopt(state, Framing(FIXED, block.size))
-                state.least_fit = state.landmark.mask = found = 0
-                break
             add_loose(block, block.size)
             return
         # A probe needs bytes ahead of it, and the free end of the table.

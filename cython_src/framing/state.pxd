@@ -32,9 +32,8 @@ cdef struct State:
 
     # Fixed records.
     int64_t origin  # a stream position where one starts
-    int least_fit  # 0 if the length was guessed from the syncs
+    int least_fit
     Landmark landmark
-    int sync_bytes  # the size of the last block that ended at a sync
 
     # Transfer frames.
     FrameLayout layout

@@ -95,6 +95,12 @@ def test_a_start_unlike_the_rest(first, framing, effort):
         assert result.framed[100 - len(rest) :] == rest[100:]
 
 
+def test_small_samples_after_packets_are_not_taken_for_more_packets():
+    rng = random.Random(1)
+    samples = struct.pack(">100000H", *(0x800 + rng.randrange(200) for _ in range(100_000)))
+    assert cut(b"".join(PACKETS) + samples).description == "fixed:2"
+
+
 @pytest.mark.parametrize("period", [2, 12, 36, 333, 1500, 9000])
 def test_fixed_records_get_their_true_period(period):
     rng = random.Random(period)
@@ -137,7 +143,7 @@ def test_a_sync_after_every_record(framing):
     records = SAMPLES[framing][:200]
     ends = [len(b"".join(records[:count])) for count in range(1, 200)]
     assert cut(b"".join(records), framing, syncs=ends).framed == records
-    if framing in ("ccsds", "ulog", "fixed:100", "length:be"):
+    if framing in ("ccsds", "ulog", "length:be"):
         assert cut(b"".join(records), syncs=ends).framed[-190:] == records[-190:]
 
 
