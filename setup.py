@@ -2,6 +2,7 @@
 
 import os
 import sys
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -18,13 +19,15 @@ DIRECTIVES = {
     "initializedcheck": False,
     "auto_pickle": False,
 }
+# A kernel named *_avx2 has a portable twin, and is only loaded on a CPU that can run it.
+AVX2_FLAGS = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"] if "x86_64" in sysconfig.get_platform() else []
 
 extensions = [
     Extension(
         f"lavqcodec._kernels.{source.stem}",
         [source.as_posix()],
         include_dirs=[str(SOURCES)],
-        extra_compile_args=FLAGS,
+        extra_compile_args=FLAGS + (AVX2_FLAGS if source.stem.endswith("_avx2") else []),
     )
     for source in sorted(SOURCES.glob("*/*.pyx"))
 ]

@@ -32,11 +32,13 @@ cdef inline void _sum_counts(uint16_t* table, uint32_t symbols) noexcept nogil:
 
 
 cdef inline void start_frequencies(uint16_t* table, uint32_t symbols) noexcept nogil:
-    cdef uint16_t* counts = table + 1 + _group_count(symbols)
-    cdef uint32_t index
+    cdef size_t groups = _group_count(symbols), index
+    table[0] = symbols
+    for index in range(groups):
+        table[1 + index] = 1 << GROUP_BITS
+    table[groups] = symbols - ((groups - 1) << GROUP_BITS)
     for index in range(symbols):
-        counts[index] = 1
-    _sum_counts(table, symbols)
+        table[1 + groups + index] = 1
 
 
 cdef inline uint32_t code_symbol(Coder* coder, uint16_t* table, uint32_t symbols, uint32_t symbol) noexcept nogil:

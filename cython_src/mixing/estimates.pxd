@@ -1,0 +1,135 @@
+"""Encoder only: roughly what a field of some shape would cost over the samples, in 1/256ths of a bit."""
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from mixing.samples cimport Sample, Samples
+from mixing.shapes cimport (
+    exponent_of, float_to_fixed, is_float, last_place, load_field, magnitude, sign_extended, width_of,
+)
+from support.machine cimport bit_length, load16
+from support.knobs cimport K
+
+
+cdef enum:
+    BIT = 256
+    UNFIT = 1 << 28
+    TRIED_PREDICTORS = 3
+    BY_LEFT = 2
+    FOLLOWER_SLOTS = 2048
+    # Measured quantities lie between about 1e-15 and 1e15.
+    LEAST_LIKELY_EXPONENT = 77
+    MOST_LIKELY_EXPONENT = 177
+
+
+cdef struct Context:
+    # What the model would learn from all offsets together.
+    uint8_t followers[FOLLOWER_SLOTS]  # by the two bytes before
+    uint32_t counts[256]  # of bytes that were new to their column
+    uint32_t total
+
+
+cdef inline int32_t log_of(uint32_t value) noexcept nogil:
+    """Base two, in 1/256ths, to within 0.01."""
+    cdef int whole = bit_length(value | 1) - 1
+    cdef int32_t fraction = ((<uint64_t>value << 8) >> whole) & 0xFF
+    return whole * BIT + fraction + (fraction * (BIT - fraction) * 89 >> 16)
+
+
+cdef inline int32_t _choice_cost(int32_t these, int32_t those) noexcept nogil:
+    return (these + those) * log_of(these + those) - these * log_of(these) - those * log_of(those)
+
+
+cdef inline int32_t symbol_cost(
+    const Samples* samples, uint32_t offset, Context* context, bint* varies
+) noexcept nogil:
+    cdef uint8_t[256] counts
+    cdef int32_t[2] hits, others  # by whether the byte to the left was a hit
+    cdef int32_t followed = 0, misses = 0, distinct = 0, cost = 0
+    cdef uint32_t index, key
+    cdef const Sample* sample
+    cdef const uint8_t* at
+    cdef bint left_hit
+    hits[0] = hits[1] = others[0] = others[1] = 0
+    for index in range(samples.count):
+        sample = samples.items + index
+        if sample.shared <= offset:
+            continue
+        at = sample.record + offset
+        left_hit = offset == 0 or (at - 1)[0] == sample.above[offset - 1]
+        if at[0] == sample.above[offset]:
+            hits[left_hit] += 1
+            continue
+        if others[0] + others[1] == 0:
+            memset(counts, 0, sizeof(counts))
+        others[left_hit] += 1
+        key = (load16(at - 2) * <uint32_t>40503 >> 3) % FOLLOWER_SLOTS if offset >= 2 else 0
+        if context.followers[key] == at[0]:
+            followed += 1
+            continue
+        context.followers[key] = at[0]
+        if counts[at[0]]:
+            cost += log_of(misses + distinct) - log_of(counts[at[0]])
+        else:
+            cost += log_of(misses + distinct + 1) - log_of(distinct + 1) + min(K[52], log_of(context.total + 256) - log_of(context.counts[at[0]] + 1) - K[81])
+            context.counts[at[0]] += 1
+            context.total += 1
+            distinct += 1
+        counts[at[0]] += 1
+        misses += 1
+    varies[0] = followed + misses > 0
+    cost = min(cost, misses * 8 * BIT) + _choice_cost(followed, misses)
+    return cost + _choice_cost(hits[0], others[0]) + _choice_cost(hits[1], others[1])
+
+
+cdef inline int32_t number_cost(const Samples* samples, uint32_t offset, uint32_t shape, uint32_t stride, bint* along) noexcept nogil:
+    """The best of a few predictors, each costed by its errors' bit lengths and by how much those spread."""
+    cdef int32_t[TRIED_PREDICTORS] sums, squares, lengths
+    cdef uint64_t[TRIED_PREDICTORS] errors
+    cdef int32_t hits = 0, misses = 0, cost = UNFIT, bits, unheld = 0, spread, scale = 0
+    cdef uint32_t index, width = width_of(shape)
+    cdef uint64_t value, previous, before, left
+    cdef const Sample* sample
+    cdef int tried, least_exponent
+    stride = max(stride, width)
+    for tried in range(TRIED_PREDICTORS):
+        sums[tried] = squares[tried] = lengths[tried] = 0
+    for index in range(samples.count):
+        sample = samples.items + index
+        if sample.shared < offset + width:
+            continue
+        value = load_field(sample.record + offset, shape)
+        previous = load_field(sample.above + offset, shape)
+        if value == previous or value == previous + sample.growth:
+            hits += 1
+            continue
+        misses += 1
+        before = load_field(sample.two_above + offset, shape)
+        left = load_field(sample.record + offset - stride, shape) if offset >= stride else previous
+        if is_float(shape):
+            if <uint32_t>(value << 1) and not LEAST_LIKELY_EXPONENT <= exponent_of(value) <= MOST_LIKELY_EXPONENT:
+                return UNFIT
+            least_exponent = max(exponent_of(value), exponent_of(previous)) - 26
+            value = float_to_fixed(value, least_exponent)
+            previous, before = float_to_fixed(previous, least_exponent), float_to_fixed(before, least_exponent)
+            left = float_to_fixed(left, least_exponent)
+            unheld, scale = last_place(magnitude(value)), least_exponent
+        errors[0], errors[1] = value - previous, value - 2 * previous + before
+        errors[2] = value - left
+        for tried in range(TRIED_PREDICTORS):
+            bits = bit_length(magnitude(errors[tried] if is_float(shape) else sign_extended(errors[tried], shape)))
+            bits = max(bits, unheld)
+            lengths[tried] += bits - unheld
+            sums[tried] += bits + scale
+            squares[tried] += (bits + scale) * (bits + scale)
+    along[0] = False
+    if misses == 0:
+        return 0 if hits else UNFIT
+    for tried in range(TRIED_PREDICTORS):
+        # The entropy of a bell curve is half the log of 17 times its variance.
+        spread = (<int64_t>squares[tried] * misses - <int64_t>sums[tried] * sums[tried]) * 17 * 16 // (misses * misses)
+        bits = lengths[tried] * BIT + misses * (log_of(spread + 16) - 4 * BIT) // 2
+        if tried == BY_LEFT:
+            along[0] = bits < cost + misses * K[64] + K[65] and hits <= misses * K[66] >> 2
+        cost = min(cost, bits)
+    return cost + _choice_cost(hits, misses) - misses * K[53] + K[54]

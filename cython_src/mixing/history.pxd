@@ -1,0 +1,128 @@
+"""The recent bytes, and the follower: a pointer to what came next when the same bytes were last seen.
+
+Everything in the history is found by its distance behind the cursor. An encoder has the current record there before
+it is coded and a decoder does not, so a prediction of `width` bytes must come from a distance of at least `width`.
+"""
+
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memmove, memset
+
+from entropy.mixer cimport digest
+from support.machine cimport bit_length, load64
+from support.knobs cimport K
+
+
+cdef enum:
+    MARGIN = 64  # bytes that may be read behind the oldest byte that a distance can name
+    TAIL = 8  # and past the newest, by a wide load that is then masked
+    NEAREST = 8  # the distance that stands in for one that is lost; any field fits in it
+    COMPARED_WORDS = 4
+    FIRST_PLACES = 1024
+    LONGEST_MATCH = 0xFFFF
+
+
+cdef struct History:
+    uint8_t* window
+    uint8_t* cursor
+    uint32_t* places  # by hash of the bytes before them
+    uint32_t size
+    uint32_t origin  # the position of window[0]; positions wrap at 2**32
+    uint32_t place_count
+    uint32_t most_places
+    uint32_t follower  # a distance
+    uint32_t former_follower
+    uint32_t matched  # bytes that the follower has had right since it was last wrong
+
+
+cdef inline void reset_history(History* history) noexcept nogil:
+    memset(history.window, 0, MARGIN + NEAREST)
+    history.cursor = history.window + MARGIN + NEAREST
+    history.origin = history.matched = 0
+    history.follower = history.former_follower = NEAREST
+    history.place_count = min(history.most_places, <uint32_t>FIRST_PLACES)
+    memset(history.places, 0, history.place_count * sizeof(uint32_t))
+
+
+cdef inline uint32_t position(const History* history) noexcept nogil:
+    return history.origin + <uint32_t>(history.cursor - history.window)
+
+
+cdef inline bint reaches(const History* history, uint32_t distance) noexcept nogil:
+    return distance - 1 < <uint32_t>(history.cursor - history.window) - MARGIN
+
+
+cdef inline uint32_t kept_distance(const History* history, uint32_t distance) noexcept nogil:
+    return distance if reaches(history, distance) else <uint32_t>NEAREST
+
+
+cdef inline uint32_t longest_piece(const History* history) noexcept nogil:
+    return (history.size - MARGIN - TAIL) // 4
+
+
+cdef inline void make_room(History* history, uint32_t length) noexcept nogil:
+    """Before a piece of at most `longest_piece` bytes."""
+    cdef uint32_t filled = history.cursor - history.window, dropped = longest_piece(history)
+    if filled + length + TAIL > history.size:
+        memmove(history.window, history.window + dropped, filled - dropped)
+        history.cursor -= dropped
+        history.origin += dropped
+        history.follower = kept_distance(history, history.follower)
+        history.former_follower = kept_distance(history, history.former_follower)
+    while history.place_count < history.most_places and history.place_count < (filled + length) >> K[8]:
+        memcpy(history.places + history.place_count, history.places, history.place_count * sizeof(uint32_t))
+        history.place_count *= 2
+
+
+cdef inline uint32_t equal_bytes(uint64_t difference) noexcept nogil:
+    """How many bytes of an exclusive-or are zero."""
+    cdef uint64_t low_bits = 0x7F7F7F7F7F7F7F7FULL
+    cdef uint64_t zeros = ~(((difference & low_bits) + low_bits) | difference | low_bits)
+    return ((zeros >> 7) * 0x0101010101010101ULL) >> 56
+
+
+cdef inline uint32_t _likeness(const uint8_t* cursor, uint32_t distance, uint32_t* matched) noexcept nogil:
+    """Equal bytes among the last 32; those in the unbroken match at the end, `matched`, count twice."""
+    cdef uint32_t equal = 0, unbroken = 0, word
+    cdef uint64_t difference
+    for word in range(COMPARED_WORDS):
+        difference = load64(cursor - 8 * (word + 1)) ^ load64(cursor - 8 * (word + 1) - distance)
+        equal += equal_bytes(difference)
+        if unbroken == 8 * word:
+            unbroken += (64 - bit_length(difference)) >> 3
+    matched[0] = unbroken
+    return equal * K[9] + unbroken * K[10]
+
+
+cdef inline void _consider(History* history, uint64_t key, int key_bytes) noexcept nogil:
+    """Note the cursor under `key`, and follow the place last noted there if its past is more like ours."""
+    cdef uint32_t* place = history.places + ((digest(key + key_bytes) >> 10) & (history.place_count - 1))
+    cdef uint32_t here = position(history), distance, matched = 0, unused = 0
+    if history.matched >= <uint32_t>K[11]:
+        place[0] = here
+        return
+    distance = here - place[0]
+    place[0] = here
+    if distance == history.follower or not reaches(history, distance):
+        return
+    if (load64(history.cursor - 8) ^ load64(history.cursor - 8 - distance)) >> (64 - 8 * key_bytes):
+        return
+    if _likeness(history.cursor, distance, &matched) > _likeness(history.cursor, history.follower, &unused):
+        history.former_follower = history.follower
+        history.follower = distance
+        history.matched = matched
+
+
+cdef inline void advance(History* history, uint32_t length, bint follower_was_right, bint thorough) noexcept nogil:
+    """Move past bytes that are now in the window."""
+    history.cursor += length
+    history.matched = min(history.matched + length, <uint32_t>LONGEST_MATCH) if follower_was_right else 0
+    cdef uint64_t recent = load64(history.cursor - 8)
+    if thorough:
+        _consider(history, recent + digest(load64(history.cursor - 16) + digest(load64(history.cursor - 24))), 8)
+        _consider(history, recent >> (64 - 8 * K[12]), K[12])
+    _consider(history, recent >> (64 - 8 * K[13]), K[13])
+
+
+cdef inline uint32_t match_grade(const History* history) noexcept nogil:
+    """0..7: the follower's run of right bytes, on a log scale."""
+    return min(bit_length(history.matched), 7)

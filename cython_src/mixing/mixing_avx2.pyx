@@ -1,0 +1,3 @@
+"""The mixing model, compiled for CPUs with AVX2."""
+
+include "model.pxi"

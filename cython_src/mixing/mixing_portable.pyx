@@ -1,0 +1,3 @@
+"""The mixing model, compiled for any CPU."""
+
+include "model.pxi"

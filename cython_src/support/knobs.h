@@ -1,0 +1,1 @@
+static int K[128];

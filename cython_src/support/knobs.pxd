@@ -1,0 +1,2 @@
+cdef extern from "support/knobs.h" nogil:
+    int K[128]
