@@ -4,7 +4,19 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
 from framing.block cimport NOWHERE, Block
-from framing.headers cimport CCSDS, SEQUENCE_COUNT_MASK, ULOG, Framing, Header, header_bytes, may_start, read_header
+from framing.headers cimport (
+    CCSDS,
+    LENGTH_PREFIX_BYTES,
+    PACKET_HEADER_BYTES,
+    SEQUENCE_COUNT_MASK,
+    ULOG,
+    Framing,
+    Header,
+    header_bytes,
+    may_start,
+    packet_header,
+    read_header,
+)
 from support.machine cimport load16, load32
 
 
@@ -13,6 +25,8 @@ cdef enum:
     CONFIRMING_HEADERS = 6  # random bytes pass for so many space packets once in 8 ** 6 times
     MOST_BARREN_HEADERS = 4  # in a row that earn no points
     USUAL_RECORD_BYTES = 4400
+    MOST_PADDING_BYTES = 32
+    MOST_PREFIX_TRIALS = 1024
     LEAD_IN_BYTES = 1 << 16
     TYPICAL_MASK = 0xC000E0  # the version and sequence flags of a space packet, as loaded
     TYPICAL_BITS = 0xC00000
@@ -37,16 +51,28 @@ cdef inline uint32_t scrambled(uint32_t identity) noexcept nogil:
 
 cdef inline bint is_known(const Sources* sources, uint32_t identity) noexcept nogil:
     cdef uint32_t hashed = scrambled(identity)
-    return sources.tags[(hashed >> 22) & sources.mask] == <uint16_t>(hashed >> 6) | 1
+    return sources.tags[(hashed >> 20) & sources.mask] == <uint16_t>(hashed >> 4) | 1
 
 
 cdef inline void learn(Sources* sources, uint32_t identity) noexcept nogil:
     cdef uint32_t hashed = scrambled(identity)
-    sources.tags[(hashed >> 22) & sources.mask] = <uint16_t>(hashed >> 6) | 1
+    sources.tags[(hashed >> 20) & sources.mask] = <uint16_t>(hashed >> 4) | 1
 
 
 cdef inline void forget_all(Sources* sources) noexcept nogil:
     memset(sources.tags, 0, (sources.mask + 1) * sizeof(uint16_t))
+
+
+cdef inline Py_ssize_t past_padding(const Block* block, Framing framing, Py_ssize_t at) noexcept nogil:
+    """Skip the zeros that bring a space packet to a word boundary, if a typical header follows them."""
+    cdef Py_ssize_t last = min(at + MOST_PADDING_BYTES, block.size - PACKET_HEADER_BYTES), after = at
+    if framing.family != CCSDS or framing.size or at >= last:
+        return at
+    if block.data[at] or packet_header(block.data + at).typical:
+        return at
+    while after < last and block.data[after] == 0:
+        after += 1
+    return after if load32(block.data + after) & TYPICAL_MASK == TYPICAL_BITS else at
 
 
 cdef enum Verdict:
@@ -62,6 +88,7 @@ cdef inline Verdict check_sequel(
     """Whether the bytes from `at`, where a supposed record ends, go on as records."""
     cdef Header header
     for _ in range(CONFIRMING_HEADERS):
+        at = past_padding(block, framing, at)
         if at == block.size:
             return CONFIRMED
         if at + header_bytes(framing) > block.size:
@@ -119,24 +146,24 @@ cdef inline bint is_chain(const Block* block, Framing framing, Py_ssize_t at) no
     cdef int seen = 0, points = 0, barren = 0, counted = 0, changes = 0, earned
     while seen < CHAIN_HEADERS and at + header_bytes(framing) <= block.size:
         chain[seen] = read_header(framing, block.data + at)
-        if chain[seen].length == 0 or (seen and is_wild_hop(&chain[seen - 1], &chain[seen])):
+        if chain[seen].length <= LENGTH_PREFIX_BYTES or (seen and is_wild_hop(&chain[seen - 1], &chain[seen])):
             break
         earned = recurrence_points(framing, chain, seen)
         if earned:
             counted += earned > RECURRENCE_POINTS or (
                 chain[seen].count != chain[seen - 1].count and chain[seen].length > 3 * framing.size
             )
-            changes += chain[seen].length != chain[seen - 1].length
+            changes += chain[seen].typical and chain[seen].length != chain[seen - 1].length
         if chain[seen].typical and (framing.family <= ULOG or not is_among_integers(block, framing, at)):
             earned += 1
         barren = 0 if earned else barren + 1
         if barren > MOST_BARREN_HEADERS:
             return False
         points += earned
-        at += chain[seen].length
+        at = past_padding(block, framing, at + chain[seen].length)
         seen += 1
     # Given a free choice of prefix, some column of almost any fixed record passes for a header.
-    if framing.size and 4 * max(counted, changes) < max(seen, 8):
+    if framing.size and max(2 * counted, 4 * changes) < max(seen, 4):
         return False
     if at + header_bytes(framing) <= block.size:
         return points >= ENOUGH_POINTS
@@ -150,12 +177,13 @@ cdef inline bint is_chain_amid_bytes(const Block* block, Framing framing, Py_ssi
     cdef Header first = read_header(framing, block.data + at), second
     if first.length == 0 or first.identity == 0 or at + first.length + header_bytes(framing) > block.size:
         return False
-    second = read_header(framing, block.data + at + first.length)
+    second = read_header(framing, block.data + past_padding(block, framing, at + first.length))
     if second.length == 0:
         return False
     # Fixed records often hold some constant that is a multiple of their length.
-    if second.identity == first.identity and framing.family > ULOG:
-        return False
+    if second.identity == first.identity and second.count == first.count:
+        if framing.family > ULOG or not first.typical:
+            return False
     if second.identity != first.identity and (first.length > USUAL_RECORD_BYTES or not second.typical):
         return False
     return is_chain(block, framing, at)
@@ -175,11 +203,11 @@ cdef inline void learn_chain(const Block* block, Framing framing, Sources* sourc
         if index and (header.typical or header.identity == previous):
             learn(sources, header.identity)
         previous = header.identity
-        at += header.length
+        at = past_padding(block, framing, at + header.length)
 
 
 cdef inline Py_ssize_t find_known(
-    const Block* block, Framing framing, const Sources* sources, Py_ssize_t start, Py_ssize_t stop
+    const Block* block, Framing framing, const Sources* sources, Py_ssize_t start, Py_ssize_t stop, Verdict least
 ) noexcept nogil:
     """The first record in [start, stop) that comes from a known source and is followed by more."""
     cdef Header header
@@ -191,7 +219,7 @@ cdef inline Py_ssize_t find_known(
         header = read_header(framing, block.data + at)
         if is_known(sources, header.identity) and header.length and (header.identity or header.count):
             verdict = check_sequel(block, framing, sources, at + header.length)
-            if verdict >= PLAUSIBLE or (verdict == UNDECIDED and header.length <= USUAL_RECORD_BYTES):
+            if verdict >= (least if header.length <= USUAL_RECORD_BYTES else PLAUSIBLE):
                 return at
     return NOWHERE
 
@@ -237,7 +265,7 @@ cdef inline Py_ssize_t find_prefixed_packets(
     cdef Header first
     cdef uint32_t second
     cdef Py_ssize_t at, after
-    cdef int prefix
+    cdef int prefix, trials = 0
     cdef const uint8_t* data = block.data
     for at in range(start, min(stop, block.size - header_bytes(bare) + 1)):
         if not may_start(bare, data + at):
@@ -249,7 +277,12 @@ cdef inline Py_ssize_t find_prefixed_packets(
         for prefix in range(1, min(most_prefix, block.size - after - header_bytes(bare)) + 1):
             second = load32(data + after + prefix)
             if (<uint16_t>second == load16(data + at)) | (first.typical & (second & TYPICAL_MASK == TYPICAL_BITS)):
+                if second == load32(data + at):  # the count has not moved
+                    continue
                 if is_chain(block, Framing(CCSDS, prefix), after):
                     framing[0] = Framing(CCSDS, prefix)
                     return after
+                trials += 1
+        if trials > MOST_PREFIX_TRIALS:
+            break
     return NOWHERE

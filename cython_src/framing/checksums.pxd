@@ -114,7 +114,9 @@ cdef inline bint is_correct(
     const CrcTables* tables, Checksum checksum, const uint8_t* record, Py_ssize_t length
 ) noexcept nogil:
     cdef Py_ssize_t offset = field_offset(checksum, length)
-    return offset > checksum.start and load_field(checksum, record + offset) == due_field(tables, checksum, record, offset)
+    if offset <= checksum.start:
+        return False
+    return load_field(checksum, record + offset) == due_field(tables, checksum, record, offset)
 
 
 cdef inline bint is_borne_out(const CrcTables* tables, Checksum checksum, Records later) noexcept nogil:

@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint16_t
 
 from framing.arrangement cimport arrange_frames
-from framing.block cimport NOWHERE, Block, add_loose, add_records, wait_for_more
+from framing.block cimport NOWHERE, Block, add_loose, add_records, big16, wait_for_more
 from framing.chains cimport (
     CONFIRMED,
     PLAUSIBLE,
@@ -16,6 +16,7 @@ from framing.chains cimport (
     is_chain,
     is_known,
     learn,
+    past_padding,
 )
 from framing.frame_search cimport survey_frames
 from framing.frames cimport FRAME_HEADER_BYTES, master_channel, whole_frame_kind
@@ -79,17 +80,31 @@ cdef inline bint is_record(State* state, const Block* block, const Header* heade
     """Judge a header from an unknown source, which stands where a record should start."""
     cdef Py_ssize_t end = block.at + header.length
     cdef Verdict verdict = check_sequel(block, state.framing, &state.sources, end)
+    cdef Verdict rival = PLAUSIBLE if header.typical else UNDECIDED  # what a record inside this one must show
     if verdict != CONFIRMED and state.given.family == AUTO and not header.typical:
         # Small 16-bit samples all pass for the headers of space packets.
-        if (verdict != UNDECIDED or header.length > USUAL_RECORD_BYTES) and not is_chain(block, state.framing, block.at):
-            return False
+        if verdict != UNDECIDED or header.length > USUAL_RECORD_BYTES:
+            if not is_chain(block, state.framing, block.at):
+                return False
     if verdict >= PLAUSIBLE:
         learn(&state.sources, header.identity)
         return True
-    if find_known(block, state.framing, &state.sources, block.at + 1, end) != NOWHERE:
+    if find_known(block, state.framing, &state.sources, block.at + 1, end, rival) != NOWHERE:
         return False
     if header.typical and verdict != REFUTED:
         learn(&state.sources, header.identity)
+    return True
+
+
+cdef inline bint skip_padding(const State* state, Block* block, Py_ssize_t length) noexcept nogil:
+    """Skip zeros before a packet, unless they rather start one of this length."""
+    cdef Py_ssize_t after = past_padding(block, state.framing, block.at)
+    if after == block.at:
+        return False
+    if 0 < length <= USUAL_RECORD_BYTES and not is_known(&state.sources, big16(block.data + after)):
+        if check_sequel(block, state.framing, &state.sources, block.at + length) >= PLAUSIBLE:
+            return False
+    add_loose(block, after)
     return True
 
 
@@ -130,9 +145,12 @@ cdef inline flattened cut_chain(State* state, Block* block) noexcept nogil:
         header = read_header(framing, block.data + block.at)
         if header.length > block.size - block.at and 2 * block.at > block.size and wait_for_more(block):
             return
-        if header.length == 0 or not (is_known(&state.sources, header.identity) or is_record(state, block, &header)):
-            state.in_step = False
-            return
+        if header.length == 0 or not is_known(&state.sources, header.identity):
+            if skip_padding(state, block, header.length):
+                continue
+            if header.length == 0 or not is_record(state, block, &header):
+                state.in_step = False
+                return
         if prefix_stands_apart(state):
             add_prefix_and_packet(state, block, &header)
         elif header.length <= min(block.size - block.at, MOST_RECORD_BYTES):
@@ -207,8 +225,10 @@ cdef inline Py_ssize_t count_frames(const State* state, const Block* block) noex
 
 
 cdef inline void add_whole_frames(const State* state, Block* block, Py_ssize_t count) noexcept nogil:
+    cdef uint16_t kind
     for _ in range(count):
-        if not add_records(block, whole_frame_kind(block.data + block.at + state.layout.header), state.layout.length, 1):
+        kind = whole_frame_kind(block.data + block.at + state.layout.header)
+        if not add_records(block, kind, state.layout.length, 1):
             return
 
 

@@ -1,10 +1,9 @@
-"""Finding the framing, and finding the step again after bytes that fit no record."""
+"""Telling the framing from a bounded look-ahead."""
 
-from libc.stdint cimport int64_t, uint8_t
-
-from framing.block cimport NOWHERE, Block, add_loose, wait_for_more
+from framing.block cimport NOWHERE, Block
 from framing.chains cimport (
     MOST_BARREN_HEADERS,
+    UNDECIDED,
     USUAL_RECORD_BYTES,
     find_chain,
     find_known,
@@ -14,32 +13,30 @@ from framing.chains cimport (
     is_chain,
     learn_chain,
 )
-from framing.cutters cimport cut_every, is_own_frame
+from framing.cutters cimport is_own_frame
 from framing.frame_search cimport (
     LEAST_FRAME_BYTES,
-    frame_evidence,
     find_frame_header,
     find_frame_length,
+    frame_evidence,
     survey_frames,
     whole_frames,
 )
-from framing.frames cimport FRAME_HEADER_BYTES, SYNC_MARKER_BYTES, FrameLayout, marker_bytes, master_channel
+from framing.frames cimport FRAME_HEADER_BYTES, FrameLayout, marker_bytes, master_channel
 from framing.headers cimport (
-    AUTO,
     BYTES,
     CCSDS,
     FIXED,
     FRAMES,
     INCLUSIVE_LE,
+    LENGTH_PREFIX_BYTES,
     PACKET_HEADER_BYTES,
     ULOG,
     Family,
     Framing,
     Header,
-    header_bytes,
     packet_header,
 )
-from framing.kinds cimport FIXED_KIND
 from framing.periods cimport Candidate, find_by_landmark, find_landmark, find_period, is_even, period_fits
 from framing.state cimport State
 
@@ -47,16 +44,9 @@ from framing.state cimport State
 cdef enum:
     LOOK_AHEAD_BYTES = 32768
     MOST_PREFIX_BYTES = 64
-    NEAR_BYTES = 8192  # after junk, the old framing is looked for this far before any other
-    STEADY_BYTES = 4096  # losing the step sooner than this after finding it is a stumble
-    MOST_STUMBLES = 3
-    FIRST_PROBE_GAP = 2048
-    SCAN_BYTES = 8192
-    PROBE_BURST = 4
     SURE_FRAME_EVIDENCE = 5
     MOST_SURVEYS = 4
     SHORT_PERIOD = 256
-    TEXT_STEP = 64
 
 
 cdef inline void adopt(State* state, Framing framing) noexcept nogil:
@@ -93,7 +83,7 @@ cdef inline Py_ssize_t resume(const State* state, const Block* block, Py_ssize_t
         return find_by_landmark(block, &state.landmark, state.framing.size, start, stop)
     if state.framing.family == FRAMES:
         return find_own_frames(state, block, start, stop)
-    found = find_known(block, state.framing, &state.sources, start, stop)
+    found = find_known(block, state.framing, &state.sources, start, stop, UNDECIDED)
     return found if found == NOWHERE else find_lead_in(block, state.framing, block.at, found)
 
 
@@ -122,8 +112,8 @@ cdef inline Py_ssize_t detect_chain_at(State* state, const Block* block, Py_ssiz
     for family in range(CCSDS, INCLUSIVE_LE + 1):
         if is_chain(block, Framing(<Family>family, 0), at):
             # A length prefix before space packets is better taken as their prefix, which brings out their APIDs.
-            if family > ULOG and is_chain(block, Framing(CCSDS, 4), at):
-                adopt(state, Framing(CCSDS, 4))
+            if family > ULOG and is_chain(block, Framing(CCSDS, LENGTH_PREFIX_BYTES), at):
+                adopt(state, Framing(CCSDS, LENGTH_PREFIX_BYTES))
             else:
                 adopt(state, Framing(<Family>family, 0))
             return at
@@ -168,7 +158,7 @@ cdef inline Py_ssize_t adopt_fixed(State* state, const Block* block, Py_ssize_t 
     adopt(state, Framing(FIXED, period))
     state.least_fit = found.votes
     # Start where the records do, which may be before or after the probe.
-    step = max(period, 256)
+    step = max(period, SHORT_PERIOD)
     while at + 2 * step < block.size and not period_fits(block, at, period, state.least_fit):
         at += step
     while at > block.at and period_fits(block, max(at - step, block.at), period, state.least_fit):
@@ -178,25 +168,6 @@ cdef inline Py_ssize_t adopt_fixed(State* state, const Block* block, Py_ssize_t 
         return NOWHERE
     state.landmark = find_landmark(block, at, period)
     return at
-
-
-cdef inline bint has_controls(const uint8_t* data, Py_ssize_t size) noexcept nogil:
-    """Whether there is a control character other than NUL, tabs, line ends and escape."""
-    cdef uint8_t controls = 0, byte
-    cdef Py_ssize_t index
-    for index in range(size):
-        byte = data[index]
-        controls |= <uint8_t>(<uint8_t>(byte - 1) < 8) | (<uint8_t>(<uint8_t>(byte - 14) < 18) & <uint8_t>(byte != 27))
-    return controls
-
-
-cdef inline Py_ssize_t skip_text(const Block* block, Py_ssize_t at) noexcept nogil:
-    """Skip text, tar headers and padding."""
-    while at + TEXT_STEP <= block.size:
-        if has_controls(block.data + at, TEXT_STEP):
-            return at
-        at += TEXT_STEP
-    return block.size
 
 
 cdef inline Py_ssize_t detect_chain(State* state, const Block* block, Py_ssize_t at, Py_ssize_t reach) noexcept nogil:
@@ -254,110 +225,3 @@ cdef inline Py_ssize_t detect_at_start(State* state, const Block* block) noexcep
         adopt(state, Framing(CCSDS, 0))
         return 0
     return found
-
-
-cdef inline void note_loss(State* state, int64_t position) noexcept nogil:
-    """Give the framing that was just lost a chance to resume, unless it keeps getting lost."""
-    cdef int64_t lasted = position - state.regained_at
-    state.stumbles = min(state.stumbles + 1, MOST_STUMBLES) if lasted < STEADY_BYTES else 0
-    if lasted >= 4 * <int64_t>state.probe_gap:
-        state.probe_gap = 0
-    if state.stumbles < MOST_STUMBLES and state.given.family == AUTO:
-        state.next_probe = max(state.next_probe, position + min(NEAR_BYTES, 2 * state.block_size))
-
-
-cdef inline void schedule_probe(State* state, int64_t position) noexcept nogil:
-    """Probes thin out while they fail. Whatever they find, each costs `price` bytes, with a few allowed on credit."""
-    cdef int window = min(state.block_size, LOOK_AHEAD_BYTES)
-    cdef int price = window * (2 if state.effort else 8)
-    state.probe_gap = min(max(state.probe_gap * (2 if state.effort else 4), min(FIRST_PROBE_GAP, window)), 2 * price)
-    state.probes_paid = max(state.probes_paid, position) + price
-    state.next_probe = max(position + state.probe_gap, state.probes_paid - (PROBE_BURST << state.effort) * price // 2)
-
-
-cdef inline void take_up(State* state, Block* block, Py_ssize_t found) noexcept nogil:
-    if add_loose(block, found):
-        state.in_step, state.regained_at = True, block.position + found
-        if state.framing.family == FIXED:
-            state.origin = state.regained_at
-
-
-cdef inline void search_any(State* state, Block* block) noexcept nogil:
-    """Cover loose bytes until records of any framing start."""
-    cdef Py_ssize_t found = detect_at_start(state, block) if block.at == 0 else NOWHERE
-    cdef Py_ssize_t searched = block.at, probe
-    while found == NOWHERE:
-        probe = min(max(state.next_probe - block.position, searched), block.size)
-        if block.position + searched - state.regained_at < state.framed + 32 * NEAR_BYTES:
-            found = resume(state, block, searched, probe)
-            if found != NOWHERE:
-                break
-        searched = probe
-        probe = skip_text(block, probe)
-        if probe == block.size:
-            add_loose(block, block.size)
-            return
-        # A probe needs bytes ahead of it, and the free end of the table.
-        if 2 * block.used > block.capacity or (
-            probe and not block.last and block.size - probe < min(LOOK_AHEAD_BYTES, block.size * 3 // 4)
-        ):
-            add_loose(block, max(block.at, probe - min(probe // 2, NEAR_BYTES)))
-            if block.at:
-                block.closed = True
-                return
-        found = detect(state, block, probe)
-        schedule_probe(state, block.position + probe)
-    take_up(state, block, found)
-
-
-cdef inline Py_ssize_t detect_given_chain(State* state, const Block* block, Py_ssize_t start) noexcept nogil:
-    cdef Framing framing = state.given
-    cdef Py_ssize_t found = find_chain(block, framing, start, start + SCAN_BYTES)
-    if found == NOWHERE and framing.family == CCSDS and framing.size == 0 and block.position + start >= state.next_probe:
-        found = find_prefixed_packets(block, &framing, start, start + USUAL_RECORD_BYTES, MOST_PREFIX_BYTES)
-        schedule_probe(state, block.position + start)
-    return found if found == NOWHERE else adopt_chain(state, block, framing, found)
-
-
-cdef inline void search_chain(State* state, Block* block) noexcept nogil:
-    """Cover loose bytes until records of the given framing start."""
-    cdef Py_ssize_t start = block.at, found, stop = block.size
-    if block.position + start == 0 and not state.stumbles:
-        if state.given.family == CCSDS and state.given.size == 0 and not is_chain(block, state.given, 0):
-            adopt_prefix(state, block, 0)
-        take_up(state, block, 0)
-        return
-    while start < block.size:
-        found = resume(state, block, start, start + SCAN_BYTES)
-        if found == NOWHERE:
-            found = detect_given_chain(state, block, start)
-        if found != NOWHERE:
-            take_up(state, block, found)
-            return
-        start += SCAN_BYTES
-    if not block.last:  # a chain may start near the end, where too little of it shows
-        stop -= min(block.size // 4, 2 * USUAL_RECORD_BYTES)
-    elif block.size >= header_bytes(state.framing):
-        for start in range(max(block.at, block.size - USUAL_RECORD_BYTES), block.size - header_bytes(state.framing)):
-            if is_chain(block, state.framing, start):
-                take_up(state, block, start)
-                return
-    add_loose(block, max(block.at, stop))
-    wait_for_more(block)
-
-
-cdef inline void search_frames(State* state, Block* block) noexcept nogil:
-    """Find frames of the given length, which may leave out a sync marker. Failing that, cut fixed records."""
-    cdef int length = state.given.size, marker
-    cdef Py_ssize_t at
-    cdef FrameLayout layout
-    for at in range(block.at, block.size - 2 * length - FRAME_HEADER_BYTES + 1):
-        marker = marker_bytes(block.data + at + length)
-        if block.data[at] == block.data[at + length + marker] and frame_evidence(block, at, length + marker):
-            layout = whole_frames(block, at, length + marker)
-            if at - layout.header >= block.at:
-                adopt_frames(state, block, at, &layout)
-                take_up(state, block, at - layout.header)
-                return
-    if add_loose(block, min(block.at + (length - (block.position + block.at) % length) % length, block.size)):
-        cut_every(state, block, FIXED_KIND, length)

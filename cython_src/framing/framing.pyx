@@ -16,7 +16,6 @@ from framing.checksums cimport (
 )
 from framing.crc cimport CrcTables, fill_crc_tables
 from framing.cutters cimport continue_record, cut_chain, cut_every, cut_found_fixed, cut_frames, prefix_stands_apart
-from framing.detection cimport note_loss, search_any, search_chain, search_frames
 from framing.frames cimport (
     FRAME_HEADER_BYTES,
     SYNC_MARKER_BYTES,
@@ -38,8 +37,9 @@ from framing.headers cimport (
     read_header,
 )
 from framing.kinds cimport FIXED_KIND
+from framing.search cimport note_loss, search_any, search_chain, search_frames
 from framing.state cimport Arrangement, State
-from framing.variants cimport Rule, Rules, split_kinds
+from framing.variants cimport Rule, split_kinds
 from records.runs cimport LOOSE_KIND, Run, checked_run_count
 from support.machine cimport bit_length
 from support.span cimport Span, carve, readable, writable
@@ -51,7 +51,7 @@ cdef enum:
     LEAST_SPLIT_BLOCK = 16384  # smaller ones show too few records, and their models have little room for more kinds
     MOST_RULES = 128
     LEAST_SOURCES = 16
-    MOST_SOURCES = 1024
+    MOST_SOURCES = 4096
     LEAST_RUNS = 8
     MOST_SIZE = 1 << 30  # of a block or a fixed record
 
@@ -60,7 +60,7 @@ fill_crc_tables(&crc_tables)
 
 
 cdef size_t source_count(size_t block_size) noexcept:
-    return <size_t>1 << (bit_length(min(max(block_size // 64, <size_t>LEAST_SOURCES), <size_t>MOST_SOURCES)) - 1)
+    return <size_t>1 << (bit_length(min(max(block_size // 128, <size_t>LEAST_SOURCES), <size_t>MOST_SOURCES)) - 1)
 
 
 cdef size_t rule_count(size_t block_size) noexcept:
@@ -154,7 +154,9 @@ cdef class Cutter:
     cdef State* state
     cdef bint busy
 
-    def __cinit__(self, int family, int size, memory, Py_ssize_t block_size, bint effort, bint variants, bint checksums):
+    def __cinit__(
+        self, int family, int size, memory, Py_ssize_t block_size, bint effort, bint variants, bint checksums
+    ):
         cdef Span rest = writable(memory)
         if not 0 < block_size <= MOST_SIZE:
             raise ValueError(f"a block has 1 to {MOST_SIZE} bytes")
@@ -205,9 +207,8 @@ cdef class Cutter:
         cdef Span source = readable(data), table = writable(runs)
         cdef Span out = Span(NULL, 0) if arranged is None else writable(arranged)
         cdef Arrangement arrangement
-        cdef Block block = Block(
-            source.start, source.size, self.state.position, last, 0, False, <Run*>table.start, 0, table.size // sizeof(Run)
-        )
+        cdef Block block = Block(source.start, source.size, self.state.position, last, 0, False, NULL, 0, 0)
+        block.runs, block.capacity = <Run*>table.start, table.size // sizeof(Run)
         self.check_idle()
         if block.capacity < LEAST_RUNS or <size_t>table.start % 4:
             raise ValueError(f"the run table needs room for {LEAST_RUNS} runs, aligned to 4")

@@ -22,6 +22,7 @@ cdef enum Basis:
 cdef enum:
     LEAST_SAMPLE = 24
     MOST_SAMPLE = 256
+    RULE_PROBES = 4
     KEY_BYTES = 40  # a byte that tells variants apart is looked for this far into a record
     COMPARED_BYTES = 240  # fits a count of one byte, which lets compilers vectorise it
 
@@ -54,7 +55,7 @@ cdef inline Rule* rule_for(Rules rules, uint16_t kind) noexcept nogil:
     cdef int step
     if kind == LOOSE_KIND or not (kind < LOW_KINDS or is_packet_kind(kind)):
         return NULL
-    for step in range(8):
+    for step in range(RULE_PROBES):
         rule = &rules.slots[(kind * 7 + (kind >> 6) + step) & (rules.count - 1)]
         if rule.kind == LOOSE_KIND:
             rule.kind = kind

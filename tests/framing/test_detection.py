@@ -71,6 +71,13 @@ def test_banners_and_padding_are_loose(framing, given, before, after):
     assert empty_records or result.loose_bytes == len(before + after)
 
 
+@pytest.mark.parametrize("framing", ["auto", "ccsds"])
+@pytest.mark.parametrize("boundary", [4, 16])
+def test_packets_may_be_padded_to_a_word_boundary(framing, boundary):
+    result = cut(b"".join(packet + bytes(-len(packet) % boundary) for packet in PACKETS), framing)
+    assert (result.description, result.framed) == ("ccsds", PACKETS)
+
+
 def test_a_cut_last_packet_keeps_its_kind():
     whole, shortened = (cut(b"".join(PACKETS)[:stop]).records for stop in (None, -9))
     assert shortened == [*whole[:-1], (whole[-1][0], whole[-1][1][:-9])]
