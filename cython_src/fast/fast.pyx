@@ -33,6 +33,10 @@ cdef enum:
     MOST_BLOCK_BYTES = 1 << 30
     LEAST_SHEET_RECORDS = 8
 
+    # The encoder's choices. A lane takes a fixed time to set up, so a part may have only so many short ones.
+    LEAST_LONG_GROUP = 64
+    BYTES_PER_SHORT_LANE = 200
+    LANES_PER_GROUP = 3  # what a group's own setting up is worth
     LEAST_BYTES_PER_BIT_UNPROBED = 2  # sheets that do this well are kept without a look at the follower
 
     # The routes of a group's records. The first record always takes the first pass of the follower.
@@ -142,11 +146,27 @@ cdef bint follower_looks_better(Model* model, const Group* group, uint64_t sheet
     return probe.bits * size < sheet_bits * probe.bytes_tried
 
 
+cdef void write_group(Model* model, BitWriter* writer, Group* group, Py_ssize_t* spare_lanes) noexcept nogil:
+    """Choose the route, and write the sheets if they are it."""
+    cdef BitWriter before = writer[0]
+    cdef bint is_short = group.records < LEAST_LONG_GROUP
+    if spare_lanes[0] > 0 or not is_short:
+        model.sheet.lanes_written = 0
+        put_bits(writer, True, 1)
+        code_sheets(model, writer, group)
+        if is_short:
+            spare_lanes[0] -= LANES_PER_GROUP + model.sheet.lanes_written
+        if not follower_looks_better(model, group, bits_written(writer) - bits_written(&before)):
+            return
+    writer[0], group.route = before, SECOND_PASS
+    put_bits(writer, False, 1)
+
+
 cdef bint code_records(Model* model, BitStream* bits) noexcept nogil:
     """The bytes of a part whose runs are known."""
     cdef Group* group
-    cdef BitStream before
     cdef size_t index
+    cdef Py_ssize_t spare_lanes = 1 + (model.part.end - model.part.members[0].start) // BYTES_PER_SHORT_LANE
     for index in range(model.part.group_count):
         group = &model.part.groups[index]
         if model.sheet_rows and group.kind != LOOSE_KIND and group.records >= LEAST_SHEET_RECORDS:
@@ -158,12 +178,7 @@ cdef bint code_records(Model* model, BitStream* bits) noexcept nogil:
         if group.route == FIRST_PASS:
             continue
         if BitStream is BitWriter:
-            before = bits[0]
-            put_bits(bits, True, 1)
-            code_sheets(model, bits, group)
-            if follower_looks_better(model, group, bits_written(bits) - bits_written(&before)):
-                bits[0], group.route = before, SECOND_PASS
-                put_bits(bits, False, 1)
+            write_group(model, bits, group, &spare_lanes)
         elif get_bits(bits, 1):
             code_sheets(model, bits, group)
         else:

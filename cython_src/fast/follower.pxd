@@ -3,33 +3,27 @@
 The latest distances form a small move-to-front codebook, since a record tends to follow the one it followed before.
 """
 
-from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
 from fast.bits cimport BitReader, BitWriter, failed, get_number, put_number
+from fast.copies cimport LEAST_COPY, RECENT_DISTANCES, Copy, Search, best_copy, note_place
 from fast.prefix_code cimport MOST_PRECISION
 from fast.strands cimport SMOOTH, Strands
-from support.machine cimport bit_length, load32, load64, trailing_zeros
+from support.machine cimport bit_length
 
 
 cdef enum:
-    RECENT_DISTANCES = 4
-    LEAST_COPY = 3
     LITERALS_PER_COPY = 4  # the ratio of a passage's two capacities
     HISTORY_SLACK = 32  # copies move 16 bytes at a time, and hashes read 8
     # The encoder's choices.
-    SHORT_KEY_BYTES = 5
     LEAST_HASH_BITS = 6
     MOST_HASH_BITS = 16
-    LITERAL_WORTH = 6  # in bits
-    COPY_COST = 12
-    HASTE_SHIFT = 6  # the search takes longer strides, the longer it has found nothing
+    HASTE_SHIFT = 6  # the search takes longer strides, the longer it has found no copy
+    DROUGHT_SHIFT = 10  # and, far more slowly, the longer it has found no worthy one
+    WORTHY_COPY = 8
     COPY_PRECISION = 3
-    GOOD_COPY = 48  # no better one is sought
-
-
-cdef extern from *:
-    const uint64_t GOLDEN_RATIO_64 "0x9E3779B97F4A7C15ull"
+    GOOD_COPY = 32  # no better one is sought
 
 
 cdef struct FollowerState:
@@ -57,15 +51,12 @@ cdef struct Follower:
     size_t copy_count
 
 
-cdef struct Copy:
-    uint32_t length
-    uint32_t distance
-    int32_t gain
-
-
 cdef inline void reset_follower(Follower* follower) noexcept nogil:
+    """The history starts with a few zeros, so that every recent distance is always within it."""
     cdef uint32_t rank
     memset(follower.state, 0, sizeof(FollowerState))
+    memset(follower.history, 0, RECENT_DISTANCES)
+    follower.state.filled = RECENT_DISTANCES
     for rank in range(<uint32_t>RECENT_DISTANCES):
         follower.state.recent[rank] = rank + 1
 
@@ -88,66 +79,6 @@ cdef inline void _bring_to_front(uint32_t* recent, uint32_t rank, uint32_t dista
     for at in reversed(range(1, RECENT_DISTANCES)):
         recent[at] = recent[at - 1] if at <= rank else recent[at]
     recent[0] = distance
-
-
-cdef inline size_t hash_key(uint64_t word, uint32_t key_bytes, uint32_t bits) noexcept nogil:
-    return ((word << (64 - 8 * key_bytes)) * GOLDEN_RATIO_64) >> (64 - bits)
-
-
-cdef inline size_t common_length(const uint8_t* first, const uint8_t* second, size_t most) noexcept nogil:
-    """Reads up to 7 bytes more than `most`."""
-    cdef size_t length = 0
-    cdef uint64_t difference
-    while length < most:
-        difference = load64(first + length) ^ load64(second + length)
-        if difference:
-            return min(length + (trailing_zeros(difference) >> 3), most)
-        length += 8
-    return most
-
-
-cdef struct _Search:
-    const uint8_t* history
-    uint32_t* places
-    uint32_t hash_bits
-    uint32_t origin
-    uint32_t reach
-    uint32_t end
-    uint32_t[RECENT_DISTANCES] recent
-
-
-cdef inline void _note_place(const _Search* search, uint32_t at) noexcept nogil:
-    cdef uint64_t word = load64(search.history + at)
-    search.places[2 * hash_key(word, SHORT_KEY_BYTES, search.hash_bits)] = search.origin + at
-    search.places[2 * hash_key(word, 8, search.hash_bits) + 1] = search.origin + at
-
-
-cdef inline void _consider(
-    const _Search* search, uint32_t at, uint32_t distance, int32_t cost, Copy* best
-) noexcept nogil:
-    cdef const uint8_t* here = search.history + at
-    if distance - 1 >= min(at, search.reach) or (load32(here) ^ load32(here - distance)) << 8:
-        return
-    cdef uint32_t length = common_length(here, here - distance, search.end - at)
-    cdef int32_t gain = LITERAL_WORTH * <int32_t>length - cost
-    if gain > best.gain and length >= LEAST_COPY:
-        best[0] = Copy(length, distance, gain)
-
-
-cdef inline Copy _best_copy(const _Search* search, uint32_t at) noexcept nogil:
-    cdef uint64_t word = load64(search.history + at)
-    cdef uint32_t place = search.origin + at, rank
-    cdef uint32_t near = place - search.places[2 * hash_key(word, SHORT_KEY_BYTES, search.hash_bits)]
-    cdef uint32_t far = place - search.places[2 * hash_key(word, 8, search.hash_bits) + 1]
-    cdef Copy best = Copy(0, 0, 0)
-    _note_place(search, at)
-    for rank in range(<uint32_t>RECENT_DISTANCES):
-        _consider(search, at, search.recent[rank], COPY_COST + rank, &best)
-    if far != best.distance:
-        _consider(search, at, far, COPY_COST + 2 + bit_length(far), &best)
-    if best.length < 8 and near != far:
-        _consider(search, at, near, COPY_COST + 2 + bit_length(near), &best)
-    return best
 
 
 cdef inline void _write_passage(Follower* follower, Strands* strands, BitWriter* writer) noexcept nogil:
@@ -179,44 +110,46 @@ cdef inline size_t _add_literals(
         count -= taken
 
 
-cdef inline _Search _start_search(Follower* follower, size_t size) noexcept nogil:
+cdef inline Search _start_search(Follower* follower, size_t size) noexcept nogil:
     """The index grows with the history, so that a small input clears little of it."""
     cdef FollowerState* state = follower.state
-    cdef uint32_t end = state.filled + size, wanted = max(bit_length(end >> 2), <int>LEAST_HASH_BITS), at
+    cdef uint32_t end = state.filled + size, wanted = max(bit_length(end >> 3), <int>LEAST_HASH_BITS), at
     if state.hash_bits < min(wanted, follower.most_hash_bits):
         state.hash_bits, state.indexed = min(wanted + 1, follower.most_hash_bits), 0
         memset(follower.places, 0, 2 * sizeof(uint32_t) << state.hash_bits)
     memset(follower.history + end, 0, HISTORY_SLACK)
-    cdef _Search search
+    cdef Search search
     search.history, search.places, search.hash_bits = follower.history, follower.places, state.hash_bits
     search.origin, search.reach, search.end = state.origin, follower.reach, end
     memcpy(search.recent, state.recent, sizeof(search.recent))
     for at in range(state.indexed, state.filled, 2):
-        _note_place(&search, at)
+        note_place(&search, at)
     return search
 
 
 cdef inline void write_stretch(Follower* follower, Strands* strands, BitWriter* writer, size_t size) noexcept nogil:
     """Code the `size` bytes that were put where `make_room` said."""
-    cdef _Search search = _start_search(follower, size)
+    cdef Search search = _start_search(follower, size)
     cdef const uint8_t* history = search.history
-    cdef uint32_t at = follower.state.filled, uncoded = at, rank
+    cdef uint32_t at = follower.state.filled, uncoded = at, misses = 0, rank
     cdef size_t literal_count
     cdef Copy copy, later
     follower.copy_count = follower.literal_count = 0
     while at + LEAST_COPY <= search.end:
-        copy = _best_copy(&search, at)
+        copy = best_copy(&search, at, RECENT_DISTANCES)
         if copy.length == 0:
-            at += 1 + ((at - uncoded) >> HASTE_SHIFT)
+            at += 1 + ((at - uncoded) >> HASTE_SHIFT) + (misses >> DROUGHT_SHIFT)
+            misses += 1
             continue
-        while copy.length < GOOD_COPY:
-            later = _best_copy(&search, at + 1)
-            if later.gain <= copy.gain:
-                break
-            at, copy = at + 1, later
+        if copy.length < GOOD_COPY and copy.distance != search.recent[0]:
+            later = best_copy(&search, at + 1, 2)
+            if later.gain > copy.gain:
+                at, copy = at + 1, later
         while at > max(uncoded, copy.distance) and history[at - 1] == history[at - 1 - copy.distance]:
             at -= 1
             copy.length += 1
+        if copy.length >= WORTHY_COPY:
+            misses = 0
 
         literal_count = _add_literals(follower, strands, writer, history + uncoded, at - uncoded)
         rank = 0
@@ -229,10 +162,9 @@ cdef inline void write_stretch(Follower* follower, Strands* strands, BitWriter* 
         follower.copy_count += 1
         if follower.copy_count == strands.capacity // LITERALS_PER_COPY:
             _write_passage(follower, strands, writer)
-        _note_place(&search, at + 2)
+        note_place(&search, at + 2)
         at = uncoded = at + copy.length
-        _note_place(&search, at - 2)
-        _note_place(&search, at - 1)
+        note_place(&search, at - 2)
 
     _add_literals(follower, strands, writer, history + uncoded, search.end - uncoded)
     if follower.copy_count or follower.literal_count:

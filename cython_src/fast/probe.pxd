@@ -3,14 +3,15 @@
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from fast.follower cimport common_length, hash_key
+from fast.copies cimport common_length, hash_key
 from fast.sheets cimport Sheet
 from support.machine cimport bit_length, load64
 
 
 cdef enum:
     INDEX_STRIDE = 23  # a prime, so that the places noted drift across the columns
-    SLICE_BYTES = 128
+    SLICE_BYTES = 96
+    LEAST_SLICE_SPACING = 1024
     MOST_SLICE_SPACING = 4096
     LEAST_PROBED_COPY = 4
     # In bits.
@@ -31,9 +32,9 @@ cdef struct Probe:
 
 cdef inline Probe start_probe(uint32_t* places, size_t capacity, size_t group_bytes) noexcept nogil:
     cdef uint32_t hash_bits = bit_length(min(capacity, group_bytes // 8 + 2)) - 1
-    cdef size_t spacing = min(max(group_bytes // 8, <size_t>SLICE_BYTES), <size_t>MOST_SLICE_SPACING)
+    cdef size_t spacing = min(max(group_bytes // 4, <size_t>LEAST_SLICE_SPACING), <size_t>MOST_SLICE_SPACING)
     memset(places, 0, sizeof(uint32_t) << hash_bits)
-    return Probe(places, hash_bits, 0, spacing // 2, spacing, 0, 0)
+    return Probe(places, hash_bits, 0, min(spacing, group_bytes) // 2, spacing, 0, 0)
 
 
 cdef inline void _try_slice(Probe* probe, const uint8_t* block, size_t start, size_t end, size_t above) noexcept nogil:

@@ -39,6 +39,7 @@ cdef struct Sheet:
     uint8_t* planes  # STRIPE_COLUMNS of them, `stride` apart, in the order of `rows`
     size_t stride
     LaneSpace space
+    size_t lanes_written
 
 
 cdef struct Column:
@@ -217,6 +218,7 @@ cdef inline void _write_sheet(Strands* strands, BitWriter* writer, Sheet* sheet,
             if columns[at].changes:
                 put_number(writer, first + at - written)
                 shift = _write_field(strands, writer, sheet, columns, at, shift, avx2)
+                sheet.lanes_written += 1
                 written = first + at + columns[at].width
             at += columns[at].width
         first += at
