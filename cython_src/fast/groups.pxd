@@ -18,8 +18,8 @@ cdef enum:
     AS_BEFORE = 0  # the group that last came after the same three groups
     NEW_GROUP = 1
     FIRST_GROUP = 2
-    CONTEXT_BITS_PER_GROUP = 10
-    MOST_SUCCESSOR_BITS = 12
+    CONTEXT_BITS_PER_GROUP = 11
+    MOST_SLOT_BITS = 13
 
 
 cdef struct Group:
@@ -61,7 +61,7 @@ cdef inline void _join(Part* part, size_t index, size_t group_index) noexcept no
 
 cdef inline uint32_t _clear_slots(Part* part, size_t most) noexcept nogil:
     """Returns the shift that takes a 32-bit hash to a slot, of which there are at most `most`, and at least 2."""
-    cdef uint32_t bits = min(bit_length(most >> 1 | 1), <int>MOST_SUCCESSOR_BITS + 1)
+    cdef uint32_t bits = min(bit_length(most >> 1 | 1), <int>MOST_SLOT_BITS)
     memset(part.slots, 0, sizeof(uint16_t) << bits)
     return 32 - bits
 
@@ -91,7 +91,7 @@ cdef inline void gather_part(Part* part, size_t runs_left, size_t capacity) noex
 
 
 cdef inline uint32_t _next_context(uint32_t context, uint32_t group) noexcept nogil:
-    return (context << (CONTEXT_BITS_PER_GROUP + 1)) + group
+    return (context << CONTEXT_BITS_PER_GROUP) + group
 
 
 cdef inline void write_part(Part* part, Strands* strands, BitWriter* writer) noexcept nogil:
