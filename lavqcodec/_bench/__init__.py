@@ -1,0 +1,1 @@
+"""Size, speed and memory of each level beside other compressors."""

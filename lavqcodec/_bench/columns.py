@@ -1,0 +1,94 @@
+"""pcodec, which compresses columns of numbers, as a contender for a file whose layout is known."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lavqcodec._bench.contenders import Contender
+from lavqcodec._extras import require
+from lavqcodec._framing import APID_KINDS, FIXED_KIND
+from lavqcodec._layouts.fields import APID_COUNT, NUMBER_TYPES, PRIMARY_HEADER_BITS, Layout, Record
+from lavqcodec._layouts.kinds import RecordFinder
+
+_HEADER_BYTES = PRIMARY_HEADER_BITS // 8
+_WHOLE_NUMBER_BITS = (16, 32, 64)
+
+Column = NDArray[Any]
+
+
+class _Chunks(list[bytes]):
+    def __len__(self) -> int:
+        return sum(map(len, self))
+
+
+def _records(data: bytes, layout: Layout) -> Iterator[tuple[int, bytes]]:
+    at = 0
+    while at < len(data):
+        kind, length = FIXED_KIND, layout.records[0].size
+        if layout.family == "ccsds":
+            header = data[at : at + _HEADER_BYTES]
+            kind = APID_KINDS + int.from_bytes(header[:2]) % APID_COUNT
+            length = _HEADER_BYTES + 1 + int.from_bytes(header[4:])
+        yield kind, data[at : at + length]
+        at += length
+
+
+def _columns_of(records: list[bytes], record: Record) -> Iterator[Column]:
+    """Whole numbers keep their types. Bit fields and all else are taken two bytes at a time where they can be."""
+    rows = np.frombuffer(b"".join(records), np.uint8).reshape(len(records), -1)
+    numbers = {
+        field.offset // 8 + element * field.bits // 8: f"{'<' if field.little else '>'}{field.type}{field.bits // 8}"
+        for field in record.fields
+        if field.type in NUMBER_TYPES and field.bits in _WHOLE_NUMBER_BITS and field.offset % 8 == 0
+        for element in range(field.elements)
+    }
+    at = 0
+    while at < rows.shape[1]:
+        dtype = np.dtype(numbers.get(at, "u1" if at + 1 in numbers or at + 1 == rows.shape[1] else ">u2"))
+        column = np.ascontiguousarray(rows[:, at : at + dtype.itemsize]).view(dtype).ravel()
+        yield column.astype(np.uint16 if dtype.itemsize == 1 else dtype.newbyteorder("="))
+        at += dtype.itemsize
+
+
+def split_columns(data: bytes, layout: Layout) -> list[Column]:
+    """All that the file holds: each described kind's columns, the bytes of other records, and the records' order.
+
+    Empty if the layout describes no record.
+    """
+    finder, order, others = RecordFinder(layout), [], bytearray()
+    groups: dict[tuple[int, int], list[bytes]] = defaultdict(list)
+    for kind, content in _records(data, layout):
+        order.append(kind)
+        if finder.find(kind, len(content)):
+            groups[kind, len(content)].append(content)
+        else:
+            others += content
+    if not groups:
+        return []
+    columns = [
+        column
+        for shape, records in groups.items()
+        if (record := finder.find(*shape))
+        for column in _columns_of(records, record)
+    ]
+    return [*columns, np.frombuffer(others, np.uint8).astype(np.uint16), np.array(order, np.uint16)]
+
+
+def pcodec_contender(data: bytes, layout: Layout) -> Contender | None:
+    """For this data only, which is split into columns here so that pcodec is timed on its own work alone."""
+    pcodec = require("pcodec", "bench")
+    columns = [column for column in split_columns(data, layout) if len(column)]
+
+    def compress(_: bytes) -> _Chunks:
+        return _Chunks(pcodec.standalone.simple_compress(column, pcodec.ChunkConfig()) for column in columns)
+
+    def decompress(chunks: _Chunks) -> list[Column]:
+        return [pcodec.standalone.simple_decompress(chunk) for chunk in chunks]
+
+    def restores(decoded: list[Column], _: bytes) -> bool:
+        return [column.tobytes() for column in decoded] == [column.tobytes() for column in columns]
+
+    return Contender("pcodec", "", compress, restores, decompress, compress, decompress) if columns else None
