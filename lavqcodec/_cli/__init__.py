@@ -19,6 +19,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "test": ("lavqcodec._cli.decompress:test", "Check that compressed files decode."),
     "info": ("lavqcodec._cli.info:info", "Describe any file that lavq wrote."),
     "recover": ("lavqcodec._cli.recover:recover", "Get back what is intact in a damaged file."),
+    "bench": ("lavqcodec._cli.bench:bench", "Measure size, speed and memory beside other compressors."),
     "prime": ("lavqcodec._cli.prime:prime", "Train a model on a sample, for links and small files."),
     "image": ("lavqcodec._cli.image:image", "Encode and decode pictures."),
     "video": ("lavqcodec._cli.video:video", "Encode and decode video."),

@@ -95,7 +95,9 @@ class _Session:
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=FILE)
-@click.option("-l", "--level", "levels", multiple=True, type=click.Choice(list(LEVELS)), help="Only this. May be repeated.")
+@click.option(
+    "-l", "--level", "levels", multiple=True, type=click.Choice(list(LEVELS)), help="Only this. May be repeated."
+)
 @click.option("--peers/--no-peers", default=True, help="Whether to run the other compressors that are installed.")
 @click.option(
     "--first",

@@ -116,6 +116,8 @@ def test_a_bad_file_does_not_stop_the_rest():
     assert "missing: No such file" in result.stderr and "empty: there is nothing to measure" in result.stderr
 
 
-@pytest.mark.parametrize("options", [("--plot", "a.txt"), ("--max-error", "x=1"), ("--memory", "1"), ("--framing", "x")])
+@pytest.mark.parametrize(
+    "options", [("--plot", "a.txt"), ("--max-error", "x=1"), ("--memory", "1"), ("--framing", "x")]
+)
 def test_bad_options(options):
     assert not run("bench", *QUICK, *options, "a.bin", code=2).stdout

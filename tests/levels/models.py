@@ -61,7 +61,7 @@ def sensor_records(count, seed=1):
             (walk, 2, "big"),
             (walk + rng.randint(0, 1), 2, "big"),
             (1024 + int(rng.gauss(0, 9)), 2, "little"),
-            (tick * 4099, 3, "little"),
+            (tick * 4199, 3, "little"),
             (rng.choice(modes), 4, "big"),
             (cycle[tick % 20], 1, "big"),
             (8 * rare, 1, "big"),
