@@ -15,7 +15,9 @@ from fast.sheets cimport (
     MOST_SHEET_ROWS, ROW_PADDING, STRIPE_COLUMNS, Sheet, read_sheet_avx2, read_sheet_portable, write_sheet_avx2,
     write_sheet_portable
 )
-from fast.strands cimport Strands, read_strand_avx2, read_strand_portable, write_strand_avx2, write_strand_portable
+from fast.strand_reader cimport read_strand_avx2, read_strand_portable
+from fast.strand_writer cimport write_strand_avx2, write_strand_portable
+from fast.strands cimport Strands
 from records.runs cimport LOOSE_KIND, Run, checked_run_count
 from support.machine cimport bit_length, use_avx2
 from support.span cimport Span, carve, readable, writable

@@ -164,3 +164,11 @@ cdef inline void fill_lookup(const PrefixCode* code, uint16_t* lookup) noexcept 
             entry = token << 8 | code.widths[token]
             for at in range(first, first + (<size_t>1 << spare)):
                 lookup[at] = entry
+
+
+cdef inline uint32_t widest_value(const PrefixCode* code) noexcept nogil:
+    cdef uint8_t widest = 0
+    cdef size_t token
+    for token in range(code.tokens):
+        widest = max(widest, <uint8_t>(code.widths[token] if code.lengths[token] <= code.longest else 0))
+    return widest

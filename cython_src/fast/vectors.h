@@ -8,11 +8,11 @@ enum { LAVQ_TILE_ROWS = 32, LAVQ_TILE_COLUMNS = 16 };
 
 /* Sums over rows, of one byte column taken as the high part of a number and another as the low part. */
 typedef struct {
-    int32_t changes;      /* rows where the high byte changes */
+    int32_t changes;       /* rows where the high byte changes */
     int32_t joint_changes; /* rows where it changes by more than the low byte's carry */
-    int32_t both_change;  /* those of the latter where the low byte changes too */
-    int32_t bits_saved;   /* in magnitudes, by coding the two as one */
-    int32_t bends_saved;  /* in the magnitudes of the high byte's second differences */
+    int32_t both_change;   /* those of the latter where the low byte changes too */
+    int32_t bits_saved;    /* in magnitudes, by coding the two as one */
+    int32_t bends_saved;   /* in the magnitudes of the high byte's second differences */
 } lavq_pairing;
 
 static inline void lavq_transpose_scalar(const uint8_t *data, const uint32_t *rows, size_t columns, uint8_t *planes,
@@ -75,7 +75,8 @@ LAVQ_AVX2 static inline void lavq_transpose_avx2(const uint8_t *data, const uint
     lavq_interleave(even, odd);
     lavq_interleave(odd, even);
 #pragma GCC unroll 16
-    for (int column = 0; column < 16; column++) _mm256_storeu_si256((__m256i *)(planes + column * stride), even[column]);
+    for (int column = 0; column < 16; column++)
+        _mm256_storeu_si256((__m256i *)(planes + column * stride), even[column]);
 }
 
 LAVQ_AVX2 static inline uint32_t lavq_unequal_avx2(const uint8_t *first, const uint8_t *second) {
@@ -96,7 +97,8 @@ LAVQ_AVX2 static inline __m256i lavq_step(const uint8_t *plane) {
 
 LAVQ_AVX2 static inline __m256i lavq_joint_step_avx2(const uint8_t *high, const uint8_t *low) {
     const __m256i sign = _mm256_set1_epi8(-128);
-    __m256i borrow = _mm256_cmpgt_epi8(_mm256_xor_si256(lavq_load(low), sign), _mm256_xor_si256(lavq_load(low + 1), sign));
+    __m256i before = _mm256_xor_si256(lavq_load(low), sign), after = _mm256_xor_si256(lavq_load(low + 1), sign);
+    __m256i borrow = _mm256_cmpgt_epi8(before, after);
     __m256i falls = _mm256_cmpgt_epi8(_mm256_setzero_si256(), lavq_step(low));
     return _mm256_sub_epi8(_mm256_add_epi8(lavq_step(high), borrow), falls);
 }
@@ -125,7 +127,8 @@ LAVQ_AVX2 static inline void lavq_add_pairing_avx2(const uint8_t *high, const ui
 LAVQ_AVX2 static inline uint32_t lavq_nonzero_avx2(const uint32_t *values) {
     __m256i first = _mm256_packs_epi32(lavq_load(values), lavq_load(values + 8));
     __m256i second = _mm256_packs_epi32(lavq_load(values + 16), lavq_load(values + 24));
-    __m256i bytes = _mm256_permutevar8x32_epi32(_mm256_packs_epi16(first, second), _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
+    __m256i in_order = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7); /* packing works within halves */
+    __m256i bytes = _mm256_permutevar8x32_epi32(_mm256_packs_epi16(first, second), in_order);
     return ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(bytes, _mm256_setzero_si256()));
 }
 

@@ -1,4 +1,4 @@
-"""One of the paper's lossless coders: a move-to-front codebook, and an adaptive model each for indices and new bytes."""
+"""One of the paper's lossless coders: a move-to-front codebook, with adaptive models of indices and new bytes."""
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.string cimport memchr, memcmp, memcpy, memset
