@@ -9,6 +9,7 @@ from lavqcodec._container import Block
 from lavqcodec._container.reader import READ_BYTES
 from lavqcodec._container.tags import SEGMENT_END
 from lavqcodec._errors import LavqError
+from lavqcodec._kernels.storage import allocate, copy_adding
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.decoder import SegmentDecoder, decoder_for
 from lavqcodec._streams.plan import Terms
@@ -128,7 +129,8 @@ def _run_ahead(pieces: Iterator[Piece]) -> Iterator[Piece]:
     ready, size = [], 0
     try:
         for content, offset in pieces:
-            ready.append((memoryview(bytes(content)), offset))
+            copy_adding(content, copy := allocate(len(content)), 0)  # unlike bytes(), it lets go of the GIL
+            ready.append((copy, offset))
             size += len(content) + _BLOCK_OBJECT_BYTES
             if size > _MOST_JOB_BYTES:
                 break
