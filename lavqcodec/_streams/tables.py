@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 Source = PathOrBytes | IO[bytes]
 
 
-class Content(NamedTuple):
+class _Content(NamedTuple):
     data: bytearray
     layouts: list[Layout]  # those that its streams carry, without their bounds
 
@@ -43,16 +43,16 @@ def _without_bounds(layout: Layout) -> Layout:
     return layout._replace(records=tuple(records))
 
 
-def read_content(source: Source, threads: int = 1, **options: Unpack[DecodeOptions]) -> Content:
+def _read_content(source: Source, threads: int = 1, **options: Unpack[DecodeOptions]) -> _Content:
     terms, threads, packed, data = make_terms(**options), thread_count(threads), _read_all(source), bytearray()
     for piece in decode_chunks([packed], terms, threads):
         data += piece
     items = parse_chunks(SegmentParser(terms), [packed])
     carried = {item.settings.metadata for item in items if isinstance(item, Segment)} - {b""}
-    return Content(data, list({_without_bounds(unpack_layout(metadata)) for metadata in carried}))
+    return _Content(data, list({_without_bounds(unpack_layout(metadata)) for metadata in carried}))
 
 
-def _layout_of(content: Content) -> Layout:
+def _layout_of(content: _Content) -> Layout:
     if len(content.layouts) > 1:
         raise LavqError("the file holds streams with different layouts")
     if content.data.startswith(ULOG_MAGIC) and all(layout.family == "ulog" for layout in content.layouts):
@@ -109,7 +109,7 @@ def read_array(
     """
     from lavqcodec._layouts.arrays import structured_array
 
-    content = read_content(source, threads, **options)
+    content = _read_content(source, threads, **options)
     layout, data = _layout_of(content), content.data
     if layout.family == "fixed":
         if kind is not None:

@@ -29,8 +29,11 @@ class UlogHead:
         self.held = bytearray()
         self._options: dict[str, Any] = options | {"memory": budget - self.size}
 
+    def _plan(self, **changes: Any) -> Plan:
+        return make_plan(**self._options | changes)
+
     def exact_plan(self) -> Plan:
-        return make_plan(**self._options | {"max_error": None})
+        return self._plan(max_error=None)
 
     def hold(self, view: memoryview) -> memoryview:
         """Returns what there is no room for."""
@@ -44,4 +47,4 @@ class UlogHead:
         layout = ulog_layout(self.held)
         if not layout.records:
             raise ValueError(f"{_NEEDS_LAYOUT} that subscribes to a topic in its first {len(self.held)} bytes")
-        return make_plan(**self._options | {"layout": checked(layout)})
+        return self._plan(layout=checked(layout))

@@ -1,0 +1,104 @@
+"""From sums by byte to costs by field."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lavqcodec._explain.tally import BITS, HITS, PRESENT, STARTS, KindTally, Tally
+from lavqcodec._framing import LOOSE_KIND, kind_name
+from lavqcodec._layouts.fields import Layout, Record, whole_bytes
+
+_MOST_LISTED_ROWS = 16  # a longer array is one entry
+_HEADERS = {
+    "fixed": [],
+    "ccsds": [("packet id", 0, 2), ("sequence", 2, 4), ("length", 4, 6)],
+    "ulog": [("header", 0, 5)],
+}
+
+Span = tuple[str, int, int]  # a name, and the first byte and the end of what it covers
+
+
+class FieldCost(NamedTuple):
+    field: str
+    offset: int
+    size: int
+    bits: float
+    bits_per_record: float
+    hit_rate: float | None  # of the model's fields that start here, the share that needed no new codeword
+    share: float  # of the whole output
+
+
+class KindCost(NamedTuple):
+    kind: str
+    records: int  # for loose bytes, each byte is one
+    input_bytes: int
+    bits: float
+    share: float
+    fields: list[FieldCost]
+
+
+def _field_spans(record: Record) -> Iterator[Span]:
+    for field in sorted(record.fields, key=lambda field: field.offset):
+        rows = field.rows if field.rows <= _MOST_LISTED_ROWS else 1
+        bits = (field.end - field.offset) // rows
+        for row in range(rows):
+            start = field.offset + row * bits
+            yield f"{field.name}[{row}]" if rows > 1 else field.name, start // 8, whole_bytes(start + bits)
+
+
+def _named_spans(layout: Layout, record: Record) -> Iterator[Span]:
+    """Fields that share a byte are coded together, and so are listed together."""
+    spans = list(_field_spans(record))
+    groups: list[tuple[list[str], int, int]] = []
+    for name, start, end in [span for span in _HEADERS[layout.family] if not spans or span[2] <= spans[0][1]] + spans:
+        if groups and start < groups[-1][2]:
+            groups[-1][0].append(name)
+            groups[-1] = (*groups[-1][:2], max(end, groups[-1][2]))
+        else:
+            groups.append(([name], start, end))
+    for names, start, end in groups:
+        name = " + ".join(names) if len(names) <= 2 else f"{names[0]} + {len(names) - 1} more"
+        yield name, layout.prefix + start, layout.prefix + end
+
+
+def _found_spans(kind: KindTally, start: int, end: int) -> Iterator[Span]:
+    """The fields that the model chose in most records."""
+    usual = start + np.flatnonzero(2 * kind.sums[STARTS, start:end] > kind.sums[PRESENT, start:end])
+    for first, last in itertools.pairwise(sorted({start, *usual.tolist(), end})):
+        yield f"bytes {first}-{last - 1}" if last - first > 1 else f"byte {first}", first, last
+
+
+def _spans(layout: Layout | None, kind: KindTally) -> Iterator[Span]:
+    covered = 0
+    for span in _named_spans(layout, kind.record) if layout and kind.record else ():
+        yield from _found_spans(kind, covered, span[1])
+        yield span
+        covered = span[2]
+    yield from _found_spans(kind, covered, kind.sums.shape[1])
+
+
+def _field_cost(span: Span, kind: KindTally, all_bits: float) -> FieldCost:
+    name, start, end = span
+    sums = kind.sums[:, start:end].sum(1).tolist()
+    hit_rate = sums[HITS] / sums[STARTS] if sums[STARTS] else None
+    per_record = sums[BITS] / float(kind.sums[PRESENT, 0])
+    return FieldCost(name, start, end - start, sums[BITS], per_record, hit_rate, sums[BITS] / all_bits)
+
+
+def kind_costs(tally: Tally) -> list[KindCost]:
+    """The dearest kind first, each with its fields in the record's order."""
+    all_bits = max(8.0 * tally.output_bytes, sum(float(kind.sums[BITS].sum()) for kind in tally.kinds.values()), 1)
+    costs = []
+    for number, kind in tally.kinds.items():
+        spans = [("any byte", 0, 1)] if number == LOOSE_KIND else _spans(tally.layout, kind)
+        name = f"{kind.record.name} ({kind_name(number)})" if kind.record and kind.record.name else kind_name(number)
+        bits, counts = float(kind.sums[BITS].sum()), kind.sums[PRESENT]
+        fields = [_field_cost(span, kind, all_bits) for span in spans]
+        costs.append(KindCost(name, int(counts[0]), int(counts.sum()), bits, bits / all_bits, fields))
+    return sorted(costs, key=lambda cost: -cost.bits)
+
+
+def dearest_fields(kinds: list[KindCost], count: int | None) -> list[tuple[KindCost, FieldCost]]:
+    return sorted(((kind, field) for kind in kinds for field in kind.fields), key=lambda pair: -pair[1].bits)[:count]
