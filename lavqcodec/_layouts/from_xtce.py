@@ -4,7 +4,6 @@ import io
 import warnings
 from collections.abc import Iterator
 from typing import Any
-from xml.etree import ElementTree
 
 from lavqcodec._extras import require
 from lavqcodec._layouts.fields import (
@@ -23,8 +22,12 @@ _PLACEMENTS = ("LocationInContainerInBits", "RepeatEntry", "IncludeCondition")
 
 def _first_placed_entries(document: bytes) -> dict[str, int]:
     """By container, its first entry that does not simply follow the one before. The library reads past such entries."""
+    etree = require("lxml.etree", "xtce")
     placed: dict[str, int] = {}
-    for container in ElementTree.fromstring(document).iterfind(".//{*}SequenceContainer"):
+    root = etree.fromstring(document, etree.XMLParser(resolve_entities=False, no_network=True))
+    if root.getroottree().docinfo.doctype:  # its entities could name other files
+        raise ValueError("it has a DOCTYPE")
+    for container in root.iterfind(".//{*}SequenceContainer"):
         for index, entry in enumerate(container.iterfind("{*}EntryList/*")):
             if any(entry.find("{*}" + tag) is not None for tag in _PLACEMENTS):
                 placed.setdefault(container.attrib["name"], index)

@@ -73,17 +73,21 @@ def read_table(text: str, required: list[str], optional: list[str]) -> Iterator[
                     raise ValueError(f"line {line}: two columns are named {twice[0]}")
                 return _rows(lines, header, columns)
             missing = min(missing, absent, key=len)
-    raise ValueError(f"no header row has the columns {', '.join(required)}: {' and '.join(missing)} not found")
+    raise ValueError(f"no header row has the columns {', '.join(required)}: {', '.join(missing)} not found")
 
 
 def whole_number(cell: str, column: str) -> int:
-    """Also as a spreadsheet formats one: `32.0`, `1,024`, `0x23`."""
+    """Also as a spreadsheet formats one: `32.0`, `3.2E+01`, `1,024`, `0x23`."""
     if match := re.fullmatch(r"['+]?([0-9]{1,12})(?:[.,](?:0{1,2}|0{4,}))?", cell):
         return int(match[1])
+    if match := re.fullmatch(r"([0-9])(?:[.,]([0-9]{1,12}))?[eE]\+?([0-9]{1,2})", cell):
+        digits, exponent = match[1] + (match[2] or ""), int(match[3])
+        if len(digits) > exponent and not digits[exponent + 1 :].strip("0"):  # no digit was rounded away
+            return int(digits[: exponent + 1])
     if re.fullmatch(r"0[xX][0-9a-fA-F]{1,8}", cell):
         return int(cell, 16)
     if re.fullmatch(r"[0-9]{1,3}[.,]000", cell):
         raise ValueError(f"{column} {cell!r} can be read in two ways: write it in plain digits")
     if re.fullmatch(r"[1-9][0-9]{0,2}(?:[.,'\u2019\s][0-9]{3}){1,3}", cell):
         return int(re.sub("[^0-9]", "", cell))
-    raise ValueError(f"{column} {cell!r} is not a whole number" if cell else f"{column} is empty")
+    raise ValueError(f"{column} {cell!r} is not a whole number in plain digits" if cell else f"{column} is empty")

@@ -24,6 +24,7 @@ def read(tmp_path):
         "Power board, revision 2\n\n" + PLAIN + "# the end\n",
         PLAIN.replace("name,data_type,bit_length", "Name,Data Type,BIT-LENGTH").replace("uint", "UINT"),
         PLAIN.replace(",32", ",32.0").replace("1024", '"1,024"'),
+        PLAIN.replace(",32", ",3.20E+01"),
         PLAIN.replace("length", "length,unit").replace("(3),32", "(3),32,°C").encode("cp1252"),
     ],
 )
