@@ -20,6 +20,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "info": ("lavqcodec._cli.info:info", "Describe any file that lavq wrote."),
     "recover": ("lavqcodec._cli.recover:recover", "Get back what is intact in a damaged file."),
     "bench": ("lavqcodec._cli.bench:bench", "Measure size, speed and memory beside other compressors."),
+    "explain": ("lavqcodec._cli.explain:explain", "Show which fields cost the most."),
     "prime": ("lavqcodec._cli.prime:prime", "Train a model on a sample, for links and small files."),
     "image": ("lavqcodec._cli.image:image", "Encode and decode pictures."),
     "video": ("lavqcodec._cli.video:video", "Encode and decode video."),

@@ -6,6 +6,7 @@ from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._errors import DamagedError, LavqError, MismatchError, SequenceError
 from lavqcodec._guard import Guard
 from lavqcodec._kernels.storage import crc32c
+from lavqcodec._links.error_control import exchange_crc, exchanges_crc
 from lavqcodec._links.packets import CHECK_BYTES, Resync, parse_header
 from lavqcodec._links.plan import REMEMBERED_PACKETS, LinkOptions, make_link_plan
 from lavqcodec._streams.assembly import assemble_decoder, check_primer
@@ -23,7 +24,8 @@ class RecordDecoder:
         self._guard = Guard("RecordDecoder", harmless=(LavqError,))
         self._plan = plan = make_link_plan(**options)
         memory, self._record, _, self._runs, recent = carve_arena(plan.shares)
-        self._model, self._filter = assemble_decoder(plan.settings, memory, plan.knowledge.primer)
+        self._model, lossy = assemble_decoder(plan.settings, memory, plan.knowledge.primer)
+        self._restore = exchange_crc if exchanges_crc(plan) else lossy and lossy.restore
         self._fingerprint = plan.fingerprint()
         self._recent = recent.cast("I")
         self._session: int | None = None
@@ -125,6 +127,6 @@ class RecordDecoder:
         if size <= 0:
             raise DamagedError("the packet is damaged: it makes no sense")
         record = self._record[:size]
-        if self._filter:
-            self._filter.restore(record, self._runs[:run_bytes])
+        if self._restore:
+            self._restore(record, self._runs[:run_bytes])
         return bytes(record)

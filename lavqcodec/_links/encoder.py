@@ -7,6 +7,7 @@ from lavqcodec._framing import FIXED_KIND, Framing, record_kind
 from lavqcodec._guard import Guard
 from lavqcodec._kernels.storage import crc32c
 from lavqcodec._layouts.fields import MOST_RECORD_BYTES
+from lavqcodec._links.error_control import exchange_crc, exchanges_crc
 from lavqcodec._links.packets import CHECK_BYTES, LONGEST_HEADER, Resync, pack_number
 from lavqcodec._links.plan import LinkOptions, make_link_plan, payload_room
 from lavqcodec._streams.assembly import assemble_encoder
@@ -26,7 +27,7 @@ def _guessed_kind(record: memoryview) -> int:
     return FIXED_KIND
 
 
-def fill_runs(table: memoryview, kind: int, size: int) -> memoryview:
+def _fill_runs(table: memoryview, kind: int, size: int) -> memoryview:
     """The run table of one record, which a long record needs several entries of."""
     used = 0
     for start in range(0, size, MOST_RECORD_BYTES):
@@ -49,6 +50,7 @@ class RecordEncoder:
         self._plan = plan = make_link_plan(**options)
         memory, self._work, self._payload, self._runs, _ = carve_arena(plan.shares)
         self._model, self._filter = assemble_encoder(plan.settings, memory, plan.knowledge.primer, trial=False)
+        self._prepare = exchange_crc if exchanges_crc(plan) else self._filter and self._filter.quantize
         self._resync = Resync(plan.fingerprint(), 0, plan.settings.primer_id, plan.checksum, stored=False)
         self._number = 0
         self._resync_wanted = True
@@ -98,11 +100,11 @@ class RecordEncoder:
 
     def _code(self, record: memoryview) -> int:
         framing, size = self._plan.knowledge.framing, len(record)
-        runs = fill_runs(
+        runs = _fill_runs(
             self._runs, _guessed_kind(record) if framing.name == "auto" else record_kind(framing, record), size
         )
-        if self._filter:
+        if self._prepare:
             self._work[:size] = record
             record = self._work[:size]
-            self._filter.quantize(record, runs)
+            self._prepare(record, runs)
         return self._model.encode(record, runs, self._payload[: payload_room(size)])

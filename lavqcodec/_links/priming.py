@@ -6,6 +6,7 @@ from typing import Unpack
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._framing import Framer, Framing, framer_memory
 from lavqcodec._kernels.storage import allocate
+from lavqcodec._links.error_control import exchange_crc, exchanges_crc
 from lavqcodec._links.plan import LinkPlan, ModelOptions, make_link_plan, payload_room
 from lavqcodec._sizes import KIB
 from lavqcodec._streams.assembly import assemble_encoder, filter_share
@@ -75,6 +76,8 @@ def prime(sample: Buffer, **options: Unpack[ModelOptions]) -> bytes:
         block = memoryview(bytearray(original))
         if lossy:
             lossy.quantize(block, runs)
+        elif exchanges_crc(plan):
+            exchange_crc(block, runs)
         if (size := model.encode(block, runs, out)) >= 0:
             payloads.append(bytes(out[:size]))
         else:

@@ -1,3 +1,4 @@
+import binascii
 import random
 
 import numpy as np
@@ -50,10 +51,9 @@ def test_the_longest_space_packet_fits(level):
 
 
 def test_a_record_that_the_model_would_grow_is_stored_and_the_link_goes_on():
-    rng = random.Random(2)
-    records = [bytes([n]) for n in range(256) for _ in range(n % 2 * 400 + 1)][:9000]
-    records = [b"".join(records), rng.randbytes(9000), b"after"]
-    packets, decoder = sent(records, level="paper", field_width=1, codebook_size=1)
+    # After so many hits the model is sure of the next, and each miss costs more than its byte.
+    records = [b"\0" * 30000, random.Random(2).randbytes(3000), b"after"]
+    packets, decoder = sent(records, level="paper", field_width=1, codebook_size=200)
     assert parse_header(packets[1])[0].stored
     assert [decoder.decode(packet) for packet in packets] == records
 
@@ -61,6 +61,16 @@ def test_a_record_that_the_model_would_grow_is_stored_and_the_link_goes_on():
 def test_a_predictable_record_costs_about_the_two_bytes_of_the_header():
     packets, _ = sent([bytes(range(40))] * 500)
     assert max(map(len, packets[100:])) <= 3
+
+
+def test_a_packet_s_own_crc_is_nearly_free_and_a_wrong_one_is_kept():
+    bare = [record[:-2] for record in RECORDS]
+    right = [record + binascii.crc_hqx(record, 0xFFFF).to_bytes(2) for record in bare]
+    costs = [sum(map(len, sent(each, framing="ccsds")[0])) for each in (right, [record + bytes(2) for record in bare])]
+    assert costs[0] < costs[1] + len(bare) / 2
+    mixed = right[:9] + [bare[9] + ending for ending in (b"\xc9\xa5", b"\xa5\xc9", bytes(2))]
+    packets, decoder = sent(mixed)
+    assert [decoder.decode(packet) for packet in packets] == mixed
 
 
 def test_loss_raises_until_the_next_resync():
