@@ -50,8 +50,13 @@ def _content(source: BinaryIO, model: str | None) -> tuple[bytearray, Layout | N
 
 
 def _cells(field: FieldCost) -> tuple[str, ...]:
-    hit_rate = "-" if field.hit_rate is None else f"{field.hit_rate:.1%}"
-    return str(field.offset), str(field.size), f"{field.bits_per_record:.2f}", hit_rate, f"{field.share:.1%}"
+    return (
+        str(field.offset),
+        str(field.size),
+        f"{field.bits_per_record:.2f}",
+        f"{field.hit_rate:.1%}",
+        f"{field.share:.1%}",
+    )
 
 
 def _table(kinds: list[KindCost], top: int | None) -> Iterator[str]:

@@ -29,8 +29,9 @@ def draw(kinds: list[KindCost], title: str, file: BinaryIO, image_format: str) -
     shares.set_ylim(len(fields) - 0.4, -0.6)
     shares.margins(x=0.15)
     shares.set_xlabel("Share of the output (%), and bits per record")
-    hits.barh(rows, [100 * (field.hit_rate or 0) for field in fields], color=_HIT_COLOUR)
-    hits.set(xlim=(0, 100), xlabel="Hit rate (%)")
+    bars = hits.barh(rows, [100 * field.hit_rate for field in fields], color=_HIT_COLOUR)
+    hits.bar_label(bars, fmt="%.0f", padding=4, fontsize=9)
+    hits.set(xlim=(0, 120), xticks=(0, 50, 100), xlabel="Hit rate (%)")
     for axes in (shares, hits):
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(axis="y", length=0)

@@ -4,13 +4,12 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from lavqcodec._explain.tally import BITS, HITS, PRESENT, STARTS, KindTally, Tally
 from lavqcodec._framing import LOOSE_KIND, kind_name
 from lavqcodec._layouts.fields import Layout, Record, whole_bytes
 
 _MOST_LISTED_ROWS = 16  # a longer array is one entry
+_WIDEST_FIELD = 8
 _HEADERS = {
     "fixed": [],
     "ccsds": [("packet id", 0, 2), ("sequence", 2, 4), ("length", 4, 6)],
@@ -26,7 +25,7 @@ class FieldCost(NamedTuple):
     size: int
     bits: float
     bits_per_record: float
-    hit_rate: float | None  # of the model's fields that start here, the share that needed no new codeword
+    hit_rate: float  # the share of records that needed no new codeword for its least predictable byte
     share: float  # of the whole output
 
 
@@ -64,9 +63,10 @@ def _named_spans(layout: Layout, record: Record) -> Iterator[Span]:
 
 
 def _found_spans(kind: KindTally, start: int, end: int) -> Iterator[Span]:
-    """The fields that the model chose in most records."""
-    usual = start + np.flatnonzero(2 * kind.sums[STARTS, start:end] > kind.sums[PRESENT, start:end])
-    for first, last in itertools.pairwise(sorted({start, *usual.tolist(), end})):
+    """The fields that the model mostly chose: a byte starts one unless a byte just before it far more often does."""
+    starts = kind.sums[STARTS]
+    usual = [at for at in range(start, end) if 2 * starts[at] > starts[max(at + 1 - _WIDEST_FIELD, 0) : at + 1].max()]
+    for first, last in itertools.pairwise(sorted({start, *usual, end})):
         yield f"bytes {first}-{last - 1}" if last - first > 1 else f"byte {first}", first, last
 
 
@@ -81,10 +81,10 @@ def _spans(layout: Layout | None, kind: KindTally) -> Iterator[Span]:
 
 def _field_cost(span: Span, kind: KindTally, all_bits: float) -> FieldCost:
     name, start, end = span
-    sums = kind.sums[:, start:end].sum(1).tolist()
-    hit_rate = sums[HITS] / sums[STARTS] if sums[STARTS] else None
-    per_record = sums[BITS] / float(kind.sums[PRESENT, 0])
-    return FieldCost(name, start, end - start, sums[BITS], per_record, hit_rate, sums[BITS] / all_bits)
+    bits = float(kind.sums[BITS, start:end].sum())
+    hit_rate = float((kind.sums[HITS, start:end] / kind.sums[PRESENT, start:end]).min())
+    per_record = bits / float(kind.sums[PRESENT, 0])
+    return FieldCost(name, start, end - start, bits, per_record, hit_rate, bits / all_bits)
 
 
 def kind_costs(tally: Tally) -> list[KindCost]:
@@ -93,7 +93,9 @@ def kind_costs(tally: Tally) -> list[KindCost]:
     costs = []
     for number, kind in tally.kinds.items():
         spans = [("any byte", 0, 1)] if number == LOOSE_KIND else _spans(tally.layout, kind)
-        name = f"{kind.record.name} ({kind_name(number)})" if kind.record and kind.record.name else kind_name(number)
+        name = kind_name(number)
+        if kind.record and kind.record.name:
+            name = f"{kind.record.name} ({kind.record.key})" if kind.record.key is not None else kind.record.name
         bits, counts = float(kind.sums[BITS].sum()), kind.sums[PRESENT]
         fields = [_field_cost(span, kind, all_bits) for span in spans]
         costs.append(KindCost(name, int(counts[0]), int(counts.sum()), bits, bits / all_bits, fields))

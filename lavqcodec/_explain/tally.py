@@ -21,6 +21,7 @@ from lavqcodec._streams.plan import Plan
 
 BITS, STARTS, HITS, PRESENT = range(4)  # the rows of a tally: bits spent, fields begun, codeword hits, records
 _HIT = 2  # the model's mark
+_UNCHANGED_WEIGHT = 1e-3
 
 
 class KindTally:
@@ -30,13 +31,22 @@ class KindTally:
         self.sums = np.zeros((4, 0))
         self.record: Record | None = None  # if the layout describes this kind
 
-    def add(self, costs: NDArray[np.float32], marks: NDArray[np.uint8]) -> None:
-        """Both have a row for each record."""
-        count, length = costs.shape
+    def add(self, records: NDArray[np.uint8], costs: NDArray[np.float32], marks: NDArray[np.uint8]) -> None:
+        """Each has a row for each record.
+
+        The model's fields need not be the layout's, so the cost of each is spread over those of its bytes that changed.
+        """
+        count, length = records.shape
+        changed = records != np.roll(records, 1, axis=0)
+        starts = marks > 0
+        starts[:, 0] = True
+        field = starts.cumsum() - 1
+        weights = (changed + _UNCHANGED_WEIGHT).ravel()
+        bits = (np.bincount(field, costs.ravel()) / np.bincount(field, weights))[field] * weights
+        is_hit = (marks[starts] == _HIT)[field].reshape(count, length) | ~changed
         if length > self.sums.shape[1]:
             self.sums = np.pad(self.sums, ((0, 0), (0, length - self.sums.shape[1])))
-        totals = (costs.sum(0, np.float64), (marks > 0).sum(0), (marks == _HIT).sum(0), np.full(length, count))
-        self.sums[:, :length] += totals
+        self.sums[:, :length] += bits.reshape(count, length).sum(0), starts.sum(0), is_hit.sum(0), [count] * length
 
 
 class Tally(NamedTuple):
@@ -61,7 +71,7 @@ def tally(data: memoryview, plan: Plan) -> Tally:
     lossy = LossyFilter(given, memory[model_size:]) if given and given.lossy else None
     layout = with_own_topics(given, data)
     hints, finder = (Hints(layout), RecordFinder(layout)) if layout else (None, None)
-    framer = Framer(plan.framing, framer_memory, len(block), variants=not lossy)
+    framer = Framer(plan.framing, framer_memory, len(block), variants=not lossy, checksums=not lossy)
     framer.reset(0)
     costs, marks = np.empty(len(block), np.float32), np.empty(len(block), np.uint8)
     kinds, output_bytes = defaultdict[int, KindTally](KindTally), 0
@@ -78,6 +88,6 @@ def tally(data: memoryview, plan: Plan) -> Tally:
         output_bytes += coded
         for (kind, length), offsets in _offsets_by_shape(runs).items():
             places = np.add.outer(offsets, np.arange(length)).reshape(-1, 1 if kind == LOOSE_KIND else length)
-            kinds[kind].add(costs[places], marks[places])
+            kinds[kind].add(np.asarray(block)[places], costs[places], marks[places])
             kinds[kind].record = kinds[kind].record or (finder.find(kind, length) if finder else None)
     return Tally(layout, dict(kinds), output_bytes)

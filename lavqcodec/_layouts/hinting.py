@@ -5,7 +5,7 @@ import struct
 from lavqcodec._framing import plain_kind
 from lavqcodec._layouts.fields import Layout
 from lavqcodec._layouts.from_ulog import ULOG_MAGIC, ulog_layout
-from lavqcodec._layouts.hints import field_codes
+from lavqcodec._layouts.hints import READINGS, field_codes
 from lavqcodec._layouts.kinds import RecordFinder, shapes_in
 from lavqcodec._model import RecordModel
 from lavqcodec._sizes import KIB
@@ -15,8 +15,8 @@ _TELLING_BLOCK = 16 * KIB  # a trial on less says little about the blocks to com
 
 
 class Hints:
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, reading: bytes = READINGS[0]) -> None:
+        self._layout, self._reading = layout, reading
         self._finder = RecordFinder(layout)
         self._codes: dict[int | None, bytes] = {}
 
@@ -25,7 +25,7 @@ class Hints:
         for kind, length in shapes_in(runs):
             if record := self._finder.find(plain_kind(kind), length):
                 if record.key not in self._codes:
-                    self._codes[record.key] = field_codes(self._layout, record)
+                    self._codes[record.key] = field_codes(self._layout, record).translate(self._reading)
                 entries[kind] = _KIND_AND_COUNT.pack(kind, len(self._codes[record.key])) + self._codes[record.key]
         return b"".join(entries.values())
 
@@ -39,14 +39,15 @@ def with_own_topics(layout: Layout | None, block: memoryview) -> Layout | None:
 
 
 class HintedModel:
-    """A RecordModel that hints itself, from a layout or from a ULog's own formats.
+    """A RecordModel that hints itself from a layout and, with `own_topics`, from a ULog's own formats.
 
-    With `trial`, the first block is coded both with the layout's hints and without, and the smaller way is kept.
+    If `saving` is given, the first block is coded without hints and then with each reading of the layout, until one
+    saves that many bytes. The smallest way is kept.
     """
 
-    def __init__(self, model: RecordModel, layout: Layout | None, trial: bool) -> None:
+    def __init__(self, model: RecordModel, layout: Layout | None, own_topics: bool, saving: int | None) -> None:
         self.decode = model.decode
-        self._model, self._layout, self._trial = model, layout, trial
+        self._model, self._layout, self._own_topics, self._saving = model, layout, own_topics, saving
         self._given = Hints(layout) if layout else None
         self._hints, self._is_fresh = self._given, True
 
@@ -55,17 +56,31 @@ class HintedModel:
         self._hints, self._is_fresh = self._given, True
 
     def encode(self, data: memoryview, runs: memoryview, out: memoryview, hints: bytes = b"") -> int:
-        is_first, self._is_fresh = self._is_fresh, False
-        if is_first and (layout := with_own_topics(self._layout, data)) and layout is not self._layout:
-            self._hints = Hints(layout)
-        hints = self._hints.for_runs(runs) if self._hints else hints
-        if not (hints and is_first and self._trial):
-            return self._model.encode(data, runs, out, hints)
-        without = self._model.encode(data, runs, out)
-        self._model.reset()
-        if (size := self._model.encode(data, runs, out if without < 0 else out[:without], hints)) >= 0 or without < 0:
+        if self._is_fresh:
+            self._is_fresh = False
+            layout = with_own_topics(self._layout, data) if self._own_topics else self._layout
+            if layout and self._saving is not None:
+                return self._encode_best(data, runs, out, layout, self._saving)
+            if layout and layout is not self._layout:
+                self._hints = Hints(layout)
+        return self._model.encode(data, runs, out, self._hints.for_runs(runs) if self._hints else hints)
+
+    def _encode_best(self, data: memoryview, runs: memoryview, out: memoryview, layout: Layout, saving: int) -> int:
+        ways: dict[bytes, Hints | None] = {b"": None}
+        for reading in (Hints(layout, table) for table in READINGS):
+            ways.setdefault(reading.for_runs(runs), reading)
+        sizes: dict[bytes, int] = {}
+        for hints in ways:
+            if sizes:
+                self._model.reset()
+            size = self._model.encode(data, runs, out, hints)
+            sizes[hints] = size if size >= 0 else len(out) + 1
+            if hints and sizes[hints] + saving <= sizes[b""]:
+                break
+        best = min(reversed(sizes), key=sizes.__getitem__)
+        if len(data) >= _TELLING_BLOCK and len(ways) > 1:
+            self._hints = ways[best]
+        if best == hints:
             return size
-        if len(data) >= _TELLING_BLOCK:
-            self._hints = None
         self._model.reset()
-        return self._model.encode(data, runs, out)
+        return self._model.encode(data, runs, out, best)

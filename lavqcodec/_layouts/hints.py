@@ -9,6 +9,9 @@ _WIDEST = 8
 _UNKNOWN_WIDTH = 4  # for padding, text and the like
 _HEADERS = {"fixed": b"", "ccsds": bytes([2, 2, 2]), "ulog": bytes([5])}
 
+# Ways to read the same fields, each a table that translates codes: as they are, and with floats taken for integers.
+READINGS = (bytes(range(256)), bytes(code & ~_FLOAT for code in range(256)))
+
 
 def _pieces(size: int, width: int) -> bytes:
     return bytes([width]) * (size // width) + bytes([size % width] if size % width else [])
@@ -30,6 +33,8 @@ def _aligned_codes(field: Field) -> bytes:
         return bytes([width // 2 | order | _FLOAT]) * 2 * field.elements
     if field.type in ("S", "V", "U"):
         return _pieces(width * field.elements, _UNKNOWN_WIDTH)
+    if width == _WIDEST:  # mostly clocks, whose upper half stands still: two halves measured smaller
+        return bytes([width // 2 | order]) * 2 * field.elements
     return bytes([width | order]) * field.elements
 
 

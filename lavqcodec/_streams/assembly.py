@@ -18,6 +18,8 @@ from lavqcodec._streams.segment import Settings
 if TYPE_CHECKING:
     from lavqcodec._streams.primer import Primer
 
+_LENGTH_GROWTH = 2  # a longer header may need more bytes to state its length
+
 
 class Knowledge(NamedTuple):
     """What the user knows about the data beforehand."""
@@ -110,9 +112,11 @@ def assemble_decoder(settings: Settings, memory: memoryview, primer: "Primer | N
 
 
 def assemble_encoder(settings: Settings, memory: memoryview, primer: "Primer | None", trial: bool) -> Coder:
-    """With `trial`, a layout's hints are dropped where they make the first block larger."""
-    coder = assemble_decoder(settings, memory, primer)
-    if settings.model.level not in (DEFAULT, MAX):  # the others take no hints
-        return coder
+    """With `trial`, the first block is coded in several ways, to win back the bytes of the layout's description."""
+    coder, level = assemble_decoder(settings, memory, primer), settings.model.level
     layout = unpack_layout(settings.metadata) if settings.metadata else None
-    return coder._replace(model=HintedModel(coder.model, layout, trial and layout is not None))
+    if not (level is MAX or (level is DEFAULT and layout)):  # the other levels take no hints
+        return coder
+    saving = len(settings.metadata) + _LENGTH_GROWTH if trial and layout else None
+    # Reading a ULog's formats takes half as long as level default takes for the whole log, and saves under 1%.
+    return coder._replace(model=HintedModel(coder.model, layout, level is MAX, saving))

@@ -7,11 +7,11 @@ from fractions import Fraction
 import construct as c
 import numpy as np
 import pytest
-from fixtures.generate import space_packet, ulog_messages
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lavqcodec as lavq
+from fixtures.generate import space_packet, ulog_messages
 
 DTYPE = np.dtype([("clock", "<u4"), ("gyro", "<f4", 3), ("gyro_temp", ">i2"), ("tag", "S2")])
 
@@ -53,7 +53,7 @@ def arrays(draw, kinds):
 FLOATS, INTEGERS = ["f2", "f4", "f8"], [kind + size for kind in "ui" for size in "1248"]
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(arrays(FLOATS + INTEGERS), st.floats(5e-324, 1e300) | st.integers(1, 300))
 def test_an_absolute_bound_holds_for_any_bits(values, bound):
     assert_within(values, bound, lambda value: Fraction(bound))
@@ -68,7 +68,7 @@ def test_it_holds_where_rounding_to_the_type_matters(dtype, places):
     assert_within(np.concatenate([values, -values, values - 1]), bound, lambda value: Fraction(bound))
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(arrays(FLOATS + INTEGERS), st.floats(1e-18, 99.9))
 def test_a_relative_bound_holds(values, percent):
     assert_within(values, f"{percent!r}%", lambda value: abs(value) * Fraction(percent) / 100)

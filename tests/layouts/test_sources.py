@@ -6,9 +6,9 @@ import random
 import construct as c
 import numpy as np
 import pytest
-from fixtures.generate import space_packet, ulog_messages
 
 import lavqcodec as lavq
+from fixtures.generate import space_packet, ulog_messages
 from tests.corpus import CORPUS, needs_corpus
 
 

@@ -1,13 +1,14 @@
 import json
+import re
 import struct
 from pathlib import Path
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from fixtures.generate import space_packet, ulog_messages
 
 import lavqcodec
+from fixtures.generate import space_packet, ulog_messages
 from lavqcodec._cli import lavq
 
 
@@ -79,7 +80,7 @@ def test_explain_finds_the_dear_field_and_accounts_for_the_output():
 def test_explain_takes_its_names_from_a_compressed_file_or_a_ulog():
     run("compress pass.pkts --layout a.csv")
     assert "$noise^$" in run("explain pass.pkts.lavq --top 1")
-    assert "bytes 12-" in run("explain pass.pkts --top 0")
+    assert re.search(r"bytes? 1[2-5]", run("explain pass.pkts --top 1"))
     Path("log.ulg").write_bytes(b"".join(ulog_messages()))
     assert "timestamp" in run("explain log.ulg")
 

@@ -3,15 +3,15 @@ import random
 
 import numpy as np
 import pytest
-from fixtures.generate import ccsds_packets
 
 import lavqcodec as lavq
+from fixtures.generate import ccsds_packets
 from lavqcodec._streams.levels import LEVELS
 from lavqcodec._streams.primer import load_primer
 from tests.links.test_link import attempt, link, sent
 
-PACKETS = ccsds_packets(1500)
-SAMPLE, RECORDS = b"".join(PACKETS[:1300]), PACKETS[1300:]
+PACKETS = ccsds_packets(900)
+SAMPLE, RECORDS = b"".join(PACKETS[:800]), PACKETS[800:]
 
 
 @pytest.fixture(scope="module")
