@@ -47,7 +47,7 @@ from support.span cimport Span, carve, readable, writable
 
 cdef enum:
     STATE_BYTES = 320  # room for State on any platform
-    RULE_BYTES = 64
+    RULE_BYTES = 112
     LEAST_SPLIT_BLOCK = 16384  # smaller ones show too few records, and their models have little room for more kinds
     MOST_RULES = 128
     LEAST_SOURCES = 16
@@ -66,7 +66,7 @@ cdef size_t source_count(size_t block_size) noexcept:
 cdef size_t rule_count(size_t block_size) noexcept:
     if block_size < LEAST_SPLIT_BLOCK:
         return 0
-    return <size_t>1 << (bit_length(min(block_size // 1024, <size_t>MOST_RULES)) - 1)
+    return <size_t>1 << (bit_length(min(block_size // 2048, <size_t>MOST_RULES)) - 1)
 
 
 def framer_memory(size_t block_size):
@@ -145,7 +145,7 @@ cdef void refine_block(State* state, Block* block, Arrangement* arrangement) noe
             arrangement.checksums = remove_checksums(
                 &crc_tables, &state.checksums, arrangement.out, block.runs, block.used, block.position
             )
-    split_kinds(state.rules, block, data, state.effort)
+    split_kinds(state.rules, block, data)
 
 
 @cython.final
@@ -168,7 +168,7 @@ cdef class Cutter:
         self.state.given = checked_framing(family, size)
         self.state.block_size, self.state.effort, self.state.removes_checksums = block_size, effort, checksums
         self.state.rules.slots = <Rule*>carve(&rest, rule_count(block_size) * RULE_BYTES)
-        self.state.rules.count = rule_count(block_size) if variants else 0
+        self.state.rules.count = rule_count(block_size) if variants and effort else 0
         self.state.sources = Sources(<uint16_t*>rest.start, source_count(block_size) - 1)
         self.reset(0)
 

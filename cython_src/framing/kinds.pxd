@@ -20,7 +20,10 @@ cdef enum:
 
     APIDS = 2048
     LOW_KINDS = 64
-    MOST_VARIANTS = 25  # of one kind, itself included
+    IDLE_PACKET_KIND = APID_KINDS + APIDS - 1
+    # How many variants a kind can have, itself included.
+    MOST_VARIANTS = 48
+    MOST_APID_VARIANTS = 25
 
 
 cdef inline uint16_t piece_kind(uint16_t kind, uint32_t index) noexcept nogil:
@@ -29,6 +32,10 @@ cdef inline uint16_t piece_kind(uint16_t kind, uint32_t index) noexcept nogil:
 
 cdef inline bint is_packet_kind(uint16_t kind) noexcept nogil:
     return APID_KINDS <= kind < APID_KINDS + APIDS
+
+
+cdef inline int most_variants(uint16_t kind) noexcept nogil:
+    return MOST_APID_VARIANTS if is_packet_kind(kind) else MOST_VARIANTS
 
 
 cdef inline uint16_t variant_kind(uint16_t kind, int variant) noexcept nogil:

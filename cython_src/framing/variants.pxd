@@ -4,11 +4,11 @@ A model predicts a record from the last one of its kind. So a way of splitting i
 the last record of the same variant.
 """
 
-from libc.stdint cimport uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memmove, memset
 
 from framing.block cimport Block
-from framing.kinds cimport LOW_KINDS, MOST_VARIANTS, is_packet_kind, variant_kind
+from framing.kinds cimport IDLE_PACKET_KIND, LOW_KINDS, MOST_VARIANTS, is_packet_kind, most_variants, variant_kind
 from records.runs cimport LOOSE_KIND, Run, append_records
 
 
@@ -25,6 +25,14 @@ cdef enum:
     RULE_PROBES = 4
     KEY_BYTES = 40  # a byte that tells variants apart is looked for this far into a record
     COMPARED_BYTES = 240  # fits a count of one byte, which lets compilers vectorise it
+    TURN_SAMPLE = 12
+    LEAST_KEY_CHANGES = 8
+
+    # Found by trial against the sizes that the models give.
+    LEARNING_RECORDS = 8  # each further variant costs as much as so many records
+    NAMING_SURPRISES = 4  # and naming each record's variant as much as so many bytes
+    LENGTH_PERCENT = 92  # of the unsplit cost, that a split by length must beat
+    OTHER_PERCENT = 70
 
 
 cdef struct Rule:
@@ -53,7 +61,7 @@ cdef inline Rule* rule_for(Rules rules, uint16_t kind) noexcept nogil:
     """The kind's rule, made if there is room for it; otherwise NULL."""
     cdef Rule* rule
     cdef int step
-    if kind == LOOSE_KIND or not (kind < LOW_KINDS or is_packet_kind(kind)):
+    if kind in (LOOSE_KIND, IDLE_PACKET_KIND) or not (kind < LOW_KINDS or is_packet_kind(kind)):
         return NULL
     for step in range(RULE_PROBES):
         rule = &rules.slots[(kind * 7 + (kind >> 6) + step) & (rules.count - 1)]
@@ -99,91 +107,113 @@ cdef inline bint choose_keys(Rule* rule, const Sample* sample) noexcept nogil:
             keys[slot] = key
         if keys[slot] == key:
             counts[slot] += 1
-            if counts[slot] == 4 and rule.key_count < MOST_VARIANTS - 1:
+            if counts[slot] == 4 and rule.key_count < most_variants(rule.kind) - 1:
                 rule.key_count += 1
                 rule.keys[rule.key_count] = key
     for index in range(1, rule.key_count + 1):
         covered += counts[(rule.keys[index] + (rule.keys[index] >> 8) * 37) & 0xFF]
-    return changes >= 8 + 2 * rule.key_count and 2 * covered >= sample.count
+    return changes >= LEAST_KEY_CHANGES + 2 * rule.key_count and 2 * covered >= sample.count
 
 
-cdef inline int differences(const Sample* sample, int newer, int older) noexcept nogil:
-    """About how many bytes differ. Long records are judged by their start and their end."""
-    cdef const uint8_t* first = sample.starts[newer]
-    cdef const uint8_t* second = sample.starts[older]
-    cdef int shared = min(sample.lengths[newer], sample.lengths[older]), part = min(shared, COMPARED_BYTES)
-    cdef int total = 0, compared = 0, start = 0, index
-    cdef uint8_t count
+cdef inline int surprises(const Sample* sample, int newest, int last, int before) noexcept nogil:
+    """About how many bytes repeat neither of the last two records, nor go on counting. Long ones are sampled."""
+    cdef const uint8_t* now = sample.starts[newest]
+    cdef const uint8_t* once = sample.starts[last]
+    cdef const uint8_t* twice = sample.starts[before if sample.lengths[before] >= sample.lengths[last] else last]
+    cdef int shared = min(sample.lengths[newest], sample.lengths[last]), part = min(shared, COMPARED_BYTES)
+    cdef int total = 0, compared = 0
+    cdef Py_ssize_t start = 0, at
+    cdef uint8_t count, step, last_step
     while True:
         count = 0
-        for index in range(part):
-            count += first[start + index] != second[start + index]
+        for at in range(start, start + part):
+            step, last_step = now[at] - once[at], once[at] - twice[at]
+            count += <uint8_t>(step != 0) & <uint8_t>(step != last_step) & <uint8_t>(now[at] != twice[at])
         total += count
         compared += part
         if start + part == shared:
-            return total * shared // compared + (sample.lengths[newer] - shared) // 2
+            return (total if compared == shared else total * shared // compared) + sample.lengths[newest] - shared
         part = min(shared - part, part)
         start = shared - part
 
 
-cdef inline int cost_of(Rule rule, const Sample* sample, int records, int limit) noexcept nogil:
-    """The differing bytes in the sample, with a share of the cost of learning each variant; or `limit` or more."""
+cdef inline int variant_count(const Rule* rule) noexcept nogil:
+    return rule.argument if rule.basis == BY_TURN else rule.key_count + 1
+
+
+cdef inline int cost_of(Rule rule, const Sample* sample, int limit) noexcept nogil:
+    """The surprises in 256 records like the sample's, raised for learning each variant; or else `limit`."""
     cdef int[MOST_VARIANTS] last
-    cdef int cost = 0, index, variant
+    cdef int[MOST_VARIANTS] before
+    cdef int64_t learning = rule.present + (variant_count(&rule) - 1) * LEARNING_RECORDS
+    cdef int64_t share = limit * <int64_t>rule.present // learning, total = 0
+    cdef int index, variant, judged = 0
     memset(last, 0xFF, sizeof(last))
     for index in range(sample.count):
         variant = variant_of(&rule, sample.starts[index], sample.lengths[index]) if rule.basis != UNSPLIT else 0
         if last[variant] >= 0:
-            cost += differences(sample, index, last[variant]) + 1
-        elif index:
-            cost += (differences(sample, index, index - 1) + sample.lengths[index] // 2 + 16) * sample.count // records
+            total += surprises(sample, index, last[variant], before[variant])
+            judged += 1
+            if judged % 32 == 0 and 7 * 256 * total > 8 * share * judged:  # it is too far behind to catch up
+                return limit
+        before[variant] = last[variant] if last[variant] >= 0 else index
         last[variant] = index
-        if cost >= limit:
-            break
-    return cost
+    return min(256 * total * learning // (<int64_t>max(judged, 1) * rule.present), limit)
 
 
-cdef inline void consider(
-    Rule* best, int* limit, Basis basis, int argument, const Sample* sample
-) noexcept nogil:
+cdef inline int likeliest_turns(const Sample* sample, int most) noexcept nogil:
+    """After how many records, of up to `most`, the sample's last ones are most alike."""
+    cdef int best = 0, least = 0, turns, index, total
+    for turns in range(2, min(most, sample.count // 4) + 1):
+        total = 0
+        for index in range(sample.count - TURN_SAMPLE, sample.count):
+            total += surprises(sample, index, index - turns, index - turns)
+        if best == 0 or total < least - least // 8:
+            best, least = turns, total
+    return best
+
+
+cdef inline void consider(Rule* best, int* limit, Basis basis, int argument, const Sample* sample) noexcept nogil:
     cdef Rule trial = best[0]
     cdef int cost
     trial.basis, trial.argument, trial.turn = basis, argument, 0
     if basis == BY_TURN or choose_keys(&trial, sample):
-        cost = cost_of(trial, sample, best.present, limit[0])
+        cost = cost_of(trial, sample, limit[0])
         if cost < limit[0]:
-            best[0], limit[0] = trial, cost - cost // 16  # later ways are less sure, and must be clearly better
+            best[0], limit[0] = trial, cost - cost // 8  # later ways are less sure, and must be clearly better
 
 
-cdef inline void choose_rule(Rule* rule, const Block* block, const uint8_t* data, int effort) noexcept nogil:
-    cdef Sample sample
+cdef inline void take_sample(Sample* sample, const Block* block, const uint8_t* data, uint16_t kind) noexcept nogil:
     cdef Run run
     cdef size_t index
     cdef uint32_t number
-    cdef int limit, argument
     sample.count = 0
     for index in range(block.used):
         run = block.runs[index]
-        for number in range(min(run.count, <uint32_t>(MOST_SAMPLE - sample.count)) if run.kind == rule.kind else 0):
-            sample.starts[sample.count], sample.lengths[sample.count] = data + number * run.length, run.length
+        for number in range(min(run.count, <uint32_t>(MOST_SAMPLE - sample.count)) if run.kind == kind else 0):
+            sample.starts[sample.count], sample.lengths[sample.count] = data + <size_t>number * run.length, run.length
             sample.count += 1
         if sample.count == MOST_SAMPLE:
-            break
+            return
         data += <size_t>run.length * run.count
-    rule.sampled = sample.count
-    limit = cost_of(rule[0], &sample, rule.present, 1 << 30) * 70 // 100 - 2 * sample.count
-    if limit <= sample.count:
+
+
+cdef inline void choose_rule(Rule* rule, const Sample* sample) noexcept nogil:
+    cdef int percent = (cost_of(rule[0], sample, 1 << 24) - 256 * NAMING_SURPRISES) // 100
+    cdef int limit = percent * LENGTH_PERCENT, offset
+    if limit <= 0:
         return
-    consider(rule, &limit, BY_LENGTH, 0, &sample)
-    for argument in range(min(KEY_BYTES, sample.lengths[0]) if effort else 0):
-        consider(rule, &limit, BY_BYTE, argument, &sample)
-    for argument in range(2, min(MOST_VARIANTS, sample.count // 4) + 1 if effort else 0):
-        consider(rule, &limit, BY_TURN, argument, &sample)
+    consider(rule, &limit, BY_LENGTH, 0, sample)
+    limit = min(limit, percent * OTHER_PERCENT)
+    for offset in range(min(KEY_BYTES, sample.lengths[0])):
+        consider(rule, &limit, BY_BYTE, offset, sample)
+    consider(rule, &limit, BY_TURN, likeliest_turns(sample, most_variants(rule.kind)), sample)
 
 
-cdef inline bint choose_rules(Rules rules, const Block* block, const uint8_t* data, int effort) noexcept nogil:
+cdef inline bint choose_rules(Rules rules, const Block* block, const uint8_t* data) noexcept nogil:
     """Judge each kind that the block shows better than any before. True if some kind in it is to be split."""
     cdef Rule* rule
+    cdef Sample sample
     cdef bint splits = False
     cdef size_t index
     for index in range(block.used):
@@ -193,19 +223,21 @@ cdef inline bint choose_rules(Rules rules, const Block* block, const uint8_t* da
     for index in range(<size_t>rules.count):
         rule = &rules.slots[index]
         if rule.basis == UNSPLIT and min(rule.present, <uint32_t>MOST_SAMPLE) >= max(LEAST_SAMPLE, 2 * rule.sampled):
-            choose_rule(rule, block, data, effort)
+            take_sample(&sample, block, data, rule.kind)
+            rule.sampled = sample.count
+            choose_rule(rule, &sample)
         splits |= rule.basis != UNSPLIT and rule.present > 0
         rule.present = 0
     return splits
 
 
-cdef inline void split_kinds(Rules rules, Block* block, const uint8_t* data, int effort) noexcept nogil:
+cdef inline void split_kinds(Rules rules, Block* block, const uint8_t* data) noexcept nogil:
     """Rewrite the block's table, which covers `data`, with variants for as long as it has room."""
     cdef size_t unread = block.capacity - block.used
     cdef Rule* rule
     cdef Run run
     cdef uint16_t kind
-    if rules.count == 0 or not choose_rules(rules, block, data, effort):
+    if rules.count == 0 or not choose_rules(rules, block, data):
         return
     memmove(block.runs + unread, block.runs, block.used * sizeof(Run))
     block.used = 0

@@ -16,8 +16,8 @@ class Cut(NamedTuple):
 class Framer:
     """Cuts one stream, block after block, within `framer_memory(block_size)` bytes of `memory`.
 
-    `effort` 0 detects briefly, for level fast; 1 looks harder. With `variants`, a kind whose records fall into unlike
-    groups gets a kind for each group: `plain_kind` undoes that. With `checksums`, those that end records are
+    `effort` 0 detects briefly, for level fast; 1 looks harder and, with `variants`, gives a kind whose records fall into
+    unlike groups a kind for each group: `plain_kind` undoes that. With `checksums`, those that end records are
     arranged away; a filter that changes records must not have that.
     """
 
