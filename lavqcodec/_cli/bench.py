@@ -59,12 +59,13 @@ class _Session:
     def __init__(self, levels: tuple[str, ...], with_peers: bool, quiet: bool, options: dict[str, Any]) -> None:
         self.quiet = quiet
         self.notes: set[str] = set()
-        self.contenders = [own_level(level, **options) for level in dict.fromkeys(levels or LEVELS)]
         self.layout: Layout | None = None
+        if options["layout"] is not None:  # read once, so that parsing it is not timed
+            options["layout"], _ = resolve_layout(options["layout"], None, parse_framing(options["framing"]))
+        self.contenders = [own_level(level, **options) for level in dict.fromkeys(levels or LEVELS)]
         if with_peers:
             self.contenders += installed_peers(lambda module: self._note(f"{module} is not installed, and is left out"))
-        if with_peers and options["layout"] is not None:
-            self.layout, _ = resolve_layout(options["layout"], None, parse_framing(options["framing"]))
+            self.layout = options["layout"]
 
     def _note(self, text: str) -> None:
         if not self.quiet and text not in self.notes:
@@ -127,8 +128,6 @@ def bench(
     With --layout, pcodec joins them. Every round trip is verified. Speed is by CPU time on one thread; memory is the
     rise in peak resident memory while streaming, and is measured on Linux only.
     """
-    if options.pop("max_error") is not None:
-        raise click.UsageError("bench compares exact round trips, and so takes no --max-error")
     if plot is not None:
         if Path(plot).suffix.lower() not in SUFFIXES:
             raise click.UsageError(f"the name for --plot must end in one of {', '.join(SUFFIXES)}")
@@ -150,6 +149,10 @@ def bench(
         _conclude(measured, as_json, plot, force)
         raise
     _conclude(measured, as_json, plot, force)
+
+
+# Only exact round trips are compared.
+bench.params = [parameter for parameter in bench.params if parameter.name != "max_error"]
 
 
 def _conclude(measured: list[tuple[str, list[Result]]], as_json: bool, plot: str | None, force: bool) -> None:
