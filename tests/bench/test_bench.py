@@ -42,7 +42,7 @@ def test_every_level_and_peer_is_measured():
     levels = [f"lavq {level}" for level in ("fast", "default", "max", "paper")]
     assert list(results) == [*levels, "compress", "gzip -9", "zstd -3", "zstd -19", "xz -9e"]
     assert results["lavq paper"]["output_bytes"] == len(lavq.compress(data, level="paper"))
-    assert results["gzip -9"]["ratio"] == len(data) / len(zlib.compress(data, 9, 31))
+    assert results["gzip -9"]["ratio"] == pytest.approx(len(data) / len(zlib.compress(data, 9, 31)))
 
 
 def test_the_table_has_each_file_and_then_their_means():
