@@ -31,7 +31,7 @@ cdef struct Quantizer:
     uint8_t bits
     bint signed_
     bint has_fine
-    uint64_t amount  # the integer bound, cell width, kept bits or stripped bits; for float grids, a quarter of the codes
+    uint64_t amount  # the integer bound, cell width, or bits kept or stripped; for float grids, half a grid's codes
     uint64_t origin[2]  # each grid's code for zero
     uint64_t fine_start  # the fine grid's first code
     double bound

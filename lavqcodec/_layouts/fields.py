@@ -5,7 +5,7 @@ import re
 from typing import Literal, NamedTuple
 
 MOST_RECORD_BYTES = 65535
-MOST_FIELDS = 16384  # in a whole layout; an array counts once
+MOST_FIELDS = 65536  # in a whole layout; an array counts once
 MOST_NAME_LENGTH = 255
 MOST_DIMENSIONS = 8
 MOST_NESTING = 32

@@ -5,7 +5,7 @@ import struct
 from lavqcodec._framing import plain_kind
 from lavqcodec._layouts.fields import Layout
 from lavqcodec._layouts.from_ulog import ULOG_MAGIC, ulog_layout
-from lavqcodec._layouts.hints import READINGS, field_codes
+from lavqcodec._layouts.hints import READINGS, Reading, field_codes
 from lavqcodec._layouts.kinds import RecordFinder, shapes_in
 from lavqcodec._model import RecordModel
 from lavqcodec._sizes import KIB
@@ -15,7 +15,7 @@ _TELLING_BLOCK = 16 * KIB  # a trial on less says little about the blocks to com
 
 
 class Hints:
-    def __init__(self, layout: Layout, reading: bytes = READINGS[0]) -> None:
+    def __init__(self, layout: Layout, reading: Reading = READINGS[0]) -> None:
         self._layout, self._reading = layout, reading
         self._finder = RecordFinder(layout)
         self._codes: dict[int | None, bytes] = {}
@@ -25,7 +25,7 @@ class Hints:
         for kind, length in shapes_in(runs):
             if record := self._finder.find(plain_kind(kind), length):
                 if record.key not in self._codes:
-                    self._codes[record.key] = field_codes(self._layout, record).translate(self._reading)
+                    self._codes[record.key] = b"".join(map(self._reading, field_codes(self._layout, record)))
                 entries[kind] = _KIND_AND_COUNT.pack(kind, len(self._codes[record.key])) + self._codes[record.key]
         return b"".join(entries.values())
 
@@ -67,8 +67,8 @@ class HintedModel:
 
     def _encode_best(self, data: memoryview, runs: memoryview, out: memoryview, layout: Layout, saving: int) -> int:
         ways: dict[bytes, Hints | None] = {b"": None}
-        for reading in (Hints(layout, table) for table in READINGS):
-            ways.setdefault(reading.for_runs(runs), reading)
+        for way in (Hints(layout, reading) for reading in READINGS):
+            ways.setdefault(way.for_runs(runs), way)
         sizes: dict[bytes, int] = {}
         for hints in ways:
             if sizes:

@@ -1,16 +1,31 @@
 """A record's fields as the field codes that a model takes (cython_src/records/runs.pxd)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from lavqcodec._layouts.fields import Field, Layout, Record, whole_bytes
 
-_LITTLE_ENDIAN, _FLOAT = 0x10, 0x20
+_WIDTH_MASK, _LITTLE_ENDIAN, _FLOAT = 0x0F, 0x10, 0x20
 _WIDEST = 8
 _UNKNOWN_WIDTH = 4  # for padding, text and the like
 _HEADERS = {"fixed": b"", "ccsds": bytes([2, 2, 2]), "ulog": bytes([5])}
 
-# Ways to read the same fields, each a table that translates codes: as they are, and with floats taken for integers.
-READINGS = (bytes(range(256)), bytes(code & ~_FLOAT for code in range(256)))
+Reading = Callable[[int], bytes]  # from a field's code to the codes that the model is given
+
+
+def _as_given(code: int) -> bytes:
+    return bytes([code])
+
+
+def _floats_as_integers(code: int) -> bytes:
+    return bytes([code & ~_FLOAT])
+
+
+def _only_floats(code: int) -> bytes:
+    return bytes([code]) if code & _FLOAT else bytes([1]) * (code & _WIDTH_MASK)
+
+
+# A field's declared type is not always the one that codes it best.
+READINGS: tuple[Reading, ...] = (_as_given, _floats_as_integers, _only_floats)
 
 
 def _pieces(size: int, width: int) -> bytes:

@@ -1,5 +1,6 @@
 """Trains a model on a sample."""
 
+import random
 from collections.abc import Iterator
 from typing import Unpack
 
@@ -15,7 +16,10 @@ from lavqcodec._streams.counting import RUN, cut_whole
 from lavqcodec._streams.levels import choose_model
 from lavqcodec._streams.primer import MOST_SAMPLE_BYTES, Primer
 
-_SINGLE_RECORDS = 1024  # the sample's last records are coded one at a time, as a link codes them
+_SINGLE_RECORDS = 512  # the sample's last records are coded one at a time, as a link codes them
+_GROUP_RECORDS = 16
+
+Block = tuple[memoryview, memoryview]  # bytes and their run table
 
 
 def _found_framing(sample: memoryview, framing: Framing) -> str:
@@ -25,22 +29,30 @@ def _found_framing(sample: memoryview, framing: Framing) -> str:
     return framer.description
 
 
-def _blocks(sample: memoryview, framing: Framing, block_size: int) -> Iterator[tuple[memoryview, memoryview]]:
+def _with_jumps(records: list[Block]) -> list[Block]:
+    """In groups out of order, so that the model learns to get over a resync, after which its last values are stale."""
+    groups = [records[at : at + _GROUP_RECORDS] for at in range(0, len(records), _GROUP_RECORDS)]
+    newest = groups.pop()
+    random.Random(0).shuffle(groups)
+    return [record for group in (*groups, newest) for record in group]
+
+
+def _blocks(sample: memoryview, framing: Framing, block_size: int) -> Iterator[Block]:
     blocks = list(cut_whole(sample, framing, block_size))
     left = sum(count for _, runs in blocks for _, _, count in RUN.iter_unpack(runs))
+    singles: list[Block] = []
     for block, runs in blocks:
-        together, singles = bytearray(), []
+        together, at, together_size = bytearray(), 0, 0
         for kind, length, count in RUN.iter_unpack(runs):
-            early = min(max(left - _SINGLE_RECORDS, 0), count)
-            together += RUN.pack(kind, length, early) if early else b""
-            singles += [(kind, length)] * (count - early)
-            left -= count
-        at = len(block) - sum(length for _, length in singles)
-        if at:
-            yield block[:at], memoryview(together)
-        for kind, length in singles:
-            yield block[at : at + length], memoryview(bytearray(RUN.pack(kind, length, 1)))
-            at += length
+            if early := min(max(left - _SINGLE_RECORDS, 0), count):
+                together += RUN.pack(kind, length, early)
+                together_size += length * early
+            run, starts = memoryview(bytearray(RUN.pack(kind, length, 1))), range(at, at + length * count, length)
+            singles += [(block[start : start + length], run) for start in starts[early:]]
+            at, left = starts.stop, left - count
+        if together:
+            yield block[:together_size], memoryview(together)
+    yield from _with_jumps(singles)
 
 
 def _model_memory(plan: LinkPlan) -> int:

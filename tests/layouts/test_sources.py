@@ -111,7 +111,8 @@ XTCE = """<?xml version="1.0"?>
 <ContainerSet>
  <SequenceContainer name="CCSDSPacket" abstract="true"><EntryList>{header}</EntryList></SequenceContainer>
  <SequenceContainer name="THERMAL"><EntryList><ParameterRefEntry parameterRef="TEMP"/>
-   <ParameterRefEntry parameterRef="HEATER"/><ParameterRefEntry parameterRef="DUTY">{place}</ParameterRefEntry></EntryList>
+   <ParameterRefEntry parameterRef="HEATER"/>
+   <ParameterRefEntry parameterRef="DUTY">{place}</ParameterRefEntry></EntryList>
   <BaseContainer containerRef="CCSDSPacket"><RestrictionCriteria><Comparison parameterRef="ID" value="5"/>
   </RestrictionCriteria></BaseContainer></SequenceContainer>
 </ContainerSet></TelemetryMetaData></SpaceSystem>"""
@@ -198,7 +199,7 @@ def test_read_array_takes_paths_and_files_and_needs_a_layout(tmp_path):
         ({"layout": np.dtype([("a", "O")])}, ValueError, "objects"),
         ({"layout": np.dtype([("a\nb", "u1")])}, ValueError, "printable"),
         ({"layout": np.dtype([("a", "u1", 70000)])}, ValueError, "65535"),
-        ({"layout": np.dtype([("a", [("b", "u1")], 10**8)])}, ValueError, "16384"),
+        ({"layout": np.dtype([("a", [("b", "u1")], 10**8)])}, ValueError, "65536"),
         ({"layout": np.dtype("u4"), "framing": "fixed:3"}, ValueError, "more than"),
         ({"layout": np.dtype("u4"), "framing": "bytes"}, ValueError, "does not give"),
         ({"layout": c.Struct("a" / c.Byte, "b" / c.GreedyBytes)}, ValueError, "no fixed size"),
