@@ -18,10 +18,10 @@ from lavqcodec._container import MAGIC
 from lavqcodec._explain import plot as plotting
 from lavqcodec._explain.report import FieldCost, KindCost, dearest_fields, kind_costs
 from lavqcodec._explain.tally import tally
-from lavqcodec._layouts.description import unpack_layout
 from lavqcodec._layouts.fields import Layout
 from lavqcodec._layouts.from_ulog import ULOG_MAGIC, ulog_layout
 from lavqcodec._sizes import MIB, format_size
+from lavqcodec._streams.assembly import carried_layout
 from lavqcodec._streams.decoder import SegmentDecoder, decoder_for
 from lavqcodec._streams.plan import make_plan, make_terms
 from lavqcodec._streams.reading import file_chunks, parse_chunks
@@ -37,16 +37,16 @@ def _content(source: BinaryIO, model: str | None) -> tuple[bytearray, Layout | N
     data = bytearray(source.read(len(MAGIC)))
     if data != MAGIC:
         return data + source.read(_MOST_BYTES - len(data)), None
-    data, metadata, terms, decoders = bytearray(), b"", make_terms(model=model), list[SegmentDecoder]()
+    data, layout, terms, decoders = bytearray(), None, make_terms(model=model), list[SegmentDecoder]()
     for item in parse_chunks(SegmentParser(terms), chain([MAGIC], file_chunks(source))):
         if isinstance(item, Segment):
             decoders.append(decoder_for(item, terms, decoders))
-            metadata = metadata or item.settings.metadata
+            layout = layout or carried_layout(item.settings)
         else:
             data += decoders[0].decode(item)
         if len(data) >= _MOST_BYTES:
             break
-    return data[:_MOST_BYTES], unpack_layout(metadata) if metadata else None
+    return data[:_MOST_BYTES], layout
 
 
 def _cells(field: FieldCost) -> tuple[str, ...]:
@@ -70,7 +70,8 @@ def _table(kinds: list[KindCost], top: int | None) -> Iterator[str]:
         fields = sorted((field for field in kind.fields if id(field) in listed), key=lambda field: -field.bits)
         if fields:
             sizes = f"{format_size(kind.input_bytes)} -> {format_size(round(kind.bits / 8))}"
-            yield from ("", f"{kind.kind}: {kind.records} records, {sizes}, {kind.share:.1%} of the output")
+            records = f"{kind.records} records, " if kind.records < kind.input_bytes else ""
+            yield from ("", f"{kind.kind}: {records}{sizes}, {kind.share:.1%} of the output")
             yield row("field", _HEADINGS)
             yield from (row(field.field, _cells(field)) for field in fields)
     if rest := [field.share for kind in kinds for field in kind.fields if id(field) not in listed]:

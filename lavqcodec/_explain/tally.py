@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from lavqcodec._framing import LOOSE_KIND, Framer, plain_kind
 from lavqcodec._kernels.mixing import MixingModel
-from lavqcodec._layouts.description import unpack_layout
 from lavqcodec._layouts.fields import Layout, Record
 from lavqcodec._layouts.hinting import Hints, with_own_topics
 from lavqcodec._layouts.kinds import RecordFinder
 from lavqcodec._layouts.lossy import LossyFilter
-from lavqcodec._streams.assembly import filter_share
+from lavqcodec._streams.assembly import carried_layout, filter_share
 from lavqcodec._streams.budget import carve_arena
 from lavqcodec._streams.counting import RUN
 from lavqcodec._streams.levels import MAX
@@ -65,7 +64,7 @@ def _offsets_by_shape(runs: memoryview) -> dict[tuple[int, int], list[int]]:
 
 def tally(data: memoryview, plan: Plan) -> Tally:
     memory, block, payload, table, framer_memory, arranged = carve_arena(plan.shares)
-    given = unpack_layout(plan.settings.metadata) if plan.settings.metadata else None
+    given = carried_layout(plan.settings)
     model_size = len(memory) - filter_share(given)
     model = MixingModel(memory[:model_size], plan.settings.model.level is MAX)
     lossy = LossyFilter(given, memory[model_size:]) if given and given.lossy else None

@@ -26,11 +26,9 @@ def shapes_in(runs: memoryview) -> Iterator[tuple[int, int]]:
 class RecordFinder:
     def __init__(self, layout: Layout) -> None:
         self._prefix = layout.prefix
-        self._kinds = range(0)
-        self._any = layout.records[0] if layout.records else None
+        self._any = next((record for record in layout.records if record.key is None), None)
+        self._kinds = kinds_of(layout, self._any) if self._any else range(0)
         self._by_kind = {kinds_of(layout, record)[0]: record for record in layout.records if record.key is not None}
-        if self._any and self._any.key is None:
-            self._kinds = kinds_of(layout, self._any)
 
     def find(self, kind: int, length: int) -> Record | None:
         record = self._any if kind in self._kinds else self._by_kind.get(kind)

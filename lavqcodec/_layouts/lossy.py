@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lavqcodec._framing import APID_KINDS
+from lavqcodec._kernels import lossy as kernel
 from lavqcodec._layouts.fields import MOST_RECORD_BYTES, Layout
 from lavqcodec._layouts.from_ulog import ULOG_MAGIC
 from lavqcodec._layouts.kinds import RecordFinder, kinds_of, shapes_in
@@ -41,8 +42,6 @@ def _rules(layout: Layout) -> Iterator[_Rule]:
 
 def filter_memory(layout: Layout) -> int:
     """In bytes; 0 if the layout has no bounds."""
-    from lavqcodec._kernels import lossy as kernel
-
     rules = list(_rules(layout))
     return kernel.filter_memory(len(rules), sum(rule.values for rule in rules))
 
@@ -51,8 +50,6 @@ class LossyFilter:
     """Changes blocks in place. It refuses data that would have it change fields that were not named."""
 
     def __init__(self, layout: Layout, memory: memoryview) -> None:
-        from lavqcodec._kernels import lossy as kernel
-
         self._kernel = kernel.LossyFilter(memory, list(_rules(layout)))
         self.reset, self.restore = self._kernel.reset, self._kernel.restore
         self._is_ulog = layout.family == "ulog"

@@ -6,16 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 from lavqcodec._buffers import PathOrBytes
 from lavqcodec._errors import DamagedError, MismatchError
 from lavqcodec._framing import Framing, parse_framing
-from lavqcodec._layouts.description import pack_layout, unpack_layout
-from lavqcodec._layouts.fields import Layout
-from lavqcodec._layouts.hinting import HintedModel
-from lavqcodec._layouts.lossy import LossyFilter, filter_memory
 from lavqcodec._model import RecordModel
 from lavqcodec._streams.budget import MODEL_MEMORY_UNIT
 from lavqcodec._streams.levels import DEFAULT, MAX, Level, ModelChoice, choose_model
 from lavqcodec._streams.segment import Settings
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # these modules are imported only where they are used, so that a plain stream starts quickly
+    from lavqcodec._layouts.fields import Layout
+    from lavqcodec._layouts.lossy import LossyFilter
     from lavqcodec._streams.primer import Primer
 
 _LENGTH_GROWTH = 2  # a longer header may need more bytes to state its length
@@ -25,7 +23,7 @@ class Knowledge(NamedTuple):
     """What the user knows about the data beforehand."""
 
     framing: Framing
-    layout: Layout | None = None
+    layout: "Layout | None" = None
     primer: "Primer | None" = None
 
     def level(self, asked: Level) -> Level:
@@ -49,13 +47,17 @@ class Knowledge(NamedTuple):
     def settings(self, model: ModelChoice, memory: int, block_size: int) -> Settings:
         if self.primer:
             memory = self.least_memory(model)
-        metadata = pack_layout(self.layout) if self.layout else b""
+        metadata = b""
+        if self.layout:
+            from lavqcodec._layouts.description import pack_layout
+
+            metadata = pack_layout(self.layout)
         return Settings(model, memory, block_size, self.primer.id if self.primer else b"", metadata)
 
 
 class Coder(NamedTuple):
     model: RecordModel
-    filter: LossyFilter | None
+    filter: "LossyFilter | None"
 
 
 def primer_from(source: PathOrBytes | None) -> "Primer | None":
@@ -82,9 +84,21 @@ def gather_knowledge(
     return known
 
 
-def filter_share(layout: Layout | None) -> int:
+def carried_layout(settings: Settings) -> "Layout | None":
+    if not settings.metadata:
+        return None
+    from lavqcodec._layouts.description import unpack_layout
+
+    return unpack_layout(settings.metadata)
+
+
+def filter_share(layout: "Layout | None") -> int:
     """What the lossy filter takes from the end of the model's memory."""
-    size = filter_memory(layout) if layout else 0
+    if not (layout and layout.lossy):
+        return 0
+    from lavqcodec._layouts.lossy import filter_memory
+
+    size = filter_memory(layout)
     return size + -size % MODEL_MEMORY_UNIT
 
 
@@ -96,11 +110,15 @@ def check_primer(wanted: bytes, primer: "Primer | None", subject: str) -> None:
 
 
 def assemble_decoder(settings: Settings, memory: memoryview, primer: "Primer | None") -> Coder:
-    layout = unpack_layout(settings.metadata) if settings.metadata else None
+    layout = carried_layout(settings)
     size = len(memory) - filter_share(layout)
     if size < settings.model.least_memory():
         raise DamagedError("the header is damaged: its layout leaves no memory for the model")
-    lossy = LossyFilter(layout, memory[size:]) if layout and layout.lossy else None
+    lossy = None
+    if layout and layout.lossy:
+        from lavqcodec._layouts.lossy import LossyFilter
+
+        lossy = LossyFilter(layout, memory[size:])
     if not settings.primer_id:
         return Coder(settings.model.build(memory[:size]), lossy)
     from lavqcodec._streams.primer import PrimedModel
@@ -114,9 +132,11 @@ def assemble_decoder(settings: Settings, memory: memoryview, primer: "Primer | N
 def assemble_encoder(settings: Settings, memory: memoryview, primer: "Primer | None", trial: bool) -> Coder:
     """With `trial`, the first block is coded in several ways, to win back the bytes of the layout's description."""
     coder, level = assemble_decoder(settings, memory, primer), settings.model.level
-    layout = unpack_layout(settings.metadata) if settings.metadata else None
+    layout = carried_layout(settings)
     if not (level is MAX or (level is DEFAULT and layout)):  # the other levels take no hints
         return coder
+    from lavqcodec._layouts.hinting import HintedModel
+
     saving = len(settings.metadata) + _LENGTH_GROWTH if trial and layout else None
     # Reading a ULog's formats takes half as long as level default takes for the whole log, and saves under 1%.
     return coder._replace(model=HintedModel(coder.model, layout, level is MAX, saving))
