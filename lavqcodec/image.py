@@ -31,7 +31,8 @@ def encode(picture: ArrayLike, **options: Unpack[Options]) -> bytes:
 
     For both levels:
         level: "default", or "paper" for the published coder.
-        codebook_size: 8192 at "default", where 0 turns the codebook off; 255 at "paper".
+        codebook_size: 255 at "paper". At "default" a size turns the codebook on and 0 turns it off; with neither,
+            one of 8192 is used where something recurs.
 
     For level "paper":
         block: (rows, columns); (8, 1).
@@ -41,6 +42,7 @@ def encode(picture: ArrayLike, **options: Unpack[Options]) -> bytes:
         strip_bits: the low bits that the linear quantizer drops.
         arithmetic: False gives codes of fixed length in place of the two adaptive coders.
         interpolation, interpolation_threshold, smoothing: the decoder's cures for blockiness; on when lossy, and 32.
+        flat_start: start with 15 flat codewords; False starts with none, as the paper does.
         codebook: a starting codebook, which is stored with the picture: rows of samples, or an object with `.vectors`.
     """
     choices = check_options(options)

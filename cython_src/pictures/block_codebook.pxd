@@ -1,108 +1,130 @@
 """The codebook of level `paper`: blocks in move-to-front order, and the search for one within the allowance."""
 
-from libc.stdint cimport int32_t, int64_t, uint16_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t
 
 from codebook.recency cimport Link, Recency, claim_front, start_recency
-from support.span cimport Span, carve, carved_size
+from support.span cimport Span, carve
 
 
 cdef extern from "pictures/distances.h" nogil:
-    float distances_portable "lavq_distances_portable" (const float*, const float*, int, int, float*)
-    float distances_avx2 "lavq_distances_avx2" (const float*, const float*, int, int, float*)
+    int32_t scan_distances "lavq_distances" (
+        bint avx2, const int16_t* columns, const int32_t* norms, const int16_t* block, int pairs, int groups, int32_t* out
+    )
 
 
 cdef enum:
     MOST_DIMENSION = 256
     LANES = 8  # codewords per vector operation
-    WALKED_RANKS = 4  # most matches are this near the front, and need no full scan
+    WALKED_RANKS = 2  # most matches are this near the front, and need no full scan
     NO_MATCH = -1
-    FAR_AWAY = 1 << 30  # what an unused slot holds, so that it is never the nearest
+    FAR_AWAY = 1 << 30  # an unused slot's norm, so that it is never the nearest
 
 
 cdef struct BlockCodebook:
     Recency order
-    int dimension
-    bint vectorised
     int32_t* words  # by slot
-    float* columns  # the same values, laid out for distances.h
-    float* distances  # by slot, from the last scan
+    # The scan sees only a sample's top 8 bits. For 16-bit samples it rules codewords out, and the rest are measured.
+    int unseen_bits
+    int16_t* columns  # laid out for distances.h
+    int32_t* norms
+    int32_t* distances  # by slot, from the last scan, less the block's own norm
 
 
 cdef inline size_t _whole_lanes(size_t slots) noexcept nogil:
     return (slots + LANES - 1) // LANES * LANES
 
 
-cdef inline size_t block_codebook_size(size_t capacity, size_t dimension) noexcept nogil:
-    cdef size_t slots = _whole_lanes(capacity)
-    return carved_size(slots * sizeof(Link)) + slots * (dimension * sizeof(int32_t) + (dimension + 1) * sizeof(float))
+cdef inline int _pairs(int dimension) noexcept nogil:
+    return (dimension + 1) >> 1
+
+
+cdef inline size_t block_codebook_size(size_t capacity, int dimension) noexcept nogil:
+    return _whole_lanes(capacity) * (sizeof(Link) + (dimension + _pairs(dimension) + 2) * sizeof(int32_t))
 
 
 cdef inline void start_block_codebook(
-    BlockCodebook* book, Span* memory, uint16_t capacity, int dimension, bint vectorised
+    BlockCodebook* book, Span* zeroed, uint16_t capacity, int dimension, int depth
 ) noexcept nogil:
-    cdef size_t slots = _whole_lanes(capacity), index
-    start_recency(&book.order, <Link*>carve(memory, slots * sizeof(Link)), capacity)
-    book.dimension = dimension
-    book.vectorised = vectorised
-    book.words = <int32_t*>carve(memory, slots * dimension * sizeof(int32_t))
-    book.columns = <float*>carve(memory, slots * dimension * sizeof(float))
-    book.distances = <float*>carve(memory, slots * sizeof(float))
-    for index in range(slots * dimension):
-        book.columns[index] = <float>FAR_AWAY
+    cdef size_t slots = _whole_lanes(capacity), slot
+    start_recency(&book.order, <Link*>carve(zeroed, slots * sizeof(Link)), capacity)
+    book.unseen_bits = depth - 8
+    book.words = <int32_t*>carve(zeroed, slots * dimension * sizeof(int32_t))
+    book.columns = <int16_t*>carve(zeroed, slots * _pairs(dimension) * sizeof(int32_t))
+    book.norms = <int32_t*>carve(zeroed, slots * sizeof(int32_t))
+    book.distances = <int32_t*>carve(zeroed, slots * sizeof(int32_t))
+    for slot in range(slots):
+        book.norms[slot] = FAR_AWAY
 
 
-cdef inline const int32_t* front_word(const BlockCodebook* book) noexcept nogil:
-    return book.words + book.order.front * book.dimension
+cdef inline const int32_t* front_word(const BlockCodebook* book, int dimension) noexcept nogil:
+    return book.words + book.order.front * dimension
 
 
-cdef inline void add_block(BlockCodebook* book, const int32_t* block) noexcept nogil:
-    cdef int slot = claim_front(&book.order), index
-    cdef float* column = book.columns + slot // LANES * LANES * book.dimension + slot % LANES
-    for index in range(book.dimension):
-        book.words[slot * book.dimension + index] = block[index]
-        column[index * LANES] = <float>block[index]
+cdef inline void add_block(BlockCodebook* book, const int32_t* block, int dimension) noexcept nogil:
+    cdef size_t slot = claim_front(&book.order), index
+    cdef int16_t* column = book.columns + 2 * (slot // LANES * LANES * _pairs(dimension) + slot % LANES)
+    cdef int32_t seen, norm = 0
+    for index in range(<size_t>dimension):
+        book.words[slot * dimension + index] = block[index]
+        seen = block[index] >> book.unseen_bits
+        column[index // 2 * 2 * LANES + index % 2] = -2 * seen
+        norm += seen * seen
+    book.norms[slot] = norm
 
 
-cdef inline int64_t _distance(const BlockCodebook* book, int slot, const int32_t* block) noexcept nogil:
-    cdef const int32_t* word = book.words + slot * book.dimension
+cdef inline int64_t _distance(const BlockCodebook* book, int slot, const int32_t* block, int dimension) noexcept nogil:
+    cdef const int32_t* word = book.words + slot * dimension
     cdef int64_t total = 0, gap
     cdef int index
-    for index in range(book.dimension):
+    for index in range(dimension):
         gap = word[index] - block[index]
         total += gap * gap
     return total
 
 
-cdef inline float _scan(BlockCodebook* book, const int32_t* block) noexcept nogil:
-    cdef float[MOST_DIMENSION] coordinates
-    cdef int groups = _whole_lanes(book.order.size) // LANES, index
-    for index in range(book.dimension):
-        coordinates[index] = <float>block[index]
-    if book.vectorised:
-        return distances_avx2(book.columns, coordinates, book.dimension, groups, book.distances)
-    return distances_portable(book.columns, coordinates, book.dimension, groups, book.distances)
+cdef inline int32_t _seen_limit(const BlockCodebook* book, int64_t limit, int dimension) noexcept nogil:
+    """The most that the scan can report within `limit`. The unseen bits move a block by under sqrt(dimension)."""
+    if book.unseen_bits:
+        limit = 2 * ((limit >> 2 * book.unseen_bits) + 1 + dimension)
+    return <int32_t>min(limit, <int64_t>FAR_AWAY // 2)
 
 
 cdef inline int find_block(
-    BlockCodebook* book, const int32_t* block, int64_t limit, bint best, uint16_t* found
+    BlockCodebook* book, const int32_t* block, int dimension, int64_t limit, bint best, uint16_t* found, bint avx2
 ) noexcept nogil:
     """The rank of the first (or the nearest) codeword within squared distance `limit`, with its slot in `found`."""
+    cdef const Link* links = book.order.links
     cdef uint16_t slot = book.order.front
-    cdef int rank = 0
-    while not best and rank < min(<int>WALKED_RANKS, <int>book.order.size):
-        if _distance(book, slot, block) <= limit:
+    cdef int rank = 0, size = book.order.size, chosen = NO_MATCH, index
+    while not best and rank < min(<int>WALKED_RANKS, size):
+        if _distance(book, slot, block, dimension) <= limit:
             found[0] = slot
             return rank
-        slot = book.order.links[slot].older
+        slot = links[slot].older
         rank += 1
 
-    cdef float least = _scan(book, block), wanted = least if best else <float>limit
-    if least > <float>limit:
+    cdef int16_t[MOST_DIMENSION + 1] seen
+    cdef int32_t norm = 0
+    seen[dimension] = 0
+    for index in range(dimension):
+        seen[index] = block[index] >> book.unseen_bits
+        norm += seen[index] * seen[index]
+    cdef int32_t least = scan_distances(
+        avx2, book.columns, book.norms, seen, _pairs(dimension), _whole_lanes(size) // LANES, book.distances
+    )
+    cdef int32_t wanted = _seen_limit(book, limit, dimension) - norm
+    cdef int64_t distance
+    if least > wanted:
         return NO_MATCH
-    while rank < book.order.size:
+    if best and not book.unseen_bits:
+        wanted = least
+    while rank < size:
         if book.distances[slot] <= wanted:
-            found[0] = slot
-            return rank
-        slot = book.order.links[slot].older
+            distance = _distance(book, slot, block, dimension) if book.unseen_bits else limit
+            if distance <= limit:
+                found[0], chosen, limit = slot, rank, distance - 1
+                if not (best and book.unseen_bits):
+                    break
+        slot = links[slot].older
         rank += 1
-    return NO_MATCH
+    return chosen

@@ -24,7 +24,7 @@ from pictures.block_codebook cimport (
     front_word,
     start_block_codebook,
 )
-from pictures.samples cimport clamp, fold_sign, plane_of, sized, unfold_sign
+from pictures.samples cimport avx2_build, clamp, fold_sign, plane_of, sized, unfold_sign
 from pictures.smoothing cimport KNOWN_BLOCK, NEW_BLOCK, REPEATED_BLOCK, Grid, interpolate_repeats, smooth_borders
 from support.machine cimport bit_length, use_avx2
 from support.span cimport Span, carve, carved_size, readable, writable
@@ -39,6 +39,7 @@ cdef enum:
     ALPHABETS = 4
     LINEAR_BITS = 9
     LIMIT_FRACTION_BITS = 8
+    USUAL_DIMENSION = 8  # has a copy of the loop to itself
 
 COUNTS_SHAPE = (ALPHABETS, MOST_SYMBOLS)
 
@@ -47,6 +48,7 @@ cdef struct Model:
     BlockCodebook book
     uint16_t* tables[ALPHABETS]
     uint32_t symbols[ALPHABETS]
+    int dimension
     int depth
     bint difference
     bint arithmetic
@@ -99,19 +101,19 @@ cdef inline int32_t _code_value(Coder* coder, Model* model, Strip* strip, int32_
 
 
 cdef inline int _code_block(
-    Coder* indices, Coder* values, Model* model, Strip* strip, int32_t* block, int64_t limit
+    Coder* indices, Coder* values, Model* model, Strip* strip, int32_t* block, int dimension, int64_t limit, bint avx2
 ) noexcept nogil:
     """Leaves the block's codeword at the front. Returns its mark, or -1 for an index that names no codeword."""
     cdef BlockCodebook* book = &model.book
-    cdef int escape = book.order.capacity, rank = 0, index
+    cdef int rank = 0, index
     cdef uint16_t slot = 0
     if Coder is Encoder:
-        rank = find_block(book, block, limit, strip.best, &slot)
-    rank = _code(indices, model, strip, INDICES, escape if rank == NO_MATCH else rank, bit_length(escape))
-    if rank == escape:
-        for index in range(book.dimension):
+        rank = find_block(book, block, dimension, limit, strip.best, &slot, avx2)
+    rank = <int>_code(indices, model, strip, INDICES, rank + 1, bit_length(book.order.capacity)) - 1
+    if rank == NO_MATCH:
+        for index in range(dimension):
             block[index] = _code_value(values, model, strip, block[index])
-        add_block(book, block)
+        add_block(book, block, dimension)
         return NEW_BLOCK
     if Coder is Decoder:
         if rank >= book.order.size:
@@ -121,13 +123,16 @@ cdef inline int _code_block(
     return KNOWN_BLOCK if rank else REPEATED_BLOCK
 
 
-cdef bint _code_strip(Coder* indices, Coder* values, Model* model, Strip* strip) noexcept nogil:
+cdef inline bint _code_strip(
+    Coder* indices, Coder* values, Model* model, Strip* strip, int dimension, bint avx2
+) noexcept nogil:
     cdef Grid grid = strip.grid
     cdef size_t width = grid.across * grid.block_columns, band, column, corner
     cdef size_t[MOST_DIMENSION] offsets
     cdef int32_t[MOST_DIMENSION] block
-    cdef int dimension = model.book.dimension, index, mark
-    cdef int32_t peak = (1 << model.depth) - 1, total, sample
+    cdef int index, mark
+    cdef int32_t peak = (1 << model.depth) - 1, mean = model.mean
+    cdef uint32_t total
     cdef int64_t owed = 0  # the limit's fraction is spread over the blocks, so that a search can move it finely
     cdef const int32_t* word
     for index in range(dimension):
@@ -139,22 +144,31 @@ cdef bint _code_strip(Coder* indices, Coder* values, Model* model, Strip* strip)
             corner = band * grid.block_rows * width + column * grid.block_columns
             if Coder is Encoder:
                 for index in range(dimension):
-                    block[index] = min(<int32_t>strip.source[corner + offsets[index]], peak) - model.mean
-                owed = owed % (1 << LIMIT_FRACTION_BITS) + strip.limit
-            mark = _code_block(indices, values, model, strip, block, owed >> LIMIT_FRACTION_BITS)
+                    block[index] = (strip.source[corner + offsets[index]] & peak) - mean
+                owed = (owed & ((1 << LIMIT_FRACTION_BITS) - 1)) + strip.limit
+            mark = _code_block(indices, values, model, strip, block, dimension, owed >> LIMIT_FRACTION_BITS, avx2)
             if mark < 0:
                 return False
             strip.marks[band * grid.across + column] = mark
-            word, total = front_word(&model.book), 0
+            word, total = front_word(&model.book, dimension), dimension // 2
             for index in range(dimension):
-                sample = clamp(model.mean + word[index], 0, peak)
-                strip.decoded[corner + offsets[index]] = sample
-                total += sample
+                block[index] = clamp(mean + word[index], 0, peak)
+                total += block[index]
+            for index in range(dimension):
+                strip.decoded[corner + offsets[index]] = block[index]
             if model.difference:
-                model.mean = (total + dimension // 2) // dimension
+                mean = total // <uint32_t>dimension
         if overran(indices) or overran(values):
             return False
+    model.mean = mean
     return True
+
+
+cdef avx2_build _encode_avx2(Encoder* indices, Encoder* values, Model* model, Strip* strip) noexcept nogil:
+    if model.dimension == USUAL_DIMENSION:
+        _code_strip(indices, values, model, strip, USUAL_DIMENSION, True)
+    else:
+        _code_strip(indices, values, model, strip, model.dimension, True)
 
 
 cdef inline uint32_t _symbol_count(int alphabet, uint32_t codebook_size) noexcept nogil:
@@ -186,7 +200,8 @@ cdef class BlockModel:
 
         cdef Span memory = writable(self.memory)
         cdef Model* model = <Model*>carve(&memory, sizeof(Model))
-        start_block_codebook(&model.book, &memory, codebook_size, dimension, use_avx2())
+        start_block_codebook(&model.book, &memory, codebook_size, dimension, depth)
+        model.dimension = dimension
         for alphabet in range(ALPHABETS):
             model.symbols[alphabet] = _symbol_count(alphabet, codebook_size)
             model.tables[alphabet] = <uint16_t*>carve(&memory, frequencies_size(model.symbols[alphabet]))
@@ -198,13 +213,13 @@ cdef class BlockModel:
     def add_codewords(self, words):
         """Put rows of int32 at the front, so that the first row ends up first."""
         cdef Span span = readable(words)
-        cdef size_t dimension = self.model.book.dimension, count = span.size // (dimension * sizeof(int32_t)), index
+        cdef size_t dimension = self.model.dimension, count = span.size // (dimension * sizeof(int32_t)), index
         cdef const int32_t* values = <const int32_t*>sized(span, count * dimension, sizeof(int32_t))
         for index in range(count * dimension):
             if not -(1 << self.model.depth) < values[index] < 1 << self.model.depth:
                 raise ValueError("a codeword is out of the samples' range")
         for index in reversed(range(count)):
-            add_block(&self.model.book, values + index * dimension)
+            add_block(&self.model.book, values + index * dimension, dimension)
 
     cdef Strip _strip(self, decoded, marks) except *:
         cdef Strip strip
@@ -239,8 +254,12 @@ cdef class BlockModel:
         cdef Encoder indices, values
         start_encoder(&indices, index_span.start, index_span.size)
         start_encoder(&values, value_span.start, value_span.size)
+        cdef bint avx2 = use_avx2()
         with nogil:
-            _code_strip(&indices, &values, self.model, &strip)
+            if avx2:
+                _encode_avx2(&indices, &values, self.model, &strip)
+            else:
+                _code_strip(&indices, &values, self.model, &strip, self.model.dimension, False)
         sizes = finish_encoder(&indices), finish_encoder(&values)
         if -1 in sizes:
             raise ValueError("the output does not fit")
@@ -256,7 +275,7 @@ cdef class BlockModel:
         start_decoder(&indices, index_span.start, index_span.size)
         start_decoder(&values, value_span.start, value_span.size)
         with nogil:
-            sound = _code_strip(&indices, &values, self.model, &strip)
+            sound = _code_strip(&indices, &values, self.model, &strip, self.model.dimension, False)
         return sound
 
     def interpolate(self, decoded, marks, int32_t threshold):

@@ -4,11 +4,12 @@ The follower of a neighbourhood is the codeword that came with it the last time.
 """
 
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memset
 
 from codebook.recency cimport Link, Recency, claim_front, move_to_front, slot_at_rank, start_recency
 from entropy.range_coder cimport Coder, Decoder, code_raw
 from pictures.rows cimport Window
-from pictures.samples cimport load_quad, magnitude
+from pictures.samples cimport load_quad, magnitude, pack_quad
 from pictures.shares cimport SHARE_SYMBOLS, Shares, code_shared, start_shares
 from support.machine cimport bit_length
 from support.span cimport Span, carve, carved_size
@@ -27,6 +28,10 @@ cdef enum:
     # What the encoder takes a choice to cost, in bits
     RANK_BITS = 9
     SLOT_EXTRA_BITS = 6
+
+    PROBE_BITS = 12
+    PROBE_STRIDE = 3  # rows
+    RARE_REPEATS = 32  # one in this many
 
 
 cdef struct Follower:
@@ -87,18 +92,41 @@ cdef inline size_t _entry(const QuadCodebook* book, uint64_t hashed) noexcept no
     return hashed >> (64 - book.table_bits)
 
 
+cdef inline int32_t quad_span(uint64_t quad) noexcept nogil:
+    cdef uint16_t first = <uint16_t>quad, second = <uint16_t>(quad >> 16), third = <uint16_t>(quad >> 32), last = quad >> 48
+    return max(first, second, third, last) - min(first, second, third, last)
+
+
+cdef inline bint has_repeats(const uint16_t* plane, size_t rows, size_t width, int32_t flat) noexcept nogil:
+    """Whether enough quads that are not flat recur exactly for a codebook to repay its time."""
+    cdef uint64_t[1 << PROBE_BITS] seen
+    cdef size_t busy = 0, repeats = 0, y, x, entry
+    cdef uint64_t quad
+    cdef bint is_busy
+    memset(seen, 0, sizeof(seen))
+    for y in range((rows + PROBE_STRIDE - 1) // PROBE_STRIDE):
+        for x in range(width // QUAD):
+            quad = load_quad(plane + y * PROBE_STRIDE * width + x * QUAD)
+            is_busy = quad_span(quad) > flat
+            entry = (_mix(0, quad) >> (64 - PROBE_BITS)) * is_busy
+            busy += is_busy
+            repeats += is_busy & (seen[entry] == quad)
+            seen[entry] = quad
+    return repeats * RARE_REPEATS > busy
+
+
 cdef inline Lookup look_up(
     const QuadCodebook* book, const Window* window, Py_ssize_t x, bint referenced, int32_t flat
 ) noexcept nogil:
     """A neighbourhood is flat if the samples next to the quad span at most `flat`."""
-    cdef const uint16_t* above = window.decoded.above + x
+    cdef const int32_t* above = window.decoded.above + x
     cdef int32_t left = window.decoded.here[x - 1], least = left, most = left, index
     for index in range(-1, QUAD + 1):
-        least, most = min(least, <int32_t>above[index]), max(most, <int32_t>above[index])
+        least, most = min(least, above[index]), max(most, above[index])
     if most - least <= flat:
         return Lookup(NULL, 0, 0)
-    cdef uint64_t hashed = _mix(_mix(0, load_quad(above)), <uint64_t>left << 16 | above[QUAD])
-    hashed = _mix(hashed, load_quad((window.reference.above if referenced else window.decoded.higher) + x))
+    cdef uint64_t hashed = _mix(_mix(0, pack_quad(above)), <uint64_t>left << 16 | <uint64_t>above[QUAD])
+    hashed = _mix(hashed, pack_quad((window.reference.above if referenced else window.decoded.higher) + x))
     cdef Follower* follower = book.followers + _entry(book, hashed)
     cdef uint8_t check = <uint8_t>(hashed >> 32)
     return Lookup(follower, check, follower.trust if follower.check == check else 0)

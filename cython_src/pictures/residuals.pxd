@@ -1,19 +1,21 @@
 """Quantizes a prediction's error, and codes it with the statistics of errors of the expected size."""
 
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 
-from entropy.range_coder cimport Coder, code_raw
-from pictures.samples cimport fold_sign, magnitude, unfold_sign
+from entropy.range_coder cimport Coder, Encoder, code_raw
+from pictures.samples cimport clamp, fold_sign, magnitude, unfold_sign
 from pictures.shares cimport SHARE_SYMBOLS, Shares, code_shared, start_shares
 from support.machine cimport bit_length
 
 
 cdef enum:
-    ERROR_CLASSES = 48  # two for each doubling of the expected error
+    ERROR_CLASSES = 48  # two for each doubling of the expected error, which is below 2**24 eighths of a step
     LAST_EXACT_CLASS = 14  # every second class after it sends one more low bit raw
     ESCAPE = SHARE_SYMBOLS - 1
     LONGEST_SYMBOL = SHARE_SYMBOLS - 1
-    RECIPROCAL_BITS = 24
+    RECIPROCAL_BITS = 40
+    MOST_PULL = 21  # in 64ths
+    PULL_AT_CLASS_ZERO = 30
 
 
 cdef struct Residuals:
@@ -23,9 +25,13 @@ cdef struct Residuals:
 
 cdef struct Quantizer:
     int32_t step  # in fine units
-    uint64_t reciprocal
-    int32_t pull_span  # of which the estimate moves some 64ths back towards the prediction
-    bint bounded  # predictions and decoded samples are whole, so that the error is at most half a step
+    uint64_t reciprocal  # rounded up, so that multiplying by it divides exactly
+    int32_t pulls[ERROR_CLASSES]  # how far an estimate lies from its bin's centre, towards the prediction
+    # With a bound, predictions are rounded to whole samples, so that a decoded sample errs by at most half a step.
+    bint bounded
+    int32_t rounding
+    int32_t whole_mask
+    int32_t kept_mask  # all ones if a sample in the middle bin is estimated as the unrounded prediction
 
 
 cdef inline void start_residuals(Residuals* residuals) noexcept nogil:
@@ -35,25 +41,27 @@ cdef inline void start_residuals(Residuals* residuals) noexcept nogil:
     start_shares(&residuals.escape_lengths, 16, 48)
 
 
-cdef inline Quantizer make_quantizer(int32_t step, bint bounded, int32_t unit) noexcept nogil:
-    cdef int32_t pull_span = step - unit if bounded else 3 * (step - unit) // 4
-    return Quantizer(step, (<uint64_t>8 << RECIPROCAL_BITS) // step, pull_span, bounded)
+cdef inline void set_quantizer(Quantizer* quantizer, int32_t step, bint bounded, int32_t unit) noexcept nogil:
+    """Where errors are small beside the step, most of those in a bin lie at its inner end: hence the pull."""
+    cdef int32_t span = step - unit if bounded else 5 * (step - unit) >> 3
+    cdef int index
+    quantizer.step, quantizer.bounded = step, bounded
+    quantizer.reciprocal = (<uint64_t>1 << RECIPROCAL_BITS) // step + 1
+    quantizer.rounding, quantizer.whole_mask = unit >> 1 if bounded else 0, -unit if bounded else -1
+    quantizer.kept_mask = -(step > unit)
+    for index in range(ERROR_CLASSES):
+        quantizer.pulls[index] = span * clamp(PULL_AT_CLASS_ZERO - (3 * index >> 1), 0, MOST_PULL) >> 6
 
 
 cdef inline int error_class(const Quantizer* quantizer, uint32_t activity) noexcept nogil:
-    cdef uint64_t size = activity * quantizer.reciprocal >> RECIPROCAL_BITS
+    cdef uint64_t size = activity * quantizer.reciprocal >> (RECIPROCAL_BITS - 3)
     cdef int dropped = bit_length(size | 2) - 2
-    return min(2 * dropped + <int>(size >> dropped), <int>ERROR_CLASSES - 1)
+    return 2 * dropped + <int>(size >> dropped)
 
 
 cdef inline int32_t quantize(const Quantizer* quantizer, int32_t error) noexcept nogil:
-    cdef int32_t steps = <uint32_t>(magnitude(error) + (quantizer.step >> 1)) // <uint32_t>quantizer.step
+    cdef int32_t steps = <uint64_t>(magnitude(error) + (quantizer.step >> 1)) * quantizer.reciprocal >> RECIPROCAL_BITS
     return -steps if error < 0 else steps
-
-
-cdef inline int32_t pull(const Quantizer* quantizer, int size_class) noexcept nogil:
-    """Where errors are small beside the step, most of those in a bin lie at its inner end."""
-    return quantizer.pull_span * min(max(27 - 3 * size_class // 2, 0), 18) >> 6
 
 
 cdef inline uint32_t _code_escaped(Coder* coder, Residuals* residuals, uint32_t excess) noexcept nogil:
@@ -66,15 +74,15 @@ cdef inline uint32_t _code_escaped(Coder* coder, Residuals* residuals, uint32_t 
     return (1 << length | <uint32_t>code_raw(coder, length, excess + 1)) - 1
 
 
-cdef inline int64_t code_steps(Coder* coder, Residuals* residuals, int size_class, int32_t steps) noexcept nogil:
+cdef inline int32_t code_steps(Coder* coder, Residuals* residuals, int size_class, int32_t steps) noexcept nogil:
     cdef int raw_bits = max(size_class - LAST_EXACT_CLASS, 0) >> 1
-    cdef uint32_t rest = fold_sign(steps) - 1, high = rest >> raw_bits
-    cdef uint32_t symbol = code_shared(
-        coder, &residuals.classes[size_class], min(high + 1, <uint32_t>ESCAPE) * (steps != 0)
-    )
-    if raw_bits == 0 and symbol != ESCAPE:
+    cdef uint32_t folded = fold_sign(steps), high = (folded + (1 << raw_bits) - 1) >> raw_bits
+    cdef uint32_t symbol = code_shared(coder, &residuals.classes[size_class], min(high, <uint32_t>ESCAPE))
+    if symbol == ESCAPE:
+        symbol += _code_escaped(coder, residuals, high - ESCAPE)
+    if raw_bits and symbol:
+        symbol = ((symbol - 1) << raw_bits | <uint32_t>code_raw(coder, raw_bits, folded - 1)) + 1
+    if Coder is Encoder:
+        return steps
+    else:
         return unfold_sign(symbol)
-    if symbol == 0:
-        return 0
-    high = symbol - 1 + (_code_escaped(coder, residuals, high - (ESCAPE - 1)) if symbol == ESCAPE else 0)
-    return unfold_sign((high << raw_bits | <uint32_t>code_raw(coder, raw_bits, rest)) + 1)

@@ -1,40 +1,40 @@
 """The last three rows of what level `default` knows about a plane, which is all that it keeps of the plane."""
 
-from libc.stdint cimport uint16_t
-from libc.string cimport memcpy
+from libc.stdint cimport int32_t, uint16_t
 
 from support.span cimport Span, carve, carved_size
 
 
 cdef enum:
-    MARGIN = 4  # samples beyond each end of a row
+    CHUNK = 8  # samples that share a choice of predictor
+    MARGIN = 12  # beyond each end of a row: a last chunk of one sample still reads whole vectors
 
 
 cdef struct Rows:
-    uint16_t* here
-    uint16_t* above
-    uint16_t* higher
+    int32_t* here
+    int32_t* above
+    int32_t* higher
 
 
 cdef struct Window:
     Rows decoded
     Rows estimates  # the likeliest true values, in fine units: better than `decoded` to predict from
-    Rows errors  # how far each estimate lay from its prediction,
-    Rows linear_errors  # from the linear predictor's,
-    Rows edge_errors  # and from the edge predictor's
+    Rows errors  # how far each estimate lay from its prediction
     Rows reference  # one row ahead of the others: `above` is level with their `here`
+    Rows mismatches  # estimates less the reference
+    int32_t* errors_above  # for each sample, a weighted sum of the errors in the two rows above
 
 
 cdef inline size_t _row_size(size_t width) noexcept nogil:
-    return carved_size((width + 2 * MARGIN) * sizeof(uint16_t))
+    return carved_size((width + 2 * MARGIN) * sizeof(int32_t))
 
 
 cdef inline size_t window_size(size_t width) noexcept nogil:
-    return sizeof(Window) // sizeof(uint16_t*) * _row_size(width)
+    return sizeof(Window) // sizeof(int32_t*) * _row_size(width)
 
 
-cdef inline uint16_t* _carve_row(Span* memory, size_t width) noexcept nogil:
-    return <uint16_t*>carve(memory, _row_size(width)) + MARGIN
+cdef inline int32_t* _carve_row(Span* memory, size_t width) noexcept nogil:
+    return <int32_t*>carve(memory, _row_size(width)) + MARGIN
 
 
 cdef inline Rows _carve_rows(Span* memory, size_t width) noexcept nogil:
@@ -45,30 +45,56 @@ cdef inline void start_window(Window* window, Span* zeroed, size_t width) noexce
     window.decoded = _carve_rows(zeroed, width)
     window.estimates = _carve_rows(zeroed, width)
     window.errors = _carve_rows(zeroed, width)
-    window.linear_errors = _carve_rows(zeroed, width)
-    window.edge_errors = _carve_rows(zeroed, width)
     window.reference = _carve_rows(zeroed, width)
+    window.mismatches = _carve_rows(zeroed, width)
+    window.errors_above = _carve_row(zeroed, width)
+
+
+cdef inline void _fill_margin(int32_t* margin, int32_t value) noexcept nogil:
+    cdef int index
+    for index in range(MARGIN):
+        margin[index] = value
+
+
+cdef inline void _rotate(Rows* rows) noexcept nogil:
+    rows.here, rows.above, rows.higher = rows.higher, rows.here, rows.above
 
 
 cdef inline void _advance(Rows* rows, size_t width) noexcept nogil:
     """The finished row's right margin repeats its end; the new row's left margin repeats the sample above."""
-    cdef int index
-    rows[0] = Rows(rows.higher, rows.here, rows.above)
-    for index in range(MARGIN):
-        rows.above[width + index] = rows.above[width - 1]
-        rows.here[index - MARGIN] = rows.above[0]
+    _rotate(rows)
+    _fill_margin(rows.above + width, rows.above[width - 1])
+    _fill_margin(rows.here - MARGIN, rows.above[0])
 
 
 cdef inline void advance_window(Window* window, size_t width) noexcept nogil:
     _advance(&window.decoded, width)
     _advance(&window.estimates, width)
     _advance(&window.errors, width)
-    _advance(&window.linear_errors, width)
-    _advance(&window.edge_errors, width)
+    cdef const int32_t* above = window.errors.above
+    cdef const int32_t* higher = window.errors.higher
+    cdef int32_t* sums = window.errors_above
+    cdef Py_ssize_t x
+    for x in range(<Py_ssize_t>width):
+        sums[x] = (
+            above[x - 2] + above[x - 1] + 2 * above[x] + above[x + 1] + above[x + 2] + above[x + 3]
+            + higher[x - 1] + higher[x] + higher[x + 1]
+        )
 
 
-cdef inline void push_reference(Window* window, const uint16_t* row, size_t width) noexcept nogil:
-    cdef Rows* rows = &window.reference
-    rows[0] = Rows(rows.higher, rows.here, rows.above)
-    memcpy(rows.here, row, width * sizeof(uint16_t))
-    (rows.here - 1)[0], rows.here[width] = row[0], row[width - 1]
+cdef inline void push_reference(Window* window, const uint16_t* samples, size_t width) noexcept nogil:
+    """Take the reference's row below the one about to be coded."""
+    _rotate(&window.reference)
+    cdef int32_t* row = window.reference.here
+    cdef Py_ssize_t x
+    for x in range(<Py_ssize_t>width):
+        row[x] = samples[x]
+    _fill_margin(row - MARGIN, row[0])
+    _fill_margin(row + width, row[width - 1])
+
+    cdef const int32_t* estimates = window.estimates.above
+    cdef const int32_t* reference = window.reference.higher
+    row = window.mismatches.above
+    for x in range(-MARGIN, <Py_ssize_t>width + MARGIN):
+        row[x] = estimates[x] - reference[x]
+    _fill_margin(window.mismatches.here - MARGIN, estimates[0] - window.reference.above[0])

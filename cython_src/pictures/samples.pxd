@@ -1,9 +1,14 @@
 """Planes of samples as the picture kernels see them, and small arithmetic on samples."""
 
-from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from support.machine cimport load64
 from support.span cimport Span
+
+
+cdef extern from "support/machine.h":
+    # The return type of a loop's AVX2 build. All that it calls is inlined, and so compiled for that CPU path.
+    ctypedef void avx2_build "LAVQ_AVX2 LAVQ_FLATTEN void"
 
 
 cdef enum:
@@ -11,9 +16,9 @@ cdef enum:
 
 
 cdef struct Motion:
-    signed char down
-    signed char right
-    uint8_t copied  # the tile is the moved previous frame, with nothing added
+    int16_t down  # in quarters of a sample
+    int16_t right
+    uint16_t copied  # the tile is the moved previous frame, with nothing added
 
 
 cdef inline void* sized(Span span, size_t count, size_t item_size) except? NULL:
@@ -53,15 +58,10 @@ cdef inline int32_t median_edge(int32_t left, int32_t above, int32_t corner) noe
     return clamp(left + above - corner, min(left, above), max(left, above))
 
 
-# A quad is four samples in one integer, the first in the low bits.
+cdef inline uint64_t pack_quad(const int32_t* samples) noexcept nogil:
+    """Four samples in one integer, the first in the low bits."""
+    return <uint64_t>samples[0] | <uint64_t>samples[1] << 16 | <uint64_t>samples[2] << 32 | <uint64_t>samples[3] << 48
+
+
 cdef inline uint64_t load_quad(const uint16_t* samples) noexcept nogil:
     return load64(<const uint8_t*>samples)
-
-
-cdef inline uint64_t make_quad(int32_t first, int32_t second, int32_t third, int32_t fourth) noexcept nogil:
-    return (
-        <uint64_t><uint16_t>first
-        | <uint64_t><uint16_t>second << 16
-        | <uint64_t><uint16_t>third << 32
-        | <uint64_t><uint16_t>fourth << 48
-    )

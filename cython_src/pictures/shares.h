@@ -15,13 +15,16 @@ static inline uint32_t lavq_count_at_most(const uint16_t *sums, uint16_t value) 
     return (uint32_t)((words[0] + words[1]) * 0x0001000100010001u >> 48);
 }
 
-static inline void lavq_add_from(uint16_t *sums, uint16_t first, uint16_t amount) {
-    const lavq_eight low = {0, 1, 2, 3, 4, 5, 6, 7}, high = {8, 9, 10, 11, 12, 13, 14, 15};
-    lavq_eight halves[2];
-    memcpy(halves, sums, sizeof halves);
-    halves[0] += (lavq_eight)(low >= first) & amount;
-    halves[1] += (lavq_eight)(high >= first) & amount;
-    memcpy(sums, halves, sizeof halves);
+static inline void lavq_add_from(uint16_t *sums, uint32_t first, uint16_t amount) {
+    static const int16_t ramp[32] = {0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,
+                                     -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1};
+    for (int half = 0; half < 16; half += 8) {
+        lavq_eight part, mask;
+        memcpy(&part, sums + half, sizeof part);
+        memcpy(&mask, ramp + 16 - first + half, sizeof mask);
+        part += mask & amount;
+        memcpy(sums + half, &part, sizeof part);
+    }
 }
 
 #endif

@@ -1,83 +1,122 @@
-/* The vector steps of the adaptive linear predictor, each with a scalar twin. All sums wrap. */
+/* The steps of prediction that treat eight samples at once, each with a portable twin. All sums wrap. */
 #ifndef LAVQ_TAPS_H
 #define LAVQ_TAPS_H
 
 #include "support/machine.h"
 
-/* Eight inputs of the predictor. Their weights have 28 fraction bits, of which prediction uses the top 12. */
-typedef union {
-    int16_t tap[8];
-#if LAVQ_X86
-    __m128i vector;
-#endif
-} lavq_taps;
+/* One input of the linear predictor: at x it is plus[x] - minus[x]. */
+typedef struct {
+    const int32_t *plus, *minus;
+} lavq_tap;
 
 typedef struct {
-    uint32_t weighted;  /* the sum of weight times tap */
-    uint32_t magnitude; /* the sum of each tap's size, counted as at most 32767 */
-} lavq_tap_sums;
+    int32_t lane[8];
+} lavq_lanes;
 
-/* Each tap is a 16-bit lane of `low` or `high`, less `base`. */
-static inline void lavq_set_taps(int vectorised, lavq_taps *taps, uint64_t low, uint64_t high, int base) {
-#if LAVQ_X86
-    if (vectorised) {
-        taps->vector = _mm_sub_epi16(_mm_set_epi64x((long long)high, (long long)low), _mm_set1_epi16((short)base));
-        return;
+static inline int32_t lavq_gap_sum_portable(const int32_t *one, const int32_t *other) {
+    int32_t total = 0;
+    for (int lane = 0; lane < 8; lane++) total += abs(one[lane] - other[lane]);
+    return total;
+}
+
+/* The summed error of the median edge predictor on `here`. */
+static inline int32_t lavq_edge_error_portable(const int32_t *here, const int32_t *above) {
+    int32_t total = 0;
+    for (int lane = 0; lane < 8; lane++) {
+        int32_t left = here[lane - 1], up = above[lane], plane = left + up - above[lane - 1];
+        int32_t least = left < up ? left : up, most = left < up ? up : left;
+        total += abs(here[lane] - (plane < least ? least : plane > most ? most : plane));
     }
-#endif
-    for (int lane = 0; lane < 4; lane++) {
-        taps->tap[lane] = (int16_t)((low >> 16 * lane) - (uint64_t)base);
-        taps->tap[lane + 4] = (int16_t)((high >> 16 * lane) - (uint64_t)base);
+    return total;
+}
+
+/* Reads `count` taps at x into `inputs`. Adds them up by size in `sizes`, and in `sums` by their weights' top halves. */
+static inline void lavq_weigh_portable(const lavq_tap *taps, const uint32_t *weights, int count, size_t x,
+                                       lavq_lanes *inputs, lavq_lanes *sums, lavq_lanes *sizes) {
+    lavq_lanes weighted = *sums, sized = *sizes, read;
+    for (int tap = 0; tap < count; tap++) {
+        uint32_t weight = (uint32_t)((int32_t)weights[tap] >> 16);
+        for (size_t lane = 0; lane < 8; lane++) {
+            int32_t input = read.lane[lane] = taps[tap].plus[x + lane] - taps[tap].minus[x + lane];
+            weighted.lane[lane] = (int32_t)((uint32_t)weighted.lane[lane] + weight * (uint32_t)input);
+            sized.lane[lane] += abs(input);
+        }
+        inputs[tap] = read;
+    }
+    *sums = weighted;
+    *sizes = sized;
+}
+
+/* Adds to each of `count` weights, a multiple of four, `gain` times the sum of its inputs, signed as actual - guess. */
+static inline void lavq_train_portable(uint32_t *weights, const lavq_lanes *inputs, int count, const int32_t *actual,
+                                       const int32_t *guess, uint32_t gain) {
+    int32_t signs[8];
+    for (int lane = 0; lane < 8; lane++) signs[lane] = (actual[lane] > guess[lane]) - (actual[lane] < guess[lane]);
+    for (int tap = 0; tap < count; tap++) {
+        int32_t total = 0;
+        for (int lane = 0; lane < 8; lane++) total += inputs[tap].lane[lane] * signs[lane];
+        weights[tap] += gain * (uint32_t)total;
     }
 }
 
-static inline lavq_tap_sums lavq_sum_taps(int vectorised, const lavq_taps *taps, const uint32_t *weights, int groups) {
-    lavq_tap_sums sums = {0, 0};
 #if LAVQ_X86
-    if (vectorised) {
-        __m128i zero = _mm_setzero_si128(), weighted = zero, magnitude = zero;
-        for (int group = 0; group < groups; group++) {
-            const __m128i *halves = (const __m128i *)(weights + 8 * group);
-            __m128i inputs = taps[group].vector;
-            __m128i coarse = _mm_packs_epi32(_mm_srai_epi32(_mm_loadu_si128(halves), 16),
-                                             _mm_srai_epi32(_mm_loadu_si128(halves + 1), 16));
-            __m128i sizes = _mm_max_epi16(inputs, _mm_subs_epi16(zero, inputs));
-            weighted = _mm_add_epi32(weighted, _mm_madd_epi16(coarse, inputs));
-            magnitude = _mm_add_epi32(magnitude, _mm_madd_epi16(sizes, _mm_set1_epi16(1)));
-        }
-        __m128i both = _mm_add_epi32(_mm_unpacklo_epi32(weighted, magnitude), _mm_unpackhi_epi32(weighted, magnitude));
-        uint64_t pair = (uint64_t)_mm_cvtsi128_si64(_mm_add_epi32(both, _mm_unpackhi_epi64(both, both)));
-        sums.weighted = (uint32_t)pair;
-        sums.magnitude = (uint32_t)(pair >> 32);
-        return sums;
-    }
-#endif
-    for (int group = 0; group < groups; group++) {
-        for (int lane = 0; lane < 8; lane++) {
-            int input = taps[group].tap[lane];
-            sums.weighted += (uint32_t)((int16_t)(weights[8 * group + lane] >> 16) * input);
-            sums.magnitude += (uint32_t)(input == INT16_MIN ? INT16_MAX : abs(input));
-        }
-    }
-    return sums;
+static inline LAVQ_AVX2 __m256i lavq_load_lanes(const void *lanes) { return _mm256_loadu_si256(lanes); }
+
+static inline LAVQ_AVX2 __m128i lavq_add_halves(__m256i lanes) {
+    return _mm_add_epi32(_mm256_castsi256_si128(lanes), _mm256_extracti128_si256(lanes, 1));
 }
 
-/* Adds `gain` times its tap to each weight. */
-static inline void lavq_train_taps(int vectorised, const lavq_taps *taps, uint32_t *weights, int groups, int16_t gain) {
-#if LAVQ_X86
-    if (vectorised) {
-        __m128i gains = _mm_set1_epi16(gain);
-        for (int group = 0; group < groups; group++) {
-            __m128i *halves = (__m128i *)(weights + 8 * group);
-            __m128i low = _mm_mullo_epi16(taps[group].vector, gains), high = _mm_mulhi_epi16(taps[group].vector, gains);
-            _mm_storeu_si128(halves, _mm_add_epi32(_mm_loadu_si128(halves), _mm_unpacklo_epi16(low, high)));
-            _mm_storeu_si128(halves + 1, _mm_add_epi32(_mm_loadu_si128(halves + 1), _mm_unpackhi_epi16(low, high)));
-        }
-        return;
-    }
-#endif
-    for (int group = 0; group < groups; group++)
-        for (int lane = 0; lane < 8; lane++) weights[8 * group + lane] += (uint32_t)(gain * taps[group].tap[lane]);
+static inline LAVQ_AVX2 int32_t lavq_sum_gaps(__m256i one, __m256i other) {
+    __m128i sums = lavq_add_halves(_mm256_abs_epi32(_mm256_sub_epi32(one, other)));
+    sums = _mm_add_epi32(sums, _mm_unpackhi_epi64(sums, sums));
+    return _mm_cvtsi128_si32(_mm_add_epi32(sums, _mm_srli_epi64(sums, 32)));
 }
+
+static inline LAVQ_AVX2 int32_t lavq_gap_sum_avx2(const int32_t *one, const int32_t *other) {
+    return lavq_sum_gaps(lavq_load_lanes(one), lavq_load_lanes(other));
+}
+
+static inline LAVQ_AVX2 int32_t lavq_edge_error_avx2(const int32_t *here, const int32_t *above) {
+    __m256i left = lavq_load_lanes(here - 1), up = lavq_load_lanes(above);
+    __m256i plane = _mm256_sub_epi32(_mm256_add_epi32(left, up), lavq_load_lanes(above - 1));
+    __m256i guess = _mm256_min_epi32(_mm256_max_epi32(plane, _mm256_min_epi32(left, up)), _mm256_max_epi32(left, up));
+    return lavq_sum_gaps(lavq_load_lanes(here), guess);
+}
+
+static inline LAVQ_AVX2 void lavq_weigh_avx2(const lavq_tap *taps, const uint32_t *weights, int count, size_t x,
+                                             lavq_lanes *inputs, lavq_lanes *sums, lavq_lanes *sizes) {
+    __m256i weighted = lavq_load_lanes(sums), sized = lavq_load_lanes(sizes);
+    for (int tap = 0; tap < count; tap++) {
+        __m256i input = _mm256_sub_epi32(lavq_load_lanes(taps[tap].plus + x), lavq_load_lanes(taps[tap].minus + x));
+        __m256i weight = _mm256_srai_epi32(_mm256_set1_epi32((int32_t)weights[tap]), 16);
+        _mm256_storeu_si256((__m256i *)(inputs + tap), input);
+        weighted = _mm256_add_epi32(weighted, _mm256_mullo_epi32(weight, input));
+        sized = _mm256_add_epi32(sized, _mm256_abs_epi32(input));
+    }
+    _mm256_storeu_si256((__m256i *)sums, weighted);
+    _mm256_storeu_si256((__m256i *)sizes, sized);
+}
+
+static inline LAVQ_AVX2 void lavq_train_avx2(uint32_t *weights, const lavq_lanes *inputs, int count,
+                                             const int32_t *actual, const int32_t *guess, uint32_t gain) {
+    __m256i errors = _mm256_sub_epi32(lavq_load_lanes(actual), lavq_load_lanes(guess)), four[4];
+    for (int tap = 0; tap < count; tap += 4) {
+        for (int next = 0; next < 4; next++) four[next] = _mm256_sign_epi32(lavq_load_lanes(inputs + tap + next), errors);
+        __m256i sums = _mm256_hadd_epi32(_mm256_hadd_epi32(four[0], four[1]), _mm256_hadd_epi32(four[2], four[3]));
+        __m128i steps = _mm_mullo_epi32(lavq_add_halves(sums), _mm_set1_epi32((int32_t)gain));
+        __m128i *target = (__m128i *)(weights + tap);
+        _mm_storeu_si128(target, _mm_add_epi32(_mm_loadu_si128(target), steps));
+    }
+}
+
+#define LAVQ_TAPS_PATH(name, avx2, ...) ((avx2) ? name##_avx2(__VA_ARGS__) : name##_portable(__VA_ARGS__))
+#else
+#define LAVQ_TAPS_PATH(name, avx2, ...) ((void)(avx2), name##_portable(__VA_ARGS__))
+#endif
+
+#define lavq_gap_sum(...) LAVQ_TAPS_PATH(lavq_gap_sum, __VA_ARGS__)
+#define lavq_edge_error(...) LAVQ_TAPS_PATH(lavq_edge_error, __VA_ARGS__)
+#define lavq_weigh(...) LAVQ_TAPS_PATH(lavq_weigh, __VA_ARGS__)
+#define lavq_train(...) LAVQ_TAPS_PATH(lavq_train, __VA_ARGS__)
 
 #endif

@@ -40,6 +40,7 @@ coding_options = together(
     _switch("interpolation", "interpolate across repeated blocks; on when lossy."),
     click.option("--interpolation-threshold", type=int, metavar="N", help="Paper: leave edges above this; 32."),
     _switch("smoothing", "smooth the borders between rows of blocks; on when lossy."),
+    _switch("flat-start", "start with 15 flat codewords, not with none; on."),
     click.option("--codebook", type=FILE, help="Paper: start from this codebook of `lavq train`."),
 )
 

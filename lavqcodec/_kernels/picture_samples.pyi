@@ -2,6 +2,7 @@ class SampleModel:
     memory: memoryview
     fraction_bits: int
     def __init__(self, depth: int, width: int, codebook_size: int) -> None: ...
+    def suits_codebook(self, source: memoryview, step: int) -> bool: ...
     def encode(
         self,
         source: memoryview,
@@ -12,6 +13,7 @@ class SampleModel:
         motion: memoryview | None,
         step: int,
         bounded: bool,
+        codebook: bool,
     ) -> int: ...
     def decode(
         self,
@@ -22,4 +24,5 @@ class SampleModel:
         motion: memoryview | None,
         step: int,
         bounded: bool,
+        codebook: bool,
     ) -> bool: ...

@@ -80,6 +80,7 @@ class Pursuit:
 
     def __init__(self, choices: Choices) -> None:
         self._goal, self._paper = choices.goal, choices.paper
+        self._always_codebook = choices.codebook_size_given
         self._position: float | None = None
 
     def encode(self, coder: Coder, strips: Strips, size_of: Callable[[list[bytes]], int]) -> list[bytes]:
@@ -89,7 +90,7 @@ class Pursuit:
             goal = Goal("mse", geometry.peak**2 / 10 ** (goal.value / 10))
         if goal.name in ("mse", "bpp"):
             return self._search(goal, coder, strips, size_of)
-        setting: object = 2 * min(goal.value, geometry.peak) + 1
+        setting: object = predictive.SampleSetting(2 * min(goal.value, geometry.peak) + 1, self._always_codebook)
         if self._paper:
             setting = paper.fixed_setting(self._paper, goal, geometry.peak)
         return [coder.encode(planes, setting) for planes in strips()]
@@ -99,7 +100,7 @@ class Pursuit:
         step = math.sqrt(14 * goal.value) if by_error else 2 ** (depth - 3 - min(goal.value, depth))
         if self._paper:
             return paper.dials(self._paper, depth, self._position or step * step / 7, 0.8 if by_error else -0.55)
-        return [predictive.dial((1 << depth) - 1, self._position or step, 1.4 if by_error else -1)]
+        return [predictive.dial(self._always_codebook, (1 << depth) - 1, self._position or step, 1.4 if by_error else -1)]
 
     def _search(self, goal: Goal, coder: Coder, strips: Strips, size_of: Callable[[list[bytes]], int]) -> list[bytes]:
         start = coder.save()

@@ -42,6 +42,7 @@ class Options(TypedDict, total=False):
     interpolation: bool | None
     interpolation_threshold: int | None
     smoothing: bool | None
+    flat_start: bool | None
     codebook: Any
 
 
@@ -67,6 +68,7 @@ class PaperOptions:
     interpolation: bool | None
     interpolation_threshold: int | None
     smoothing: bool | None
+    flat_start: bool
     codebook: NDArray[np.float64] | None
 
     def threshold_for(self, depth: int) -> int:
@@ -80,6 +82,7 @@ class Choices:
 
     goal: Goal
     codebook_size: int
+    codebook_size_given: bool
     paper: PaperOptions | None
 
 
@@ -147,6 +150,9 @@ def _paper_options(given: dict[str, Any]) -> PaperOptions:
     quantizer, strip_bits = _one_of(given, "quantizer", QUANTIZERS), _optional_number(given, "strip_bits", 15)
     if quantizer == "log" and (strip_bits or not difference):
         raise ValueError("the log quantizer needs difference coding, and takes the place of strip_bits")
+    flat_start = bool(_one_of(given, "flat_start", (True, False), difference and vectors is None))
+    if flat_start and not difference:
+        raise ValueError("flat_start needs difference coding")
     return PaperOptions(
         block=_block(given, vectors),
         best=_one_of(given, "match", MATCHES) == "best",
@@ -157,6 +163,7 @@ def _paper_options(given: dict[str, Any]) -> PaperOptions:
         interpolation=_one_of(given, "interpolation", (True, False)),
         interpolation_threshold=_optional_number(given, "interpolation_threshold", 65535),
         smoothing=_one_of(given, "smoothing", (True, False)),
+        flat_start=flat_start,
         codebook=vectors,
     )
 
@@ -177,4 +184,5 @@ def check_options(options: Options) -> Choices:
         raise ValueError(f"{foreign[0]} is an option of level paper")
     sizes = CODEBOOK_SIZES[level]
     size = given.get("codebook_size", max(_DEFAULT_CODEBOOK_SIZES[level], least_size))
-    return Choices(goal, whole_number("codebook_size", size, max(sizes[0], least_size), sizes[-1]), paper)
+    size = whole_number("codebook_size", size, max(sizes[0], least_size), sizes[-1])
+    return Choices(goal, size, "codebook_size" in given, paper)

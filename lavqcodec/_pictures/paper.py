@@ -17,13 +17,17 @@ from lavqcodec._pictures.payload import Payload, counted, room_for, senseless
 from lavqcodec._pictures.search import Dial
 
 _LOG_LEVELS = 7
-_LOGARITHMIC, _INTERPOLATED, _SMOOTHED = 0x10, 0x20, 0x40  # above the number of stripped bits
+_FLAT_PAIRS = 7
+_LOGARITHMIC, _INTERPOLATED, _SMOOTHED, _FLAT_START = 0x10, 0x20, 0x40, 0x80  # above the number of stripped bits
 _STRIPPED_MASK = 0x0F
 _LEAST_LOG_ALLOWANCE = 24  # for 8-bit samples; below it, stripping bits does better
 _LEAST_SMOOTHED_ALLOWANCE = 24
 _LEAST_ALLOWANCE = 1e-6
 _MOST_STRIPPED_SHORT = 5  # a search leaves at least this many bits of the depth
-T = dict(first=0.7, top=0.5, least=3)
+_FLAT_SPACING = 0.6  # times the root of the allowance, like the next
+_FIRST_LOG_LEVEL = 1.1
+_LEAST_LOG_LEVEL = 3 / 255  # of the peak, like the next
+_TOP_LOG_LEVEL = 0.55
 
 
 class BlockSetting(NamedTuple):
@@ -62,8 +66,8 @@ def dials(options: PaperOptions, depth: int, start: float, power: float) -> Iter
 
 def log_levels(allowance: float, peak: int) -> tuple[int, ...]:
     """The paper does not give its levels. Ours start with a step that suits the allowance, and steps grow in ratio."""
-    top = T["top"] * peak
-    first = min(max(T["first"] * math.sqrt(allowance), T["least"] * peak / 255), top / _LOG_LEVELS)
+    top = _TOP_LOG_LEVEL * peak
+    first = min(max(_FIRST_LOG_LEVEL * math.sqrt(allowance), _LEAST_LOG_LEVEL * peak), top / _LOG_LEVELS)
     low, high = 1.0, 4.0
     for _ in range(16):
         ratio = (low + high) / 2
@@ -116,17 +120,26 @@ class BlockPlane:
         self.last = _Strip(shape, decoded, np.empty((down, across), np.uint8), flags, threshold, counts)
         return self.last
 
+    def _add_flat_codewords(self, spacing: int) -> None:
+        """Blocks that only shift the mean. Smooth regions need them most, and seldom miss so as to make them."""
+        values = [0, *(sign * min(spacing * size, self._geometry.peak) for size in range(1, _FLAT_PAIRS + 1) for sign in (-1, 1))]
+        self._model.add_codewords(np.repeat(np.array(values, np.int32), self._blocks.rows * self._blocks.columns).data)
+
     def encode(self, source: Plane, setting: BlockSetting, guide: object) -> bytes:
-        options = setting.options
+        options, numbers = setting.options, []
+        allowance = setting.limit / math.prod(options.block)
         flags = setting.stripped | _LOGARITHMIC * setting.logarithmic
         flags |= _INTERPOLATED * (setting.smoothed if options.interpolation is None else options.interpolation)
         flags |= _SMOOTHED * (setting.smoothed if options.smoothing is None else options.smoothing)
+        if options.flat_start and self.last is None and (spacing := round(_FLAT_SPACING * math.sqrt(allowance))):
+            flags, numbers = flags | _FLAT_START, [min(spacing, self._geometry.peak)]
+            self._add_flat_codewords(spacing)
         rows, width = source.shape
         strip = self._start_strip((rows, width), flags, options.threshold_for(self._geometry.depth))
         levels: tuple[int, ...] = ()
         if setting.logarithmic:
             used_bits = 8 if self._geometry.depth == 8 else max(int(source.max()).bit_length(), 8)
-            levels = log_levels(setting.limit / math.prod(options.block), (1 << used_bits) - 1)
+            levels = log_levels(allowance, (1 << used_bits) - 1)
         if source.shape != strip.decoded.shape:
             source = np.pad(source, ((0, len(strip.decoded) - rows), (0, strip.decoded.shape[1] - width)), "edge")
         indices, values = room_for(strip.marks.size), room_for(source.size)
@@ -142,11 +155,13 @@ class BlockPlane:
             values,
             None if strip.counts is None else strip.counts.data,
         )
-        numbers = [flags, *levels, *([strip.threshold] if flags & _INTERPOLATED else [])]
+        numbers = [flags, *numbers, *levels, *([strip.threshold] if flags & _INTERPOLATED else [])]
         return b"".join([*map(varint, numbers), counted(indices[:index_size]), counted(values[:value_size])])
 
     def decode(self, payload: Payload, shape: tuple[int, int], guide: object) -> None:
-        flags = payload.number(0, _SMOOTHED | _INTERPOLATED | _LOGARITHMIC | _STRIPPED_MASK)
+        flags = payload.number(0, 0xFF)
+        if flags & _FLAT_START:
+            self._add_flat_codewords(payload.number(1, self._geometry.peak))
         levels = tuple(
             payload.number(0, self._geometry.peak) for _ in range(_LOG_LEVELS if flags & _LOGARITHMIC else 0)
         )

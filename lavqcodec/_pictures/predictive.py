@@ -15,15 +15,19 @@ from lavqcodec._pictures.payload import Payload, counted, room_for, senseless
 from lavqcodec._pictures.search import Dial
 
 _STEP_FRACTION_BITS = 8
-_FOLLOWS_GUIDE, _RESTORED = 1, 2
+_FOLLOWS_GUIDE, _RESTORED, _USES_CODEBOOK = 1, 2, 4
 _SAMPLED_ROWS = 8  # one in this many decides whether to follow the guide
 
-Field = NDArray[np.int8]
+Field = NDArray[np.int16]
 
 
-def dial(peak: int, start: float, power: float) -> Dial[float]:
-    """The setting is the quantizer's step, in samples. A step of one is lossless."""
-    return Dial(float, 1, 2 * peak + 1, start, power)
+class SampleSetting(NamedTuple):
+    step: float  # of the quantizer, in samples; one is lossless
+    always_codebook: bool  # or only in strips where something recurs
+
+
+def dial(always_codebook: bool, peak: int, start: float, power: float) -> Dial[SampleSetting]:
+    return Dial(lambda step: SampleSetting(step, always_codebook), 1, 2 * peak + 1, start, power)
 
 
 class _Strip(NamedTuple):
@@ -40,7 +44,7 @@ def _moved(plane: Plane, field: Field) -> Plane:
 
 
 def _empty_field(shape: tuple[int, ...]) -> Field:
-    return np.empty((-(-shape[0] // TILE_SIDE), -(-shape[1] // TILE_SIDE), 3), np.int8)
+    return np.empty((-(-shape[0] // TILE_SIDE), -(-shape[1] // TILE_SIDE), 3), np.int16)
 
 
 def _view(array: Plane | Field | None) -> memoryview | None:
@@ -56,6 +60,7 @@ class SamplePlane:
         self._model = SampleModel(description.geometry.depth, width, description.codebook_size)
         self._peak, self._max_error, self._video = description.geometry.peak, description.max_error, video
         self._one_sample = 1 << (self._model.fraction_bits + _STEP_FRACTION_BITS)  # as a step
+        self._has_codebook = description.codebook_size > 0
         self.memory = self._model.memory
 
     def _is_bounded(self, step: int) -> bool:
@@ -75,17 +80,17 @@ class SamplePlane:
         wanted = source[::_SAMPLED_ROWS].astype(np.int32) << self._model.fraction_bits
         return bool(np.abs(wanted - one[::_SAMPLED_ROWS]).sum() < np.abs(wanted - other[::_SAMPLED_ROWS]).sum())
 
-    def encode(self, source: Plane, setting: float, guide: "SamplePlane | None") -> bytes:
-        step, flags, motion = round(setting * self._one_sample), 0, b""
+    def encode(self, source: Plane, setting: SampleSetting, guide: "SamplePlane | None") -> bytes:
+        step, flags, motion = round(setting.step * self._one_sample), 0, b""
         bounded, guiding = self._is_bounded(step), guide.last if guide else None
-        target = source if bounded else soften(source, setting)
+        target = source if bounded else soften(source, setting.step)
         earlier = self.last if self._video else None
         if earlier is None:
             decoded, estimates, field = np.empty_like(source), np.empty_like(source), None
             reference = guiding.estimates if guiding else None
         else:
             field = _empty_field(source.shape)
-            find_motion(target.data, earlier.decoded.data, field.data, int(setting / (2 if bounded else 3)))
+            find_motion(target.data, earlier.decoded.data, field.data, int(setting.step / (2 if bounded else 3)))
             room = room_for(field.size)
             motion = counted(room[: encode_motion(source.data, field.data, room)])
             decoded, estimates = _moved(earlier.decoded, field), _moved(earlier.estimates, field)
@@ -93,9 +98,11 @@ class SamplePlane:
             if guiding and self._is_closer(target, following := self._following(reference, field, guiding), reference):
                 reference, flags = following, _FOLLOWS_GUIDE
 
+        codebook = self._has_codebook and (setting.always_codebook or self._model.suits_codebook(source.data, step))
+        flags |= _USES_CODEBOOK * codebook
         room = room_for(source.size)
         size = self._model.encode(
-            target.data, room, decoded.data, estimates.data, _view(reference), _view(field), step, bounded
+            target.data, room, decoded.data, estimates.data, _view(reference), _view(field), step, bounded, codebook
         )
         shown, weights = decoded, b""
         if not bounded and (fitted := fit_restoration(source, decoded, self._clip(step), self._peak, size)):
@@ -105,14 +112,15 @@ class SamplePlane:
         return b"".join((varint(flags), stated_step, weights, motion, counted(room[:size])))
 
     def decode(self, payload: Payload, shape: tuple[int, int], guide: "SamplePlane | None") -> None:
-        flags, guiding = payload.number(0, _FOLLOWS_GUIDE | _RESTORED), guide.last if guide else None
+        flags, guiding = payload.number(0, _FOLLOWS_GUIDE | _RESTORED | _USES_CODEBOOK), guide.last if guide else None
         if self._max_error is None:
             step = payload.number(self._one_sample, (2 * self._peak + 1) * self._one_sample)
         else:
             step = (2 * self._max_error + 1) * self._one_sample
         weights = np.frombuffer(payload.take(WEIGHT_COUNT), np.int8) if flags & _RESTORED else None
         earlier = self.last if self._video else None
-        if flags & _FOLLOWS_GUIDE and not (earlier and guiding):
+        codebook = bool(flags & _USES_CODEBOOK)
+        if (flags & _FOLLOWS_GUIDE and not (earlier and guiding)) or (codebook and not self._has_codebook):
             raise senseless()
         if earlier is None:
             decoded, estimates, field = np.empty(shape, np.uint16), np.empty(shape, np.uint16), None
@@ -133,6 +141,7 @@ class SamplePlane:
             _view(field),
             step,
             self._is_bounded(step),
+            codebook,
         ):
             raise senseless()
         shown = decoded if weights is None else restore(decoded, weights, self._clip(step), self._peak)
