@@ -5,7 +5,8 @@ from libc.stdint cimport int32_t
 
 cdef enum:
     LOG_MAGNITUDES = 8  # zero, and seven sizes of either sign
-    LOG_CODES = 15  # which four bits hold
+    LOG_CODES = 15
+    LOG_BITS = 4
 
 
 cdef inline int32_t strip_bits(int32_t value, int count) noexcept nogil:
@@ -17,13 +18,18 @@ cdef inline int32_t restore_bits(int32_t stripped, int count) noexcept nogil:
     return stripped * (1 << count) + ((1 << count) >> 1)
 
 
-cdef inline int32_t nearest_log_level(const int32_t* magnitudes, int32_t value) noexcept nogil:
-    """In -7..7. `magnitudes` rise from zero."""
-    cdef int32_t twice = 2 * (-value if value < 0 else value), level = 0
-    cdef int index
-    for index in range(1, LOG_MAGNITUDES):
-        level += twice > magnitudes[index - 1] + magnitudes[index]
-    return -level if value < 0 else level
+cdef inline void quantize_log(const int32_t* magnitudes, int32_t* values, int count) noexcept nogil:
+    """Replace each value by its nearest level, in -7..7. `magnitudes` rise from zero."""
+    cdef int32_t[LOG_MAGNITUDES] midpoints
+    cdef int32_t level
+    cdef int index, step
+    for step in range(1, LOG_MAGNITUDES):
+        midpoints[step] = (magnitudes[step - 1] + magnitudes[step]) >> 1
+    for index in range(count):
+        level = 0
+        for step in range(1, LOG_MAGNITUDES):
+            level += (values[index] > midpoints[step]) - (values[index] < -midpoints[step])
+        values[index] = level
 
 
 cdef inline int32_t log_level_value(const int32_t* magnitudes, int32_t level) noexcept nogil:

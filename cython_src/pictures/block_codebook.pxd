@@ -15,7 +15,7 @@ cdef extern from "pictures/distances.h" nogil:
 cdef enum:
     MOST_DIMENSION = 256
     LANES = 8  # codewords per vector operation
-    WALKED_RANKS = 2  # most matches are this near the front, and need no full scan
+    WALKED_RANKS = 12  # most matches are this near the front, and need no full scan
     NO_MATCH = -1
     FAR_AWAY = 1 << 30  # an unused slot's norm, so that it is never the nearest
 
@@ -75,7 +75,12 @@ cdef inline void add_block(BlockCodebook* book, const int32_t* block, int dimens
 cdef inline int64_t _distance(const BlockCodebook* book, int slot, const int32_t* block, int dimension) noexcept nogil:
     cdef const int32_t* word = book.words + slot * dimension
     cdef int64_t total = 0, gap
+    cdef int32_t small_total = 0
     cdef int index
+    if not book.unseen_bits:  # 32 bits are enough, and vectorise
+        for index in range(dimension):
+            small_total += (word[index] - block[index]) * (word[index] - block[index])
+        return small_total
     for index in range(dimension):
         gap = word[index] - block[index]
         total += gap * gap

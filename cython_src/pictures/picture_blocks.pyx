@@ -4,10 +4,11 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from codebook.quantizers cimport (
+    LOG_BITS,
     LOG_CODES,
     LOG_MAGNITUDES,
     log_level_value,
-    nearest_log_level,
+    quantize_log,
     restore_bits,
     strip_bits,
 )
@@ -25,6 +26,7 @@ from pictures.block_codebook cimport (
     start_block_codebook,
 )
 from pictures.samples cimport avx2_build, clamp, fold_sign, plane_of, sized, unfold_sign
+from pictures.shares cimport SHARE_GAIN, Shares, code_shared, start_shares
 from pictures.smoothing cimport KNOWN_BLOCK, NEW_BLOCK, REPEATED_BLOCK, Grid, interpolate_repeats, smooth_borders
 from support.machine cimport bit_length, use_avx2
 from support.span cimport Span, carve, carved_size, readable, writable
@@ -33,9 +35,10 @@ from support.span cimport Span, carve, carved_size, readable, writable
 cdef enum:
     # The alphabets, each with statistics of its own
     INDICES = 0
-    LOG_VALUES = 1
-    LINEAR_VALUES = 2  # the top bits of a linearly quantized value
-    LOW_BYTES = 3  # the rest, where there are more than LINEAR_BITS
+    LINEAR_VALUES = 1  # the top bits of a linearly quantized value
+    LOW_BYTES = 2  # the rest, where there are more than LINEAR_BITS
+    LARGE_ALPHABETS = 3
+    LOG_VALUES = 3
     ALPHABETS = 4
     LINEAR_BITS = 9
     LIMIT_FRACTION_BITS = 8
@@ -46,8 +49,9 @@ COUNTS_SHAPE = (ALPHABETS, MOST_SYMBOLS)
 
 cdef struct Model:
     BlockCodebook book
-    uint16_t* tables[ALPHABETS]
-    uint32_t symbols[ALPHABETS]
+    uint16_t* tables[LARGE_ALPHABETS]
+    uint32_t symbols[LARGE_ALPHABETS]
+    Shares log_values
     int dimension
     int depth
     bint difference
@@ -56,7 +60,7 @@ cdef struct Model:
 
 
 cdef struct Strip:
-    Grid grid
+    size_t blocks
     const uint16_t* source
     uint16_t* decoded
     uint8_t* marks
@@ -73,22 +77,18 @@ cdef inline uint32_t _code(Coder* coder, Model* model, Strip* strip, int alphabe
     if Coder is Encoder:
         if strip.counts:
             strip.counts[alphabet * MOST_SYMBOLS + symbol] += 1
+    if model.arithmetic and alphabet == LOG_VALUES:
+        return code_shared(coder, &model.log_values, symbol)
     if model.arithmetic:
         return code_symbol(coder, model.tables[alphabet], model.symbols[alphabet], symbol)
     return <uint32_t>code_raw(coder, bits, symbol)
 
 
-cdef inline int32_t _code_value(Coder* coder, Model* model, Strip* strip, int32_t value) noexcept nogil:
+cdef inline int32_t _code_linear(Coder* coder, Model* model, Strip* strip, int32_t value) noexcept nogil:
     """One coordinate of a new codeword; returns it as quantized."""
     cdef int bits = model.depth + model.difference - strip.stripped
     cdef int32_t peak = (1 << model.depth) - 1
-    cdef uint32_t code = 0, high
-    if strip.logarithmic:
-        if Coder is Encoder:
-            code = fold_sign(nearest_log_level(strip.magnitudes, value))
-        code = min(_code(coder, model, strip, LOG_VALUES, code, 4), <uint32_t>LOG_CODES - 1)
-        return log_level_value(strip.magnitudes, unfold_sign(code))
-
+    cdef uint32_t code, high
     value = strip_bits(value, strip.stripped)
     code = fold_sign(value) if model.difference else <uint32_t>value
     if bits > LINEAR_BITS:
@@ -100,19 +100,33 @@ cdef inline int32_t _code_value(Coder* coder, Model* model, Strip* strip, int32_
     return clamp(restore_bits(value, strip.stripped), -peak, peak)
 
 
+cdef inline void _code_codeword(Coder* coder, Model* model, Strip* strip, int32_t* block, int dimension) noexcept nogil:
+    """Leaves `block` as quantized."""
+    cdef uint32_t code
+    cdef int index
+    if not strip.logarithmic:
+        for index in range(dimension):
+            block[index] = _code_linear(coder, model, strip, block[index])
+        return
+    if Coder is Encoder:
+        quantize_log(strip.magnitudes, block, dimension)
+    for index in range(dimension):
+        code = _code(coder, model, strip, LOG_VALUES, fold_sign(block[index]), LOG_BITS)
+        block[index] = log_level_value(strip.magnitudes, unfold_sign(min(code, <uint32_t>LOG_CODES - 1)))
+
+
 cdef inline int _code_block(
     Coder* indices, Coder* values, Model* model, Strip* strip, int32_t* block, int dimension, int64_t limit, bint avx2
 ) noexcept nogil:
     """Leaves the block's codeword at the front. Returns its mark, or -1 for an index that names no codeword."""
     cdef BlockCodebook* book = &model.book
-    cdef int rank = 0, index
+    cdef int rank = 0
     cdef uint16_t slot = 0
     if Coder is Encoder:
         rank = find_block(book, block, dimension, limit, strip.best, &slot, avx2)
     rank = <int>_code(indices, model, strip, INDICES, rank + 1, bit_length(book.order.capacity)) - 1
     if rank == NO_MATCH:
-        for index in range(dimension):
-            block[index] = _code_value(values, model, strip, block[index])
+        _code_codeword(values, model, strip, block, dimension)
         add_block(book, block, dimension)
         return NEW_BLOCK
     if Coder is Decoder:
@@ -126,40 +140,30 @@ cdef inline int _code_block(
 cdef inline bint _code_strip(
     Coder* indices, Coder* values, Model* model, Strip* strip, int dimension, bint avx2
 ) noexcept nogil:
-    cdef Grid grid = strip.grid
-    cdef size_t width = grid.across * grid.block_columns, band, column, corner
-    cdef size_t[MOST_DIMENSION] offsets
     cdef int32_t[MOST_DIMENSION] block
     cdef int index, mark
     cdef int32_t peak = (1 << model.depth) - 1, mean = model.mean
     cdef uint32_t total
     cdef int64_t owed = 0  # the limit's fraction is spread over the blocks, so that a search can move it finely
     cdef const int32_t* word
-    for index in range(dimension):
-        offsets[index] = index // grid.block_columns * width + index % grid.block_columns
-        block[index] = 0
-
-    for band in range(grid.down):
-        for column in range(grid.across):
-            corner = band * grid.block_rows * width + column * grid.block_columns
-            if Coder is Encoder:
-                for index in range(dimension):
-                    block[index] = (strip.source[corner + offsets[index]] & peak) - mean
-                owed = (owed & ((1 << LIMIT_FRACTION_BITS) - 1)) + strip.limit
-            mark = _code_block(indices, values, model, strip, block, dimension, owed >> LIMIT_FRACTION_BITS, avx2)
-            if mark < 0:
-                return False
-            strip.marks[band * grid.across + column] = mark
-            word, total = front_word(&model.book, dimension), dimension // 2
+    cdef size_t number
+    memset(block, 0, sizeof(block))
+    for number in range(strip.blocks):
+        if Coder is Encoder:
             for index in range(dimension):
-                block[index] = clamp(mean + word[index], 0, peak)
-                total += block[index]
-            for index in range(dimension):
-                strip.decoded[corner + offsets[index]] = block[index]
-            if model.difference:
-                mean = total // <uint32_t>dimension
-        if overran(indices) or overran(values):
+                block[index] = (strip.source[number * dimension + index] & peak) - mean
+            owed = (owed & ((1 << LIMIT_FRACTION_BITS) - 1)) + strip.limit
+        mark = _code_block(indices, values, model, strip, block, dimension, owed >> LIMIT_FRACTION_BITS, avx2)
+        if mark < 0 or overran(indices) or overran(values):
             return False
+        strip.marks[number] = mark
+        word, total = front_word(&model.book, dimension), dimension // 2
+        for index in range(dimension):
+            block[index] = clamp(mean + word[index], 0, peak)
+            total += block[index]
+            strip.decoded[number * dimension + index] = block[index]
+        if model.difference:
+            mean = total // <uint32_t>dimension
     model.mean = mean
     return True
 
@@ -174,38 +178,33 @@ cdef avx2_build _encode_avx2(Encoder* indices, Encoder* values, Model* model, St
 cdef inline uint32_t _symbol_count(int alphabet, uint32_t codebook_size) noexcept nogil:
     if alphabet == INDICES:
         return codebook_size + 1
-    if alphabet == LOG_VALUES:
-        return LOG_CODES
     return 1 << LINEAR_BITS if alphabet == LINEAR_VALUES else 1 << 8
 
 
 cdef class BlockModel:
-    """Planes are uint16 and hold whole blocks. All state lies in `memory`: copying it out and back restores it."""
+    """Samples are uint16, block after block. All state lies in `memory`: copying it out and back restores it."""
 
     cdef readonly object memory
     cdef Model* model
-    cdef size_t block_rows, block_columns
 
-    def __cinit__(
-        self, int depth, uint8_t block_rows, uint8_t block_columns, uint16_t codebook_size, bint difference, bint arithmetic
-    ):
-        cdef int dimension = block_rows * block_columns, alphabet
+    def __cinit__(self, int depth, int dimension, uint16_t codebook_size, bint difference, bint arithmetic):
+        cdef int alphabet
         if depth not in (8, 16) or not 0 < dimension <= MOST_DIMENSION or not 0 < codebook_size < MOST_SYMBOLS:
             raise ValueError("the depth, the block or the codebook size is out of range")
         cdef size_t size = carved_size(sizeof(Model)) + block_codebook_size(codebook_size, dimension)
-        for alphabet in range(ALPHABETS):
+        for alphabet in range(LARGE_ALPHABETS):
             size += carved_size(frequencies_size(_symbol_count(alphabet, codebook_size)))
         self.memory = memoryview(bytearray(size))
-        self.block_rows, self.block_columns = block_rows, block_columns
 
         cdef Span memory = writable(self.memory)
         cdef Model* model = <Model*>carve(&memory, sizeof(Model))
         start_block_codebook(&model.book, &memory, codebook_size, dimension, depth)
         model.dimension = dimension
-        for alphabet in range(ALPHABETS):
+        for alphabet in range(LARGE_ALPHABETS):
             model.symbols[alphabet] = _symbol_count(alphabet, codebook_size)
             model.tables[alphabet] = <uint16_t*>carve(&memory, frequencies_size(model.symbols[alphabet]))
             start_frequencies(model.tables[alphabet], model.symbols[alphabet])
+        start_shares(&model.log_values, SHARE_GAIN - 1, 64)  # equally likely
         model.depth, model.difference, model.arithmetic = depth, difference, arithmetic
         model.mean = 1 << (depth - 1) if difference else 0
         self.model = model
@@ -224,12 +223,9 @@ cdef class BlockModel:
     cdef Strip _strip(self, decoded, marks) except *:
         cdef Strip strip
         memset(&strip, 0, sizeof(Strip))
-        rows, width = decoded.shape
-        strip.grid = Grid(self.block_rows, self.block_columns, rows // self.block_rows, width // self.block_columns)
-        strip.decoded = plane_of(
-            writable(decoded), strip.grid.down * self.block_rows, strip.grid.across * self.block_columns
-        )
-        strip.marks = <uint8_t*>sized(writable(marks), strip.grid.down * strip.grid.across, 1)
+        cdef Span mark_span = writable(marks)
+        strip.marks, strip.blocks = mark_span.start, mark_span.size
+        strip.decoded = plane_of(writable(decoded), strip.blocks, self.model.dimension)
         return strip
 
     cdef int _set_quantizer(self, Strip* strip, int stripped, tuple levels) except -1:
@@ -244,7 +240,7 @@ cdef class BlockModel:
         """Returns how much of each room is used. `limit` is the squared distance allowed to a block."""
         cdef Strip strip = self._strip(decoded, marks)
         self._set_quantizer(&strip, stripped, levels)
-        strip.source = plane_of(readable(source), decoded.shape[0], decoded.shape[1])
+        strip.source = plane_of(readable(source), strip.blocks, self.model.dimension)
         if not 0 <= limit <= 2.0**48:
             raise ValueError("the limit is out of range")
         strip.limit, strip.best = <int64_t>(limit * (1 << LIMIT_FRACTION_BITS)), best
@@ -278,12 +274,23 @@ cdef class BlockModel:
             sound = _code_strip(&indices, &values, self.model, &strip, self.model.dimension, False)
         return sound
 
-    def interpolate(self, decoded, marks, int32_t threshold):
-        cdef Strip strip = self._strip(decoded, marks)
-        with nogil:
-            interpolate_repeats(strip.decoded, strip.marks, strip.grid, threshold)
 
-    def smooth(self, decoded, marks):
-        cdef Strip strip = self._strip(decoded, marks)
-        with nogil:
-            smooth_borders(strip.decoded, strip.marks, strip.grid)
+cdef Grid _grid(plane, marks) except *:
+    (rows, width), (down, across) = plane.shape, marks.shape
+    cdef Grid grid = Grid(rows // down, width // across, down, across, NULL, NULL)
+    grid.plane = plane_of(writable(plane), grid.down * grid.block_rows, grid.across * grid.block_columns)
+    grid.marks = <const uint8_t*>sized(readable(marks), grid.down * grid.across, 1)
+    return grid
+
+
+def interpolate(plane, marks, int32_t threshold):
+    """`plane` is in rows, and holds whole blocks: one for each mark."""
+    cdef Grid grid = _grid(plane, marks)
+    with nogil:
+        interpolate_repeats(grid, threshold)
+
+
+def smooth(plane, marks):
+    cdef Grid grid = _grid(plane, marks)
+    with nogil:
+        smooth_borders(grid)

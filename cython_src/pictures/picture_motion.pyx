@@ -102,7 +102,7 @@ cdef inline Errors _errors(const Frame* frame, const Tile* tile, Motion motion) 
     cdef uint16_t[TILE * TILE] moved
     cdef uint32_t total = 0
     cdef uint16_t largest = 0, error
-    cdef size_t index
+    cdef int index
     if tile.rows * tile.columns < TILE * TILE:
         memset(moved, 0, sizeof(moved))
     _move(frame, tile, motion, moved)

@@ -1,8 +1,9 @@
 """An adaptive model of 16 symbols, small enough to update with a vector operation or two."""
 
-from libc.stdint cimport uint16_t, uint32_t
+from libc.stdint cimport uint16_t, uint32_t, uint64_t
 
-from entropy.range_coder cimport Coder, Decoder, code_share, find_share
+from entropy.range_coder cimport Coder, Decoder, _narrow
+from support.machine cimport bit_length
 
 
 cdef extern from "pictures/shares.h" nogil:
@@ -42,11 +43,14 @@ cdef inline void _halve_shares(Shares* shares) noexcept nogil:
 
 
 cdef inline uint32_t code_shared(Coder* coder, Shares* shares, uint32_t symbol) noexcept nogil:
-    cdef uint16_t total = shares.below[SHARE_SYMBOLS]
+    """As `code_share`, but on the range's top 32 bits, since some CPUs divide those three times as fast."""
+    cdef uint32_t total = shares.below[SHARE_SYMBOLS]
+    cdef int shift = bit_length(coder.range | 1) - 32
+    cdef uint32_t unit = <uint32_t>(coder.range >> shift) // total
     if Coder is Decoder:
-        symbol = count_at_most(shares.below + 1, find_share(coder, total))
-    cdef uint32_t below = shares.below[symbol]
-    code_share(coder, below, shares.below[symbol + 1] - below, total)
+        symbol = count_at_most(shares.below + 1, min(<uint32_t>(coder.offset >> shift) // unit, total - 1))
+    cdef uint32_t below = shares.below[symbol], count = shares.below[symbol + 1] - below
+    _narrow(coder, <uint64_t>(below * unit) << shift, <uint64_t>(count * unit) << shift)
     add_from(shares.below + 1, symbol, SHARE_GAIN)
     if total + SHARE_GAIN > MOST_SHARES:
         _halve_shares(shares)

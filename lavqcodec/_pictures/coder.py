@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from lavqcodec._container.varint import varint
 from lavqcodec._pictures import paper, predictive
@@ -10,10 +10,11 @@ from lavqcodec._pictures.geometry import Plane
 from lavqcodec._pictures.header import Description
 from lavqcodec._pictures.options import Choices, Goal
 from lavqcodec._pictures.payload import Payload
-from lavqcodec._pictures.quality import measure
+from lavqcodec._pictures.quality import Quality, measure
 from lavqcodec._pictures.search import Dial, search
 
 Strips = Callable[[], Iterable[list[Plane]]]  # a search goes through them many times
+_MOST_RETRIED_PIXELS = 1 << 20  # in a larger picture, level paper's chaos evens out
 
 
 class RefusedError(ValueError):
@@ -37,7 +38,7 @@ State = list[tuple[bytes, Any]]
 class Coder:
     def __init__(self, description: Description, *, video: bool) -> None:
         self.description = description
-        self._video = video
+        self.is_video = video
         self.planes: list[PlaneCoder] = [
             paper.BlockPlane(description, description.blocks)
             if description.blocks
@@ -50,12 +51,12 @@ class Coder:
 
     def encode(self, planes: Sequence[Plane], setting: object) -> bytes:
         parts = [self.planes[index].encode(plane, setting, self._guide(index)) for index, plane in enumerate(planes)]
-        return b"".join(parts if self._video else [varint(len(planes[0])), *parts])
+        return b"".join(parts if self.is_video else [varint(len(planes[0])), *parts])
 
     def decode(self, data: memoryview, check_rows: Callable[[int], None] | None = None) -> list[Plane]:
         """A picture's strip says how high it is, and `check_rows` may refuse that before anything is allocated."""
         payload, geometry = Payload(data), self.description.geometry
-        rows = geometry.height if self._video else payload.strip_rows(geometry.width)
+        rows = geometry.height if self.is_video else payload.strip_rows(geometry.width)
         if check_rows:
             check_rows(rows)
         for index, shape in enumerate(geometry.plane_shapes(rows)):
@@ -73,6 +74,12 @@ class Coder:
         for plane, (memory, last) in zip(self.planes, state, strict=True):
             plane.memory[:] = memory
             plane.last = last
+
+
+class _Outcome(NamedTuple):
+    payloads: list[bytes]
+    state: State
+    other_measure: float  # the size if the goal is an error, and the other way round
 
 
 class Pursuit:
@@ -95,36 +102,42 @@ class Pursuit:
             setting = paper.fixed_setting(self._paper, goal, geometry.peak)
         return [coder.encode(planes, setting) for planes in strips()]
 
-    def _dials(self, goal: Goal, depth: int) -> Iterable[Dial[Any]]:
+    def _dials(self, goal: Goal, depth: int, spacing: paper.Spacing) -> Iterable[Dial[Any]]:
+        """The starts and powers are those of a usual photograph. They affect only how long a search takes."""
         by_error = goal.name == "mse"
         step = math.sqrt(14 * goal.value) if by_error else 2 ** (depth - 3 - min(goal.value, depth))
         if self._paper:
-            return paper.dials(self._paper, depth, self._position or step * step / 7, 0.8 if by_error else -0.55)
-        return [predictive.dial(self._always_codebook, (1 << depth) - 1, self._position or step, 1.4 if by_error else -1)]
+            return paper.dials(self._paper, spacing, depth, self._position or step**2 / 6, 0.8 if by_error else -0.55)
+        peak = (1 << depth) - 1
+        return [predictive.dial(self._always_codebook, peak, self._position or step, 1.4 if by_error else -1)]
 
     def _search(self, goal: Goal, coder: Coder, strips: Strips, size_of: Callable[[list[bytes]], int]) -> list[bytes]:
-        start = coder.save()
+        start, geometry = coder.save(), coder.description.geometry
 
-        def attempt(setting: object) -> tuple[float, tuple[list[bytes], State]]:
+        def attempt(setting: object) -> tuple[float, _Outcome]:
             coder.load(start)
-            payloads, squared_error, samples, pixels = [], 0, 0, 0
+            payloads, quality, pixels = [], Quality(), 0
             for planes in strips():
                 payloads.append(coder.encode(planes, setting))
+                quality = quality.joined(measure(tuple(planes), tuple(coder.shown())))
                 pixels += planes[0].size
-                if goal.name == "mse":
-                    quality = measure(tuple(planes), tuple(coder.shown()))
-                    squared_error, samples = squared_error + quality.squared_error, samples + quality.samples
-            value = squared_error / samples if goal.name == "mse" else 8 * size_of(payloads) / pixels
-            return value / goal.value, (payloads, coder.save())
+            bpp = 8 * size_of(payloads) / pixels
+            aimed, other = (quality.mse, bpp) if goal.name == "mse" else (bpp, quality.mse)
+            return aimed / goal.value, _Outcome(payloads, coder.save(), other)
 
-        found = search(self._dials(goal, coder.description.geometry.depth), attempt)
+        trials = []
+        is_small_picture = not coder.is_video and 0 < geometry.width * geometry.height <= _MOST_RETRIED_PIXELS
+        for spacing in paper.SPACINGS if self._paper and is_small_picture else paper.SPACINGS[:1]:
+            trials.append(search(self._dials(goal, geometry.depth, spacing), attempt))
+            self._position = trials[-1].position
+            if not trials[0].is_close:
+                break
+        found = min(trials, key=lambda trial: (not trial.is_close, trial.outcome.other_measure))
         if found.share > 1:
             coder.load(start)
             raise RefusedError(
                 f"{self._goal.name}={self._goal.value:g} cannot be met here: "
                 f"the least {goal.name} with these options is {found.share * goal.value:.4g}"
             )
-        payloads, state = found.outcome
-        coder.load(state)
-        self._position = found.position
-        return payloads
+        coder.load(found.outcome.state)
+        return found.outcome.payloads

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lavqcodec._container.varint import varint
-from lavqcodec._kernels.picture_blocks import COUNTS_SHAPE, BlockModel
+from lavqcodec._kernels.picture_blocks import COUNTS_SHAPE, BlockModel, interpolate, smooth
 from lavqcodec._pictures.geometry import Plane
 from lavqcodec._pictures.header import Blocks, Description
 from lavqcodec._pictures.options import Goal, PaperOptions
@@ -21,13 +21,21 @@ _FLAT_PAIRS = 7
 _LOGARITHMIC, _INTERPOLATED, _SMOOTHED, _FLAT_START = 0x10, 0x20, 0x40, 0x80  # above the number of stripped bits
 _STRIPPED_MASK = 0x0F
 _LEAST_LOG_ALLOWANCE = 24  # for 8-bit samples; below it, stripping bits does better
-_LEAST_SMOOTHED_ALLOWANCE = 24
 _LEAST_ALLOWANCE = 1e-6
 _MOST_STRIPPED_SHORT = 5  # a search leaves at least this many bits of the depth
-_FLAT_SPACING = 0.6  # times the root of the allowance, like the next
-_FIRST_LOG_LEVEL = 1.1
 _LEAST_LOG_LEVEL = 3 / 255  # of the peak, like the next
 _TOP_LOG_LEVEL = 0.55
+
+
+class Spacing(NamedTuple):
+    """In roots of the allowance."""
+
+    flat_codewords: float
+    first_log_level: float
+
+
+# The codebook's history is chaotic, so these come out a tenth apart, and in no fixed order. The first is the usual one.
+SPACINGS = (Spacing(0.55, 1.1), Spacing(0.45, 0.9), Spacing(0.65, 1.2), Spacing(0.7, 0.7), Spacing(0.4, 1.3))
 
 
 class BlockSetting(NamedTuple):
@@ -36,6 +44,7 @@ class BlockSetting(NamedTuple):
     logarithmic: bool
     stripped: int
     smoothed: bool  # unless the options say
+    spacing: Spacing = SPACINGS[0]
 
 
 def fixed_setting(options: PaperOptions, goal: Goal, peak: int) -> BlockSetting:
@@ -45,13 +54,13 @@ def fixed_setting(options: PaperOptions, goal: Goal, peak: int) -> BlockSetting:
     return BlockSetting(options, limit, logarithmic, options.strip_bits or 0, goal.value > 0)
 
 
-def dials(options: PaperOptions, depth: int, start: float, power: float) -> Iterator[Dial[BlockSetting]]:
+def dials(options: PaperOptions, spacing: Spacing, depth: int, start: float, power: float) -> Iterator[Dial[BlockSetting]]:
     """The allowance, with each quantizer that the options leave open."""
     coarsest, scale = 4.0 ** (depth + 1), 4.0 ** (depth - 8)
 
     def setting(logarithmic: bool, stripped: int, allowance: float) -> BlockSetting:
         limit = allowance * math.prod(options.block)
-        return BlockSetting(options, limit, logarithmic, stripped, logarithmic or stripped > depth - 6)
+        return BlockSetting(options, limit, logarithmic, stripped, logarithmic or stripped > depth - 6, spacing)
 
     if options.quantizer != "linear":
         finest = _LEAST_ALLOWANCE if options.quantizer == "log" else _LEAST_LOG_ALLOWANCE * scale
@@ -64,10 +73,10 @@ def dials(options: PaperOptions, depth: int, start: float, power: float) -> Iter
             yield Dial(partial(setting, False, stripped), finest, coarsest, min(start, 4.0**stripped), power)
 
 
-def log_levels(allowance: float, peak: int) -> tuple[int, ...]:
+def log_levels(first: float, peak: int) -> tuple[int, ...]:
     """The paper does not give its levels. Ours start with a step that suits the allowance, and steps grow in ratio."""
     top = _TOP_LOG_LEVEL * peak
-    first = min(max(_FIRST_LOG_LEVEL * math.sqrt(allowance), _LEAST_LOG_LEVEL * peak), top / _LOG_LEVELS)
+    first = min(max(first, _LEAST_LOG_LEVEL * peak), top / _LOG_LEVELS)
     low, high = 1.0, 4.0
     for _ in range(16):
         ratio = (low + high) / 2
@@ -83,9 +92,17 @@ def _starting_codewords(blocks: Blocks, description: Description) -> NDArray[np.
     return words
 
 
+def _as_blocks(plane: Plane, shape: tuple[int, ...]) -> Plane:
+    """The last row and column are repeated to fill the blocks at the edges."""
+    down, across, rows, columns = shape
+    if plane.shape != (down * rows, across * columns):
+        plane = np.pad(plane, ((0, down * rows - len(plane)), (0, across * columns - plane.shape[1])), "edge")
+    return plane.reshape(down, rows, across, columns).transpose(0, 2, 1, 3).copy()
+
+
 class _Strip(NamedTuple):
     shape: tuple[int, int]
-    decoded: Plane  # whole blocks
+    decoded: Plane  # block after block
     marks: NDArray[np.uint8]
     flags: int
     threshold: int
@@ -101,8 +118,7 @@ class BlockPlane:
         self._geometry, self._blocks, self._counting = description.geometry, blocks, counting
         self._model = BlockModel(
             self._geometry.depth,
-            blocks.rows,
-            blocks.columns,
+            blocks.rows * blocks.columns,
             description.codebook_size,
             blocks.difference,
             blocks.arithmetic,
@@ -113,7 +129,7 @@ class BlockPlane:
 
     def _start_strip(self, shape: tuple[int, int], flags: int, threshold: int) -> _Strip:
         down, across = -(-shape[0] // self._blocks.rows), -(-shape[1] // self._blocks.columns)
-        decoded = np.empty((down * self._blocks.rows, across * self._blocks.columns), np.uint16)
+        decoded = np.empty((down, across, self._blocks.rows, self._blocks.columns), np.uint16)
         counts = np.zeros(COUNTS_SHAPE, np.uint64) if self._counting else None
         if counts is not None and self.last:
             counts[:] = self.last.counts
@@ -127,11 +143,11 @@ class BlockPlane:
 
     def encode(self, source: Plane, setting: BlockSetting, guide: object) -> bytes:
         options, numbers = setting.options, []
-        allowance = setting.limit / math.prod(options.block)
+        tolerance = math.sqrt(setting.limit / math.prod(options.block))
         flags = setting.stripped | _LOGARITHMIC * setting.logarithmic
         flags |= _INTERPOLATED * (setting.smoothed if options.interpolation is None else options.interpolation)
         flags |= _SMOOTHED * (setting.smoothed if options.smoothing is None else options.smoothing)
-        if options.flat_start and self.last is None and (spacing := round(_FLAT_SPACING * math.sqrt(allowance))):
+        if options.flat_start and self.last is None and (spacing := round(setting.spacing.flat_codewords * tolerance)):
             flags, numbers = flags | _FLAT_START, [min(spacing, self._geometry.peak)]
             self._add_flat_codewords(spacing)
         rows, width = source.shape
@@ -139,9 +155,8 @@ class BlockPlane:
         levels: tuple[int, ...] = ()
         if setting.logarithmic:
             used_bits = 8 if self._geometry.depth == 8 else max(int(source.max()).bit_length(), 8)
-            levels = log_levels(allowance, (1 << used_bits) - 1)
-        if source.shape != strip.decoded.shape:
-            source = np.pad(source, ((0, len(strip.decoded) - rows), (0, strip.decoded.shape[1] - width)), "edge")
+            levels = log_levels(setting.spacing.first_log_level * tolerance, (1 << used_bits) - 1)
+        source = _as_blocks(source, strip.decoded.shape)
         indices, values = room_for(strip.marks.size), room_for(source.size)
         index_size, value_size = self._model.encode(
             source.data,
@@ -177,11 +192,11 @@ class BlockPlane:
         """The last strip as the decoder gives it out."""
         assert self.last is not None
         (rows, width), decoded, marks, flags, threshold, _ = self.last
-        plane = decoded.copy()
+        plane = decoded.transpose(0, 2, 1, 3).copy().reshape(len(decoded) * self._blocks.rows, -1)
         if flags & _INTERPOLATED:
-            self._model.interpolate(plane.data, marks.data, threshold)
+            interpolate(plane.data, marks.data, threshold)
         if flags & _SMOOTHED:
-            self._model.smooth(plane.data, marks.data)
+            smooth(plane.data, marks.data)
         return plane[:rows, :width]
 
     def entropy(self) -> float:

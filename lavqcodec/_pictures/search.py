@@ -30,6 +30,10 @@ class Trial(NamedTuple, Generic[Outcome]):
     outcome: Outcome
     position: float
 
+    @property
+    def is_close(self) -> bool:
+        return _CLOSE_ENOUGH <= self.share <= 1
+
 
 def _turn(dial: Dial[Setting], attempt: Callable[[Setting], tuple[float, Outcome]]) -> Iterable[Trial[Outcome]]:
     """Trials that close in on the goal, until the dial ends or the caller has seen enough."""
@@ -67,7 +71,7 @@ def search(dials: Iterable[Dial[Setting]], attempt: Callable[[Setting], tuple[fl
     best: Trial[Outcome] | None = None
     for dial in dials:
         for trial in _turn(dial, attempt):
-            if _CLOSE_ENOUGH <= trial.share <= 1:
+            if trial.is_close:
                 return trial
             if best is None or _rank(trial) >= _rank(best):
                 best = trial
