@@ -1,8 +1,9 @@
 """The codebook of level `paper`: blocks in move-to-front order, and the search for one within the allowance."""
 
-from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint32_t
 
 from codebook.recency cimport Link, Recency, claim_front, start_recency
+from pictures.samples cimport clamp
 from support.span cimport Span, carve
 
 
@@ -10,11 +11,15 @@ cdef extern from "pictures/distances.h" nogil:
     int32_t scan_distances "lavq_distances" (
         bint avx2, const int16_t* columns, const int32_t* norms, const int16_t* block, int pairs, int groups, int32_t* out
     )
+    # For blocks of LANES samples
+    void less_mean_avx2 "lavq_less_mean_avx2" (const uint16_t* samples, int32_t peak, int32_t mean, int32_t* block)
+    int32_t plus_mean_avx2 "lavq_plus_mean_avx2" (const int32_t* word, int32_t peak, int32_t mean, uint16_t* samples)
+    int32_t distance_avx2 "lavq_distance_avx2" (const int32_t* word, const int32_t* block)  # of 8-bit samples
 
 
 cdef enum:
     MOST_DIMENSION = 256
-    LANES = 8  # codewords per vector operation
+    LANES = 8  # codewords or samples per vector operation
     WALKED_RANKS = 12  # most matches are this near the front, and need no full scan
     NO_MATCH = -1
     FAR_AWAY = 1 << 30  # an unused slot's norm, so that it is never the nearest
@@ -72,15 +77,39 @@ cdef inline void add_block(BlockCodebook* book, const int32_t* block, int dimens
     book.norms[slot] = norm
 
 
-cdef inline int64_t _distance(const BlockCodebook* book, int slot, const int32_t* block, int dimension) noexcept nogil:
+cdef inline void less_mean(
+    const uint16_t* samples, int dimension, int32_t peak, int32_t mean, int32_t* block, bint avx2
+) noexcept nogil:
+    cdef int index
+    if avx2 and dimension == LANES:
+        less_mean_avx2(samples, peak, mean, block)
+    else:
+        for index in range(dimension):
+            block[index] = (samples[index] & peak) - mean
+
+
+cdef inline uint32_t plus_mean(
+    const int32_t* word, int dimension, int32_t peak, int32_t mean, uint16_t* samples, bint avx2
+) noexcept nogil:
+    """Returns the samples' sum."""
+    cdef uint32_t total = 0
+    cdef int index
+    if avx2 and dimension == LANES:
+        return plus_mean_avx2(word, peak, mean, samples)
+    for index in range(dimension):
+        samples[index] = clamp(mean + word[index], 0, peak)
+        total += samples[index]
+    return total
+
+
+cdef inline int64_t _distance(
+    const BlockCodebook* book, int slot, const int32_t* block, int dimension, bint avx2
+) noexcept nogil:
     cdef const int32_t* word = book.words + slot * dimension
     cdef int64_t total = 0, gap
-    cdef int32_t small_total = 0
     cdef int index
-    if not book.unseen_bits:  # 32 bits are enough, and vectorise
-        for index in range(dimension):
-            small_total += (word[index] - block[index]) * (word[index] - block[index])
-        return small_total
+    if avx2 and dimension == LANES and not book.unseen_bits:
+        return distance_avx2(word, block)
     for index in range(dimension):
         gap = word[index] - block[index]
         total += gap * gap
@@ -102,7 +131,7 @@ cdef inline int find_block(
     cdef uint16_t slot = book.order.front
     cdef int rank = 0, size = book.order.size, chosen = NO_MATCH, index
     while not best and rank < min(<int>WALKED_RANKS, size):
-        if _distance(book, slot, block, dimension) <= limit:
+        if _distance(book, slot, block, dimension, avx2) <= limit:
             found[0] = slot
             return rank
         slot = links[slot].older
@@ -125,7 +154,7 @@ cdef inline int find_block(
         wanted = least
     while rank < size:
         if book.distances[slot] <= wanted:
-            distance = _distance(book, slot, block, dimension) if book.unseen_bits else limit
+            distance = _distance(book, slot, block, dimension, avx2) if book.unseen_bits else limit
             if distance <= limit:
                 found[0], chosen, limit = slot, rank, distance - 1
                 if not (best and book.unseen_bits):

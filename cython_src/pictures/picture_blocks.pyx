@@ -16,6 +16,7 @@ from codebook.recency cimport move_to_front, slot_at_rank
 from entropy.frequencies cimport MOST_SYMBOLS, code_symbol, frequencies_size, start_frequencies
 from entropy.range_coder cimport Coder, Decoder, Encoder, code_raw, finish_encoder, overran, start_decoder, start_encoder
 from pictures.block_codebook cimport (
+    LANES,
     MOST_DIMENSION,
     NO_MATCH,
     BlockCodebook,
@@ -23,6 +24,8 @@ from pictures.block_codebook cimport (
     block_codebook_size,
     find_block,
     front_word,
+    less_mean,
+    plus_mean,
     start_block_codebook,
 )
 from pictures.samples cimport avx2_build, clamp, fold_sign, plane_of, sized, unfold_sign
@@ -42,7 +45,6 @@ cdef enum:
     ALPHABETS = 4
     LINEAR_BITS = 9
     LIMIT_FRACTION_BITS = 8
-    USUAL_DIMENSION = 8  # has a copy of the loop to itself
 
 COUNTS_SHAPE = (ALPHABETS, MOST_SYMBOLS)
 
@@ -141,7 +143,7 @@ cdef inline bint _code_strip(
     Coder* indices, Coder* values, Model* model, Strip* strip, int dimension, bint avx2
 ) noexcept nogil:
     cdef int32_t[MOST_DIMENSION] block
-    cdef int index, mark
+    cdef int mark
     cdef int32_t peak = (1 << model.depth) - 1, mean = model.mean
     cdef uint32_t total
     cdef int64_t owed = 0  # the limit's fraction is spread over the blocks, so that a search can move it finely
@@ -150,27 +152,23 @@ cdef inline bint _code_strip(
     memset(block, 0, sizeof(block))
     for number in range(strip.blocks):
         if Coder is Encoder:
-            for index in range(dimension):
-                block[index] = (strip.source[number * dimension + index] & peak) - mean
+            less_mean(strip.source + number * dimension, dimension, peak, mean, block, avx2)
             owed = (owed & ((1 << LIMIT_FRACTION_BITS) - 1)) + strip.limit
         mark = _code_block(indices, values, model, strip, block, dimension, owed >> LIMIT_FRACTION_BITS, avx2)
         if mark < 0 or overran(indices) or overran(values):
             return False
         strip.marks[number] = mark
-        word, total = front_word(&model.book, dimension), dimension // 2
-        for index in range(dimension):
-            block[index] = clamp(mean + word[index], 0, peak)
-            total += block[index]
-            strip.decoded[number * dimension + index] = block[index]
+        word = front_word(&model.book, dimension)
+        total = plus_mean(word, dimension, peak, mean, strip.decoded + number * dimension, avx2)
         if model.difference:
-            mean = total // <uint32_t>dimension
+            mean = (total + dimension // 2) // <uint32_t>dimension
     model.mean = mean
     return True
 
 
 cdef avx2_build _encode_avx2(Encoder* indices, Encoder* values, Model* model, Strip* strip) noexcept nogil:
-    if model.dimension == USUAL_DIMENSION:
-        _code_strip(indices, values, model, strip, USUAL_DIMENSION, True)
+    if model.dimension == LANES:  # the paper's blocks have a copy of the loop to themselves
+        _code_strip(indices, values, model, strip, LANES, True)
     else:
         _code_strip(indices, values, model, strip, model.dimension, True)
 

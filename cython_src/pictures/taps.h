@@ -2,7 +2,7 @@
 #ifndef LAVQ_TAPS_H
 #define LAVQ_TAPS_H
 
-#include "support/machine.h"
+#include "pictures/lanes.h"
 
 /* One input of the linear predictor: at x it is plus[x] - minus[x]. */
 typedef struct {
@@ -60,16 +60,8 @@ static inline void lavq_train_portable(uint32_t *weights, const lavq_lanes *inpu
 }
 
 #if LAVQ_X86
-static inline LAVQ_AVX2 __m256i lavq_load_lanes(const void *lanes) { return _mm256_loadu_si256(lanes); }
-
-static inline LAVQ_AVX2 __m128i lavq_add_halves(__m256i lanes) {
-    return _mm_add_epi32(_mm256_castsi256_si128(lanes), _mm256_extracti128_si256(lanes, 1));
-}
-
 static inline LAVQ_AVX2 int32_t lavq_sum_gaps(__m256i one, __m256i other) {
-    __m128i sums = lavq_add_halves(_mm256_abs_epi32(_mm256_sub_epi32(one, other)));
-    sums = _mm_add_epi32(sums, _mm_unpackhi_epi64(sums, sums));
-    return _mm_cvtsi128_si32(_mm_add_epi32(sums, _mm_srli_epi64(sums, 32)));
+    return lavq_sum_lanes(_mm256_abs_epi32(_mm256_sub_epi32(one, other)));
 }
 
 static inline LAVQ_AVX2 int32_t lavq_gap_sum_avx2(const int32_t *one, const int32_t *other) {
@@ -108,15 +100,11 @@ static inline LAVQ_AVX2 void lavq_train_avx2(uint32_t *weights, const lavq_lanes
         _mm_storeu_si128(target, _mm_add_epi32(_mm_loadu_si128(target), steps));
     }
 }
-
-#define LAVQ_TAPS_PATH(name, avx2, ...) ((avx2) ? name##_avx2(__VA_ARGS__) : name##_portable(__VA_ARGS__))
-#else
-#define LAVQ_TAPS_PATH(name, avx2, ...) ((void)(avx2), name##_portable(__VA_ARGS__))
 #endif
 
-#define lavq_gap_sum(...) LAVQ_TAPS_PATH(lavq_gap_sum, __VA_ARGS__)
-#define lavq_edge_error(...) LAVQ_TAPS_PATH(lavq_edge_error, __VA_ARGS__)
-#define lavq_weigh(...) LAVQ_TAPS_PATH(lavq_weigh, __VA_ARGS__)
-#define lavq_train(...) LAVQ_TAPS_PATH(lavq_train, __VA_ARGS__)
+#define lavq_gap_sum(...) LAVQ_LANES_PATH(lavq_gap_sum, __VA_ARGS__)
+#define lavq_edge_error(...) LAVQ_LANES_PATH(lavq_edge_error, __VA_ARGS__)
+#define lavq_weigh(...) LAVQ_LANES_PATH(lavq_weigh, __VA_ARGS__)
+#define lavq_train(...) LAVQ_LANES_PATH(lavq_train, __VA_ARGS__)
 
 #endif
