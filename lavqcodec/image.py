@@ -32,7 +32,7 @@ def encode(picture: ArrayLike, **options: Unpack[Options]) -> bytes:
     For both levels:
         level: "default", or "paper" for the published coder.
         codebook_size: 255 at "paper". At "default" a size turns the codebook on and 0 turns it off; with neither,
-            one of 8192 is used where something recurs.
+            one of 32768 is used where something recurs.
 
     For level "paper":
         block: (rows, columns); (8, 1).

@@ -185,6 +185,16 @@ cdef inline uint32_t activity(
     return window.errors_above[x] + errors[0] + errors[1] + 2 * errors[2] + ((2 if referenced else 5) * slope >> 5)
 
 
+cdef inline int texture(const Chunk* chunk, const Window* window, size_t x, int32_t left, bint referenced) noexcept nogil:
+    """0 with the linear predictor. Else 1 to 8, by which neighbours are equal, which tells much in a drawing."""
+    if not chunk.by_edges:
+        return 0
+    cdef const int32_t* above = (window.mismatches.above if referenced else window.estimates.above) + x - 1
+    if referenced:
+        left -= (window.reference.above + x - 1)[0]
+    return 1 + (left == above[0]) + 2 * (above[1] == above[0]) + 4 * (above[1] == above[2])
+
+
 cdef inline void skip_chunk(Predictor* predictor, size_t x) noexcept nogil:
     """A chunk that was not wholly predicted teaches nothing, and so favours the edge predictor."""
     predictor.scores[x // CHUNK + 1] = Score(0, 0)

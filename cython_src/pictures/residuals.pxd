@@ -11,6 +11,7 @@ from support.machine cimport bit_length
 cdef enum:
     ERROR_CLASSES = 48  # two for each doubling of the expected error, which is below 2**24 eighths of a step
     LAST_EXACT_CLASS = 14  # every second class after it sends one more low bit raw
+    TEXTURES = 9  # see prediction.pxd
     ESCAPE = SHARE_SYMBOLS - 1
     LONGEST_SYMBOL = SHARE_SYMBOLS - 1
     RECIPROCAL_BITS = 40
@@ -19,7 +20,7 @@ cdef enum:
 
 
 cdef struct Residuals:
-    Shares classes[ERROR_CLASSES]
+    Shares classes[TEXTURES][ERROR_CLASSES]
     Shares escape_lengths
 
 
@@ -35,9 +36,10 @@ cdef struct Quantizer:
 
 
 cdef inline void start_residuals(Residuals* residuals) noexcept nogil:
-    cdef int index
-    for index in range(ERROR_CLASSES):
-        start_shares(&residuals.classes[index], 64, min(4 + 3 * index, 48))
+    cdef int texture, index
+    for texture in range(TEXTURES):
+        for index in range(ERROR_CLASSES):
+            start_shares(&residuals.classes[texture][index], 64, min(4 + 3 * index, 48))
     start_shares(&residuals.escape_lengths, 16, 48)
 
 
@@ -74,10 +76,10 @@ cdef inline uint32_t _code_escaped(Coder* coder, Residuals* residuals, uint32_t 
     return (1 << length | <uint32_t>code_raw(coder, length, excess + 1)) - 1
 
 
-cdef inline int32_t code_steps(Coder* coder, Residuals* residuals, int size_class, int32_t steps) noexcept nogil:
+cdef inline int32_t code_steps(Coder* coder, Residuals* residuals, int texture, int size_class, int32_t steps) noexcept nogil:
     cdef int raw_bits = max(size_class - LAST_EXACT_CLASS, 0) >> 1
     cdef uint32_t folded = fold_sign(steps), high = (folded + (1 << raw_bits) - 1) >> raw_bits
-    cdef uint32_t symbol = code_shared(coder, &residuals.classes[size_class], min(high, <uint32_t>ESCAPE))
+    cdef uint32_t symbol = code_shared(coder, &residuals.classes[texture][size_class], min(high, <uint32_t>ESCAPE))
     if symbol == ESCAPE:
         symbol += _code_escaped(coder, residuals, high - ESCAPE)
     if raw_bits and symbol:

@@ -18,6 +18,7 @@ from pictures.prediction cimport (
     skip_chunk,
     start_chunk,
     start_predictor,
+    texture,
 )
 from pictures.quad_codebook cimport (
     FOLLOWER,
@@ -110,20 +111,21 @@ cdef inline void _code_samples(
 ) noexcept nogil:
     cdef const Quantizer* quantizer = &model.quantizer
     cdef Window* window = &model.window
-    cdef int fraction = model.fraction_bits, size_class
+    cdef int fraction = model.fraction_bits, pattern, size_class
     cdef int32_t most = model.peak << fraction, half = (1 << fraction) >> 1
     cdef int32_t estimate = (window.estimates.here + start - 1)[0], prediction, origin, centre, decoded, steps = 0
     cdef size_t x
     for x in range(start, end):
         prediction = clamp(predict(chunk, window, x, estimate, referenced), 0, most)
         size_class = error_class(quantizer, activity(chunk, window, x, estimate, referenced))
+        pattern = texture(chunk, window, x, estimate, referenced)
         origin = (prediction + quantizer.rounding) & quantizer.whole_mask
         if Coder is Encoder:
             steps = quantize(quantizer, (source[x] << fraction) - origin)
-            code_steps(coder, &model.residuals, size_class, steps)
+            code_steps(coder, &model.residuals, pattern, size_class, steps)
             centre = origin + steps * quantizer.step
         else:
-            steps = code_steps(coder, &model.residuals, size_class, 0)
+            steps = code_steps(coder, &model.residuals, pattern, size_class, 0)
             centre = origin + <int32_t>min(max(<int64_t>steps * quantizer.step, -2 * MOST_STEP), 2 * MOST_STEP)
         # Masks, since a branch on the error would be mispredicted.
         estimate = centre - ((steps > 0) - (steps < 0)) * quantizer.pulls[size_class]

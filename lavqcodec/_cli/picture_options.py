@@ -29,7 +29,9 @@ coding_options = together(
     click.option("--mse", type=float, help="Come just under this mean squared error."),
     click.option("--psnr", type=float, metavar="DB", help="Come just over this PSNR."),
     click.option("--bpp", type=float, help="Come just under these bits per pixel."),
-    click.option("--codebook-size", type=int, metavar="N", help="8192, and 0 for none; at level paper, 255."),
+    click.option(
+        "--codebook-size", type=int, metavar="N", help="32768 where it helps; 0 for none. At level paper, 255."
+    ),
     click.option("--allowance", type=float, help="Paper: the mean squared error within which a codeword matches."),
     click.option("--block", callback=_parse_block, metavar="RxC", help="Paper: rows by columns of a block; 8x1."),
     click.option("--match", type=click.Choice(MATCHES), help="Paper: which codeword within the allowance; first."),

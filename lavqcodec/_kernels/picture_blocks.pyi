@@ -2,9 +2,7 @@ COUNTS_SHAPE: tuple[int, int]
 
 class BlockModel:
     memory: memoryview
-    def __init__(
-        self, depth: int, dimension: int, codebook_size: int, difference: bool, arithmetic: bool
-    ) -> None: ...
+    def __init__(self, depth: int, dimension: int, codebook_size: int, difference: bool, arithmetic: bool) -> None: ...
     def add_codewords(self, words: memoryview) -> None: ...
     def encode(
         self,

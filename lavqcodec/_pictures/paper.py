@@ -54,7 +54,9 @@ def fixed_setting(options: PaperOptions, goal: Goal, peak: int) -> BlockSetting:
     return BlockSetting(options, limit, logarithmic, options.strip_bits or 0, goal.value > 0)
 
 
-def dials(options: PaperOptions, spacing: Spacing, depth: int, start: float, power: float) -> Iterator[Dial[BlockSetting]]:
+def dials(
+    options: PaperOptions, spacing: Spacing, depth: int, start: float, power: float
+) -> Iterator[Dial[BlockSetting]]:
     """The allowance, with each quantizer that the options leave open."""
     coarsest, scale = 4.0 ** (depth + 1), 4.0 ** (depth - 8)
 
@@ -138,7 +140,14 @@ class BlockPlane:
 
     def _add_flat_codewords(self, spacing: int) -> None:
         """Blocks that only shift the mean. Smooth regions need them most, and seldom miss so as to make them."""
-        values = [0, *(sign * min(spacing * size, self._geometry.peak) for size in range(1, _FLAT_PAIRS + 1) for sign in (-1, 1))]
+        values = [
+            0,
+            *(
+                sign * min(spacing * size, self._geometry.peak)
+                for size in range(1, _FLAT_PAIRS + 1)
+                for sign in (-1, 1)
+            ),
+        ]
         self._model.add_codewords(np.repeat(np.array(values, np.int32), self._blocks.rows * self._blocks.columns).data)
 
     def encode(self, source: Plane, setting: BlockSetting, guide: object) -> bytes:

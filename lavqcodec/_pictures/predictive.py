@@ -15,7 +15,7 @@ from lavqcodec._pictures.payload import Payload, counted, room_for, senseless
 from lavqcodec._pictures.search import Dial
 
 _STEP_FRACTION_BITS = 8
-_FOLLOWS_GUIDE, _RESTORED, _USES_CODEBOOK = 1, 2, 4
+_FOLLOWS_GUIDE, _RESTORED, _USES_CODEBOOK, _EXACT = 1, 2, 4, 8
 _SAMPLED_ROWS = 8  # one in this many decides whether to follow the guide
 
 Field = NDArray[np.int16]
@@ -80,26 +80,49 @@ class SamplePlane:
         wanted = source[::_SAMPLED_ROWS].astype(np.int32) << self._model.fraction_bits
         return bool(np.abs(wanted - one[::_SAMPLED_ROWS]).sum() < np.abs(wanted - other[::_SAMPLED_ROWS]).sum())
 
+    def _canvas(self, shape: tuple[int, ...], field: Field | None) -> tuple[Plane, Plane]:
+        """Room for decoded samples and estimates, which with motion starts as the last frame, moved."""
+        if field is None or self.last is None:
+            return np.empty(shape, np.uint16), np.empty(shape, np.uint16)
+        return _moved(self.last.decoded, field), _moved(self.last.estimates, field)
+
+    def _keep(self, decoded: Plane, estimates: Plane, shown: Plane) -> None:
+        self.last = _Strip(decoded, estimates, shown, self.last.estimates if self.last and self._video else None)
+
     def encode(self, source: Plane, setting: SampleSetting, guide: "SamplePlane | None") -> bytes:
-        step, flags, motion = round(setting.step * self._one_sample), 0, b""
-        bounded, guiding = self._is_bounded(step), guide.last if guide else None
-        target = source if bounded else soften(source, setting.step)
-        earlier = self.last if self._video else None
-        if earlier is None:
-            decoded, estimates, field = np.empty_like(source), np.empty_like(source), None
-            reference = guiding.estimates if guiding else None
-        else:
+        step, guiding = round(setting.step * self._one_sample), guide.last if guide else None
+        recurs = self._has_codebook and self._model.suits_codebook(source.data, self._one_sample)
+        codebook = recurs or (self._has_codebook and setting.always_codebook)
+        if not recurs or step == self._one_sample:
+            return self._encode(source, step, codebook, guiding)
+
+        # Errors spoil exact repeats, so text and charts are often smallest with none.
+        before = bytes(self.memory), self.last
+        exact = self._encode(source, self._one_sample, codebook, guiding)
+        after_exact = bytes(self.memory), self.last
+        self.memory[:], self.last = before
+        lossy = self._encode(source, step, codebook, guiding)
+        if len(lossy) < len(exact):
+            return lossy
+        self.memory[:], self.last = after_exact
+        return exact
+
+    def _encode(self, source: Plane, step: int, codebook: bool, guide: _Strip | None) -> bytes:
+        exact, bounded, samples = step == self._one_sample, self._is_bounded(step), step / self._one_sample
+        flags = _USES_CODEBOOK * codebook | _EXACT * exact
+        target = source if bounded else soften(source, samples)
+        field, motion, reference = None, b"", guide.estimates if guide else None
+        if self._video and self.last:
             field = _empty_field(source.shape)
-            find_motion(target.data, earlier.decoded.data, field.data, int(setting.step / (2 if bounded else 3)))
+            find_motion(target.data, self.last.decoded.data, field.data, int(samples / (2 if bounded else 3)))
             room = room_for(field.size)
             motion = counted(room[: encode_motion(source.data, field.data, room)])
-            decoded, estimates = _moved(earlier.decoded, field), _moved(earlier.estimates, field)
+        decoded, estimates = self._canvas(source.shape, field)
+        if field is not None:
             reference = estimates.copy()
-            if guiding and self._is_closer(target, following := self._following(reference, field, guiding), reference):
-                reference, flags = following, _FOLLOWS_GUIDE
+            if guide and self._is_closer(target, following := self._following(reference, field, guide), reference):
+                reference, flags = following, flags | _FOLLOWS_GUIDE
 
-        codebook = self._has_codebook and (setting.always_codebook or self._model.suits_codebook(source.data, step))
-        flags |= _USES_CODEBOOK * codebook
         room = room_for(source.size)
         size = self._model.encode(
             target.data, room, decoded.data, estimates.data, _view(reference), _view(field), step, bounded, codebook
@@ -107,45 +130,39 @@ class SamplePlane:
         shown, weights = decoded, b""
         if not bounded and (fitted := fit_restoration(source, decoded, self._clip(step), self._peak, size)):
             weights, shown, flags = fitted[0].tobytes(), fitted[1], flags | _RESTORED
-        self.last = _Strip(decoded, estimates, shown, earlier.estimates if earlier else None)
-        stated_step = varint(step) if self._max_error is None else b""
-        return b"".join((varint(flags), stated_step, weights, motion, counted(room[:size])))
+        self._keep(decoded, estimates, shown)
+        return b"".join((varint(flags), b"" if bounded else varint(step), weights, motion, counted(room[:size])))
+
+    def _read_step(self, payload: Payload, flags: int) -> int:
+        if flags & _EXACT:
+            return self._one_sample
+        if self._max_error is None:
+            return payload.number(self._one_sample + 1, (2 * self._peak + 1) * self._one_sample)
+        return (2 * self._max_error + 1) * self._one_sample
 
     def decode(self, payload: Payload, shape: tuple[int, int], guide: "SamplePlane | None") -> None:
-        flags, guiding = payload.number(0, _FOLLOWS_GUIDE | _RESTORED | _USES_CODEBOOK), guide.last if guide else None
-        if self._max_error is None:
-            step = payload.number(self._one_sample, (2 * self._peak + 1) * self._one_sample)
-        else:
-            step = (2 * self._max_error + 1) * self._one_sample
+        flags, guiding = payload.number(0, 2 * _EXACT - 1), guide.last if guide else None
+        step, codebook = self._read_step(payload, flags), bool(flags & _USES_CODEBOOK)
         weights = np.frombuffer(payload.take(WEIGHT_COUNT), np.int8) if flags & _RESTORED else None
-        earlier = self.last if self._video else None
-        codebook = bool(flags & _USES_CODEBOOK)
-        if (flags & _FOLLOWS_GUIDE and not (earlier and guiding)) or (codebook and not self._has_codebook):
-            raise senseless()
-        if earlier is None:
-            decoded, estimates, field = np.empty(shape, np.uint16), np.empty(shape, np.uint16), None
-            reference = guiding.estimates if guiding else None
-        else:
+        field, reference = None, guiding.estimates if guiding else None
+        if self._video and self.last:
             field = _empty_field(shape)
-            if not decode_motion(payload.counted(), earlier.decoded.data, field.data):
+            if not decode_motion(payload.counted(), self.last.decoded.data, field.data):
                 raise senseless()
-            decoded, estimates = _moved(earlier.decoded, field), _moved(earlier.estimates, field)
-            follows = guiding and flags & _FOLLOWS_GUIDE
-            reference = self._following(estimates, field, guiding) if guiding and follows else estimates.copy()
+        if (flags & _FOLLOWS_GUIDE and (field is None or not guiding)) or (codebook and not self._has_codebook):
+            raise senseless()
+        decoded, estimates = self._canvas(shape, field)
+        if field is not None:
+            follows = guiding if flags & _FOLLOWS_GUIDE else None
+            reference = self._following(estimates, field, follows) if follows else estimates.copy()
 
+        coded, bounded = payload.counted(), self._is_bounded(step)
         if not self._model.decode(
-            payload.counted(),
-            decoded.data,
-            estimates.data,
-            _view(reference),
-            _view(field),
-            step,
-            self._is_bounded(step),
-            codebook,
+            coded, decoded.data, estimates.data, _view(reference), _view(field), step, bounded, codebook
         ):
             raise senseless()
         shown = decoded if weights is None else restore(decoded, weights, self._clip(step), self._peak)
-        self.last = _Strip(decoded, estimates, shown, earlier.estimates if earlier else None)
+        self._keep(decoded, estimates, shown)
 
     def shown(self) -> Plane:
         """The last strip as the decoder gives it out."""

@@ -12,6 +12,7 @@ _CLOSE_ENOUGH = 0.982
 _MOST_TRIALS = 40  # for each dial
 _LONGEST_MOVE = 1.5  # in the position's logarithm, like the next
 _NARROWEST_BRACKET = 0.002
+_HOPELESS_MISS = -2
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
@@ -57,6 +58,8 @@ def _turn(dial: Dial[Setting], attempt: Callable[[Setting], tuple[float, Outcome
             (fine, fine_miss), (coarse, coarse_miss) = nearest[True], nearest[False]
             if coarse - fine > _NARROWEST_BRACKET:
                 here = fine + (coarse - fine) * min(max(fine_miss / (fine_miss - coarse_miss), 0.2), 0.8)
+            elif min(fine_miss, coarse_miss) < _HOPELESS_MISS:
+                return
             else:  # the measure jumps over the goal here, but it is chaotic: try ever further around
                 scatter += 1
                 here = fine + _NARROWEST_BRACKET * scatter**1.5 * (2 * (scatter * _GOLDEN_RATIO % 1) - 1)
