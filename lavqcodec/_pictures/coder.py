@@ -129,7 +129,8 @@ class Pursuit:
         is_small_picture = not coder.is_video and 0 < geometry.width * geometry.height <= _MOST_RETRIED_PIXELS
         for spacing in paper.SPACINGS if self._paper and is_small_picture else paper.SPACINGS[:1]:
             trials.append(search(self._dials(goal, geometry.depth, spacing), attempt))
-            self._position = trials[-1].position
+            if trials[-1].share <= 1:
+                self._position = trials[-1].position
             if not trials[0].is_close:
                 break
         found = min(trials, key=lambda trial: (not trial.is_close, trial.outcome.other_measure))
