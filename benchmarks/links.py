@@ -24,7 +24,7 @@ def print_table(title, headings, rows, summary=None):
     """Each row is a name and its numbers."""
     if summary:
         rows = [*rows, ["geometric mean", *map(summary, list(zip(*rows, strict=True))[1:])]]
-    print(f"\n### {title}\n\n| {' | '.join(headings)} |\n|---{'|---:' * (len(headings) - 1)}|")
+    print(f"\n## {title}\n\n| {' | '.join(headings)} |\n|---{'|---:' * (len(headings) - 1)}|")
     for name, *cells in rows:
         print(f"| {name} | {' | '.join(f'{c:,}' if isinstance(c, int) else f'{c:.2f}' for c in cells)} |")
 
@@ -81,8 +81,10 @@ def delivered(records, framing, resync):
     encoder, decoder = (end(framing=framing, resync=resync) for end in (lavq.RecordEncoder, lavq.RecordDecoder))
     rng, packets, count = random.Random(1), list(map(encoder.encode, records)), 0
     for record, packet in zip(records, packets, strict=True):
-        with suppress(lavq.SequenceError):
-            count += rng.random() >= 0.01 and decoder.decode(packet) == record
+        if rng.random() >= 0.01:
+            with suppress(lavq.SequenceError):
+                assert decoder.decode(packet) == record
+                count += 1
     return 100 * count / len(records), sum(map(len, records)) / sum(map(len, packets))
 
 
