@@ -25,14 +25,14 @@ cdef enum:
     RULE_PROBES = 4
     KEY_BYTES = 40  # a byte that tells variants apart is looked for this far into a record
     COMPARED_BYTES = 240  # fits a count of one byte, which lets compilers vectorise it
-    TURN_SAMPLE = 12
     LEAST_KEY_CHANGES = 8
 
     # Found by trial against the sizes that the models give.
     LEARNING_RECORDS = 8  # each further variant costs as much as so many records
     NAMING_SURPRISES = 4  # and naming each record's variant as much as so many bytes
     LENGTH_PERCENT = 92  # of the unsplit cost, that a split by length must beat
-    OTHER_PERCENT = 70
+    BYTE_PERCENT = 70
+    TURN_PERCENT = 85
 
 
 cdef struct Rule:
@@ -166,7 +166,7 @@ cdef inline int likeliest_turns(const Sample* sample, int most) noexcept nogil:
     cdef int best = 0, least = 0, turns, index, total
     for turns in range(2, min(most, sample.count // 4) + 1):
         total = 0
-        for index in range(sample.count - TURN_SAMPLE, sample.count):
+        for index in range(sample.count - min(most, sample.count // 2), sample.count):
             total += surprises(sample, index, index - turns, index - turns)
         if best == 0 or total < least - least // 8:
             best, least = turns, total
@@ -199,15 +199,17 @@ cdef inline void take_sample(Sample* sample, const Block* block, const uint8_t* 
 
 
 cdef inline void choose_rule(Rule* rule, const Sample* sample) noexcept nogil:
-    cdef int percent = (cost_of(rule[0], sample, 1 << 24) - 256 * NAMING_SURPRISES) // 100
+    cdef int whole = cost_of(rule[0], sample, 1 << 24), percent = (whole - 256 * NAMING_SURPRISES) // 100
     cdef int limit = percent * LENGTH_PERCENT, offset
-    if limit <= 0:
-        return
-    consider(rule, &limit, BY_LENGTH, 0, sample)
-    limit = min(limit, percent * OTHER_PERCENT)
-    for offset in range(min(KEY_BYTES, sample.lengths[0])):
-        consider(rule, &limit, BY_BYTE, offset, sample)
-    consider(rule, &limit, BY_TURN, likeliest_turns(sample, most_variants(rule.kind)), sample)
+    if limit > 0:
+        consider(rule, &limit, BY_LENGTH, 0, sample)
+        limit = min(limit, percent * BYTE_PERCENT)
+        for offset in range(min(KEY_BYTES, sample.lengths[0])):
+            consider(rule, &limit, BY_BYTE, offset, sample)
+    if rule.basis == UNSPLIT:  # turns are foreseeable, and so cost next to nothing to name
+        limit = (whole - 128) // 100 * TURN_PERCENT
+    if limit > 0:
+        consider(rule, &limit, BY_TURN, likeliest_turns(sample, most_variants(rule.kind)), sample)
 
 
 cdef inline bint choose_rules(Rules rules, const Block* block, const uint8_t* data) noexcept nogil:

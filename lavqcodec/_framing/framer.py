@@ -16,9 +16,9 @@ class Cut(NamedTuple):
 class Framer:
     """Cuts one stream, block after block, within `framer_memory(block_size)` bytes of `memory`.
 
-    `effort` 0 detects briefly, for level fast; 1 looks harder and, with `variants`, gives a kind whose records fall into
-    unlike groups a kind for each group: `plain_kind` undoes that. With `checksums`, those that end records are
-    arranged away; a filter that changes records must not have that.
+    `effort` 0 detects briefly, for level fast. Effort 1 looks harder and, with `variants`, splits a kind whose records
+    fall into unlike groups: `plain_kind` undoes that. With `checksums`, those that end records are arranged away, which
+    would be wrong before a filter that changes records.
     """
 
     def __init__(

@@ -75,5 +75,5 @@ def test_fixed_records_have_variants_too():
 
 
 def test_like_records_keep_one_kind():
-    data = b"".join(generate.ccsds_packets(2000))
+    data = b"".join(packet for packet in generate.ccsds_packets(2000) if packet[0] != 0x0B)  # all but event texts
     assert cut(data, variants=True).records == cut(data).records
