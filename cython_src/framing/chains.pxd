@@ -140,6 +140,10 @@ cdef inline bint is_wild_hop(const Header* first, const Header* second) noexcept
     return not (first.typical and second.typical)
 
 
+cdef inline bint is_same_header(const Header* first, const Header* second) noexcept nogil:
+    return first.identity == second.identity and first.count == second.count and first.length == second.length
+
+
 cdef inline bint is_chain(const Block* block, Framing framing, Py_ssize_t at) noexcept nogil:
     """Whether records start at `at`, judged with no knowledge of the stream."""
     cdef Header[CHAIN_HEADERS] chain
@@ -156,6 +160,9 @@ cdef inline bint is_chain(const Block* block, Framing framing, Py_ssize_t at) no
             changes += chain[seen].typical and chain[seen].length != chain[seen - 1].length
         if chain[seen].typical and (framing.family <= ULOG or not is_among_integers(block, framing, at)):
             earned += 1
+        # A sync marker reads as a typical header, but always as the same one.
+        if framing.family == CCSDS and seen and is_same_header(&chain[seen - 1], &chain[seen]):
+            earned = 0
         barren = 0 if earned else barren + 1
         if barren > MOST_BARREN_HEADERS:
             return False

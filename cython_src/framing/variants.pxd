@@ -7,7 +7,7 @@ the last record of the same variant.
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memmove, memset
 
-from framing.block cimport Block
+from framing.block cimport NOWHERE, Block
 from framing.kinds cimport IDLE_PACKET_KIND, LOW_KINDS, MOST_VARIANTS, is_packet_kind, most_variants, variant_kind
 from records.runs cimport LOOSE_KIND, Run, append_records
 
@@ -148,17 +148,17 @@ cdef inline int cost_of(Rule rule, const Sample* sample, int limit) noexcept nog
     cdef int64_t learning = rule.present + (variant_count(&rule) - 1) * LEARNING_RECORDS
     cdef int64_t share = limit * <int64_t>rule.present // learning, total = 0
     cdef int index, variant, judged = 0
-    memset(last, 0xFF, sizeof(last))
+    for variant in range(MOST_VARIANTS):
+        before[variant] = last[variant] = NOWHERE
     for index in range(sample.count):
         variant = variant_of(&rule, sample.starts[index], sample.lengths[index]) if rule.basis != UNSPLIT else 0
-        if last[variant] >= 0:
+        if before[variant] != NOWHERE:
             total += surprises(sample, index, last[variant], before[variant])
             judged += 1
             if judged % 32 == 0 and 7 * 256 * total > 8 * share * judged:  # it is too far behind to catch up
                 return limit
-        before[variant] = last[variant] if last[variant] >= 0 else index
-        last[variant] = index
-    return min(256 * total * learning // (<int64_t>max(judged, 1) * rule.present), limit)
+        before[variant], last[variant] = last[variant], index
+    return min(256 * total * learning // (<int64_t>judged * rule.present), limit) if judged else limit
 
 
 cdef inline int likeliest_turns(const Sample* sample, int most) noexcept nogil:

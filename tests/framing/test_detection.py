@@ -78,6 +78,13 @@ def test_packets_may_be_padded_to_a_word_boundary(framing, boundary):
     assert (result.description, result.framed) == ("ccsds", PACKETS)
 
 
+def test_a_sync_marker_is_not_taken_for_a_header():
+    # Read from the marker, this APID is a length of exactly eight records.
+    records = [generate.SYNC_MARKER + generate.space_packet(0x79, count, noise(262, count)) for count in range(300)]
+    assert cut(b"".join(records)).framed == records
+    assert cut(b"".join(records)[11:]).description == "ccsds:4"
+
+
 def test_a_cut_last_packet_keeps_its_kind():
     whole, shortened = (cut(b"".join(PACKETS)[:stop]).records for stop in (None, -9))
     assert shortened == [*whole[:-1], (whole[-1][0], whole[-1][1][:-9])]
