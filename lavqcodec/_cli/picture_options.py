@@ -11,7 +11,7 @@ from lavqcodec._pictures.options import LEVELS, MATCHES, QUANTIZERS, Options, ch
 from lavqcodec._pictures.quality import Quality
 
 
-def _parse_block(ctx: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, int] | None:
+def parse_block(ctx: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, int] | None:
     if text is None:
         return None
     if not (match := re.fullmatch(r"([0-9]{1,4})[xX]([0-9]{1,4})", text)):
@@ -33,7 +33,7 @@ coding_options = together(
         "--codebook-size", type=int, metavar="N", help="32768 where it helps; 0 for none. At level paper, 255."
     ),
     click.option("--allowance", type=float, help="Paper: the mean squared error within which a codeword matches."),
-    click.option("--block", callback=_parse_block, metavar="RxC", help="Paper: rows by columns of a block; 8x1."),
+    click.option("--block", callback=parse_block, metavar="RxC", help="Paper: rows by columns of a block; 8x1."),
     click.option("--match", type=click.Choice(MATCHES), help="Paper: which codeword within the allowance; first."),
     click.option("--quantizer", type=click.Choice(QUANTIZERS), help="Paper: for new codewords; log when lossy."),
     click.option("--strip-bits", type=int, metavar="N", help="Paper: low bits that the linear quantizer drops."),

@@ -129,7 +129,7 @@ def _starting_vectors(codebook: object) -> NDArray[np.float64]:
 
 
 def _block(given: dict[str, Any], vectors: NDArray[np.float64] | None) -> tuple[int, int]:
-    shape = given.get("block")
+    shape = given.get("block", getattr(given.get("codebook"), "block", None))
     if shape is None:
         samples = math.prod(_TALL_BLOCK) if vectors is None else vectors.shape[1]
         side = math.isqrt(samples)
