@@ -89,10 +89,14 @@ cdef int64_t hold_trial(const double* remoteness, size_t count, double scale, ui
     """One of the codewords that accept, each as likely as another, or -1."""
     cdef int64_t winner = -1, accepted = 0
     cdef size_t codeword
-    cdef double exponent
+    cdef double exponent, luck
     for codeword in range(count):
         exponent = remoteness[codeword] * scale
-        if exponent < NEVER and draw(state) < exp(-exponent):
+        if exponent >= NEVER:
+            continue
+        luck = draw(state)
+        # The series' first terms turn most draws away without the cost of an exponential.
+        if luck * (1 + exponent * (1 + exponent / 2)) < 1 and luck < exp(-exponent):
             accepted += 1
             if draw(state) * accepted < 1:
                 winner = codeword

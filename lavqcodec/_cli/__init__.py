@@ -24,6 +24,10 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "prime": ("lavqcodec._cli.prime:prime", "Train a model on a sample, for links and small files."),
     "image": ("lavqcodec._cli.image:image", "Encode and decode pictures."),
     "video": ("lavqcodec._cli.video:video", "Encode and decode video."),
+    "train": ("lavqcodec._cli.train:train", "Train a codebook on pictures or vectors."),
+    "vq": ("lavqcodec._cli.static_vq:vq", "Encode and decode pictures on a trained codebook."),
+    "compare": ("lavqcodec._cli.compare:compare", "Compare picture codecs in an HTML report."),
+    "reproduce": ("lavqcodec._cli.reproduce:reproduce", "Rerun the papers' experiments on given files."),
 }
 
 # For `lavq info`, by StreamType name: "module:function". The function takes the binary file, which can seek

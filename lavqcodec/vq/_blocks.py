@@ -1,5 +1,6 @@
 """Pictures as vectors, and back."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,11 @@ def blocks(picture: ArrayLike, *, block: tuple[int, int] = USUAL_BLOCK) -> NDArr
     return padded.reshape(down, rows, across, -1).transpose(0, 2, 1, 3).reshape(down * across, -1)
 
 
-def picture_of(vectors: NDArray[Any], shape: tuple[int, ...], block: tuple[int, int]) -> NDArray[Any]:
-    (down, across), (rows, columns) = block_grid(shape, block), block
-    padded = vectors.reshape(down, across, rows, -1).transpose(0, 2, 1, 3).reshape(down * rows, across * columns, -1)
+def picture_of(
+    codewords: NDArray[Any], indices: NDArray[Any], shape: tuple[int, ...], block: tuple[int, int]
+) -> NDArray[Any]:
+    """What lies beyond a thin picture is cut from the codewords first, so at most four times its size is made."""
+    (down, across), channels = block_grid(shape, block), math.prod(shape[2:])
+    tiles = codewords.reshape(-1, *block, channels)[:, : shape[0], : shape[1]]
+    padded = tiles[indices.reshape(down, across)].transpose(0, 2, 1, 3, 4).reshape(down * tiles.shape[1], -1, channels)
     return np.ascontiguousarray(padded[: shape[0], : shape[1]]).reshape(shape)

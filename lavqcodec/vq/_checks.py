@@ -56,7 +56,7 @@ def checked_rows(values: ArrayLike, name: str, most_rows: int, *, may_be_empty: 
     single = np.can_cast(array.dtype, np.float32) and (largest == 0 or _SINGLE_RANGE[0] <= largest <= _SINGLE_RANGE[1])
     # The view drops an explicit byte order, which would show in the buffer's format.
     precision = np.float32 if single else np.float64
-    return np.require(array, precision, "CAE").view(precision)
+    return np.require(array, precision, ["C", "A", "E"]).view(precision)
 
 
 def checked_weights(weights: ArrayLike | None, dimensions: int) -> Floats | None:

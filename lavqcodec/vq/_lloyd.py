@@ -59,7 +59,7 @@ def _farthest_in_worst_cells(cells: Cells, count: int) -> Indices:
 def split_codewords(searcher: Searcher, size: int) -> Floats:
     """Double the codebook from the centroid of all, refining each size but the last. The worst cells split first."""
     vectors = searcher.vectors
-    codewords, cells, _ = refine(searcher, vectors[:1], TOLERANCE, 1, "splitting at 1")
+    codewords, cells, _ = refine(searcher, vectors[:1].copy(), TOLERANCE, 1, "splitting at 1")
     while len(farthest := _farthest_in_worst_cells(cells, size - len(codewords))):
         parents = cells.indices[farthest]
         step = (vectors[farthest] - codewords[parents]) * _SPLIT_SHARE

@@ -90,7 +90,8 @@ def _edges_first(request: Request) -> Floats:
     if len(edges) >= request.size:
         return vectors[edges[_spaced(len(edges), request.size, request.offset)]]
     filling = np.random.default_rng(request.seed).choice(shades, request.size - len(edges), replace=False)
-    return vectors[np.concatenate([edges, filling])]
+    chosen: Indices = np.concatenate([edges, filling])
+    return vectors[chosen]
 
 
 def _beyond_threshold(request: Request) -> Floats:

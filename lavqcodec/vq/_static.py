@@ -13,6 +13,7 @@ from lavqcodec._arguments import whole_number
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._container import Block, StreamType
 from lavqcodec._errors import DamagedError, LavqError, LimitError
+from lavqcodec._pictures.geometry import DEFAULT_MAX_PIXELS, Layout, checked_picture
 from lavqcodec.vq._blocks import MOST_BLOCK_SIDE, block_grid, blocks, checked_block, picture_of
 from lavqcodec.vq._checks import MOST_CODEWORDS, Floats, Indices
 from lavqcodec.vq._codebook import Codebook, as_codebook
@@ -20,8 +21,6 @@ from lavqcodec.vq._coding import lsc, nearest
 from lavqcodec.vq._stored import pack, read_body, read_parameters
 from lavqcodec.vq._workers import Progress
 
-MOST_CHANNELS = 4
-USUAL_MAX_OUTPUT = 1 << 30
 _ID_BYTES = 8
 _PARAMETERS = Struct(
     "height" / Int32ul,
@@ -138,10 +137,8 @@ def encode(
     """
     if method not in ("nearest", "lsc"):
         raise ValueError(f'method must be "nearest" or "lsc", not {method!r}')
-    pixels, book = np.asarray(picture), as_codebook(codebook)
-    if pixels.dtype.kind != "u" or pixels.itemsize > 2:
-        raise TypeError(f"a picture holds uint8 or uint16, not {pixels.dtype}")
-    channels = whole_number("the number of channels", pixels.shape[2], 1, MOST_CHANNELS) if pixels.ndim == 3 else 0
+    (pixels, geometry), book = checked_picture(picture), as_codebook(codebook)
+    channels = int(geometry.layout)
     if book.vectors.max() >= 2 * 256**pixels.itemsize:
         raise ValueError(f"the codewords reach {book.vectors.max():.0f}, far beyond {8 * pixels.itemsize}-bit samples")
     block = _block_for(book, block, max(channels, 1))
@@ -162,7 +159,7 @@ def read_plan(source: BinaryIO | Buffer) -> tuple[Plan, Iterator[Block]]:
     plan = Plan(*(fields[name] for name in Plan._fields))
     if not (
         min(plan.shape) >= 1
-        and plan.channels <= MOST_CHANNELS
+        and plan.channels <= Layout.RGBA
         and plan.sample_bytes in (1, 2)
         and all(1 <= side <= MOST_BLOCK_SIDE for side in plan.block)
         and 1 <= plan.size <= MOST_CODEWORDS
@@ -183,22 +180,22 @@ def _separate_codewords(plan: Plan, codebook: Codebook | ArrayLike | None) -> ND
 
 
 def decode(
-    data: Buffer, codebook: Codebook | ArrayLike | None = None, *, max_output: int | None = USUAL_MAX_OUTPUT
+    data: Buffer, codebook: Codebook | ArrayLike | None = None, *, max_pixels: int = DEFAULT_MAX_PIXELS
 ) -> NDArray[Any]:
     """The picture that `encode` coded. `codebook` is needed only if it was not embedded.
 
-    A picture of more than `max_output` bytes, counted in whole blocks, is refused before any of it is read.
+    A picture of more than `max_pixels` raises LavqError before it is allocated.
     """
     plan, body_blocks = read_plan(byte_view(data))
-    if max_output is not None and plan.block_count * plan.block_bytes > whole_number("max_output", max_output, 0):
-        raise LimitError(f"a picture of {plan.width}x{plan.height} is over the limit of {max_output} bytes", 0)
+    if plan.height * plan.width > whole_number("max_pixels", max_pixels, 1):
+        raise LimitError(f"a picture of {plan.width}x{plan.height} is over the limit of {max_pixels} pixels", 0)
     body = np.frombuffer(read_body(body_blocks, plan.body_bytes), np.uint8)
     embedded, packed = np.split(body, [plan.embedded * plan.codebook_bytes])
     codewords = embedded.view(f"<u{plan.sample_bytes}") if plan.embedded else _separate_codewords(plan, codebook)
     indices = _unpacked(packed, plan.block_count, plan.index_bits)
     if indices.max() >= plan.size:
         raise DamagedError("the picture is damaged: an index names no codeword")
-    return picture_of(codewords.reshape(plan.size, -1)[indices], plan.shape, plan.block)
+    return picture_of(codewords, indices, plan.shape, plan.block)
 
 
 def rate(data: Buffer) -> Rate:

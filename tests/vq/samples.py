@@ -2,7 +2,6 @@
 
 import numpy as np
 from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 from scipy.spatial.distance import cdist
 
 STARTS = ["pnn", "scg", "splitting", "ocg", "cbsssv", "cbcd", "cbef", "threshold"]
@@ -33,6 +32,8 @@ def sorted_rows(rows):
     return rows[np.lexsort(rows.T[::-1])]
 
 
-def tables_full_of_ties(rows, dimensions):
-    dtype = st.sampled_from([np.int8, np.int64])  # which are worked on as float32 and float64
-    return arrays(dtype, st.tuples(rows, dimensions), elements=st.integers(-3, 3), fill=st.nothing())
+@st.composite
+def tables_full_of_ties(draw, rows, dimensions):
+    dtype = draw(st.sampled_from([np.int8, np.int64]))  # which are worked on as float32 and float64
+    random, reach = np.random.default_rng(draw(st.integers(0, 999))), draw(st.integers(1, 4))
+    return random.integers(-reach, reach, (draw(rows), draw(dimensions)), dtype)

@@ -96,7 +96,7 @@ def test_a_missing_or_wrong_codebook_is_named():
     [
         (PICTURE.astype(float), BOOK, TypeError, "uint8 or uint16"),
         (PICTURE[0], BOOK, ValueError, "shape"),
-        (PICTURE[:0], BOOK, ValueError, "shape"),
+        (PICTURE[:0], BOOK, ValueError, "high"),
         (np.dstack([PICTURE] * 3), BOOK, ValueError, "another block or number of channels"),
         (PICTURE, BOOK.vectors * 256, ValueError, "beyond 8-bit samples"),
     ],
@@ -111,7 +111,7 @@ def test_a_huge_or_newer_picture_is_refused_from_its_header():
     with pytest.raises(LimitError):
         vq.decode(wrap(Header(StreamType.VQ_PICTURE, 0, parameters), b""))
     with pytest.raises(LavqError, match="not what its header announces"):
-        vq.decode(wrap(Header(StreamType.VQ_PICTURE, 0, parameters), b""), max_output=None)
+        vq.decode(wrap(Header(StreamType.VQ_PICTURE, 0, parameters), b""), max_pixels=2**62)
     with pytest.raises(NewerVersionError):
         vq.decode(wrap(Header(StreamType.VQ_PICTURE, 1, parameters), b""))
 
