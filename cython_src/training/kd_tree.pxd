@@ -45,14 +45,14 @@ cdef inline Axis _widest_axis(Table rows, const uint64_t* keys, size_t count, do
     return Axis(widest, value_at(rows, origin, widest))
 
 
-cdef inline uint64_t _key(double value, uint32_t row) noexcept nogil:
+cdef inline uint64_t key_of(double value, uint32_t row) noexcept nogil:
     cdef uint64_t bits = 0
     memcpy(&bits, &value, sizeof(bits))
     bits ^= <uint64_t>(-<int64_t>(bits >> 63)) | (<uint64_t>1 << 63)  # now ordered as the values are
     return (bits >> 32 << 32) | row
 
 
-cdef inline void _select(uint64_t* keys, size_t count, size_t rank) noexcept nogil:
+cdef inline void select_smallest(uint64_t* keys, size_t count, size_t rank) noexcept nogil:
     """Put the `rank` smallest keys first."""
     cdef uint64_t pivot, key, low, high, dice = count
     cdef size_t below, index
@@ -85,8 +85,8 @@ cdef inline size_t split_node(Table rows, uint64_t* keys, size_t count, double* 
     cdef Axis axis = _widest_axis(rows, keys, count, scratch)
     cdef size_t lower = buckets_for(count) // 2 * BUCKET, index
     for index in range(count):
-        keys[index] = _key(value_at(rows, <uint32_t>keys[index], axis.column) - axis.origin, <uint32_t>keys[index])
-    _select(keys, count, lower)
+        keys[index] = key_of(value_at(rows, <uint32_t>keys[index], axis.column) - axis.origin, <uint32_t>keys[index])
+    select_smallest(keys, count, lower)
     return lower
 
 

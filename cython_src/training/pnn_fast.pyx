@@ -1,17 +1,19 @@
 """Fast PNN's steps (Equitz, section II.B). Calls on different parts of a tree may run side by side."""
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy
 
+from support.machine cimport prefetch
 from support.span cimport Span, readable, writable
 from training.clusters cimport Clusters, clusters_of, merge_clusters
-from training.kd_tree cimport BUCKET, buckets_for, sort_into_buckets, split_node
+from training.kd_tree cimport BUCKET, buckets_for, key_of, select_smallest, sort_into_buckets, split_node
 from training.table cimport Table, row_bytes, row_start, squared_distance, table_of
 
 
 cdef enum:
     PAIRS = BUCKET * (BUCKET - 1) // 2
+    CACHE_LINE = 64
 
 
 cdef struct Bucket:
@@ -81,6 +83,15 @@ cdef void merge_candidate(Tree* tree, size_t number) noexcept nogil:
     choose_candidate(tree, number)
 
 
+cdef inline void prefetch_bucket(Tree* tree, size_t number) noexcept nogil:
+    cdef Table centroids = tree.clusters.centroids
+    cdef size_t size = min(<size_t>BUCKET, centroids.rows - number * BUCKET) * row_bytes(centroids), line
+    for line in range(size // CACHE_LINE):
+        prefetch(<char*>row_start(centroids, number * BUCKET) + line * CACHE_LINE)
+    for line in range(sizeof(Bucket) // CACHE_LINE + 1):
+        prefetch(<char*>&tree.buckets[number] + line * CACHE_LINE)
+
+
 def split(centroids, keys, scratch):
     """Split one node of the tree and return the size of its lower part."""
     cdef Table rows = table_of(centroids)
@@ -112,11 +123,37 @@ def fill_buckets(centroids, sizes, keys, size_t start, tuple tree, scratch):
             choose_candidate(&new, number)
 
 
+def choose_cheapest(costs, size_t most, double allowance, chosen):
+    """Put up to `most` buckets with the cheapest candidates first in `chosen`, which has room for all.
+
+    Returns their number and their total cost, which is within `allowance`.
+    """
+    cdef const double* prices = <const double*>readable(costs).start
+    cdef uint64_t* keys = <uint64_t*>writable(chosen).start
+    cdef size_t buckets = len(costs), count = 0, index
+    cdef double total
+    with nogil:
+        for index in range(buckets):
+            keys[count] = key_of(prices[index], <uint32_t>index)
+            count += prices[index] < INFINITY
+        most = min(most, count)
+        while True:
+            select_smallest(keys, count, most)
+            count, total = most, 0
+            for index in range(count):
+                total += prices[<uint32_t>keys[index]]
+            if total <= allowance or count == 0:
+                break
+            most //= 2
+    return count, total
+
+
 def merge_candidates(tuple tree, chosen):
     """Merge the candidate of each chosen bucket, and find its next one."""
     cdef Tree parts = tree_of(tree)
-    cdef const int64_t* numbers = <const int64_t*>readable(chosen).start
+    cdef const uint64_t* keys = <const uint64_t*>readable(chosen).start
     cdef size_t count = len(chosen), index
     with nogil:
         for index in range(count):
-            merge_candidate(&parts, numbers[index])
+            prefetch_bucket(&parts, <uint32_t>keys[min(index + 1, count - 1)])
+            merge_candidate(&parts, <uint32_t>keys[index])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lavqcodec._kernels import pnn_exact, pnn_fast
-from lavqcodec.vq._checks import Floats, Indices
+from lavqcodec.vq._checks import Floats
 from lavqcodec.vq._panels import panels_of
 from lavqcodec.vq._workers import MOST_EFFORT, Workers
 
@@ -16,8 +16,8 @@ _FINISH_PER_CODEWORD = 4
 _PASSES_PER_TREE = 6  # they leave five clusters in the average bucket
 _LEAST_SHARE_MERGED = 0.01  # a tree that yields less has met the limit on distortion
 _SUBTREE_VALUES = (1 << 14, 1 << 20)  # the least that is worth a thread, and the most for one call
-_EFFORT_OF_A_MERGE = 64  # for each coordinate
-_LEAST_SHARE_LIVE = 0.75  # of the clusters in an exact search, before the gaps are closed
+_EFFORT_OF_A_MERGE = 192  # for each coordinate
+_LEAST_SHARE_LIVE = 0.5  # of the clusters in an exact search, before the gaps are closed
 _GONE = np.uint32(0xFFFFFFFF)  # a partner's size that no cluster has, so that it is searched for again
 _ROUNDING_MARGIN = 1e-5
 
@@ -60,31 +60,16 @@ class _Clusters:
     def merge_within_buckets(self, goal: int) -> None:
         """Balance a new k-d tree, then in each of a few passes merge the cheaper half of its buckets' candidates."""
         tree, costs = self._build_tree()
-        effort = self.centroids.shape[1] * _EFFORT_OF_A_MERGE
+        chosen = np.empty(len(costs), np.uint64).data
         for _ in range(_PASSES_PER_TREE):
-            chosen = self._cheapest(costs, min(-(-len(costs) // 2), self.live - goal))
-            self._allowance -= float(costs[chosen].sum())
+            most = min(-(-len(costs) // 2), self.live - goal)
+            count, cost = pnn_fast.choose_cheapest(costs, most, self._allowance, chosen)
+            effort = self.centroids.shape[1] * _EFFORT_OF_A_MERGE
+            self._workers.spread(lambda part: pnn_fast.merge_candidates(tree, chosen[part]), count, effort)
+            self._allowance -= cost
+            self._count_merges(count)
 
-            def merge(part: slice, chosen: Indices = chosen) -> None:
-                pnn_fast.merge_candidates(tree, chosen[part].data)
-
-            self._workers.spread(merge, len(chosen), effort)
-            self._count_merges(len(chosen))
-            if self.live == goal or not len(chosen):
-                break
-
-    def _cheapest(self, costs: Floats, count: int) -> Indices:
-        """Up to `count` buckets, as the allowance permits. Ties go by number: argpartition's order varies by CPU."""
-        limit = np.partition(costs, count - 1)[count - 1]
-        chosen = np.flatnonzero(costs < limit)
-        if limit < math.inf:  # the cost of a bucket with one cluster
-            chosen = np.concatenate([chosen, np.flatnonzero(costs == limit)[: count - len(chosen)]])
-        if costs[chosen].sum() > self._allowance:
-            chosen = chosen[np.argsort(costs[chosen], kind="stable")]
-            chosen = chosen[np.cumsum(costs[chosen]) <= self._allowance]
-        return chosen
-
-    def _build_tree(self) -> tuple[tuple[memoryview, ...], Floats]:
+    def _build_tree(self) -> tuple[tuple[memoryview, ...], memoryview]:
         """Rearrange the clusters bucket by bucket. Returns what the kernel needs, and each candidate's cost."""
         centroids, sizes, dimensions = self.centroids, self.sizes, self.centroids.shape[1]
         keys = np.flatnonzero(sizes).astype(np.uint64)
@@ -110,7 +95,7 @@ class _Clusters:
         while self.live // len(nodes) > subtree:
             nodes = [half for pair in self._workers.map(halves, nodes) for half in pair]
         self._workers.map(finish, nodes)
-        return tree, costs
+        return tree, costs.data
 
     def merge_exactly(self, goal: int) -> None:
         costs, partners, partner_sizes = np.empty(len(self.sizes)), *np.zeros((2, len(self.sizes)), np.uint32)

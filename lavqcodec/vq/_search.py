@@ -9,7 +9,7 @@ from lavqcodec.vq._checks import Floats, Indices
 from lavqcodec.vq._panels import LANES, panels_of
 from lavqcodec.vq._workers import Workers
 
-_AXIS_SAMPLE = 512
+_AXIS_SAMPLE = 256
 _POWER_STEPS = 4
 _EFFORT_OF_A_SEARCH = 512  # besides its comparisons
 

@@ -29,7 +29,7 @@ from lavqcodec.vq._search import Searcher
 from lavqcodec.vq._starts import STARTS, Request
 from lavqcodec.vq._workers import Progress, Workers, pieces
 
-_SAMPLE_PER_CODEWORD = 4
+_SAMPLE_PER_CODEWORD = 2
 
 
 class _Training:

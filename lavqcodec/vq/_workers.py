@@ -1,5 +1,6 @@
 """Runs kernel calls on threads, in pieces short enough for progress reports and Ctrl-C."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self, TypeVar
@@ -30,7 +31,7 @@ class Workers:
             raise TypeError("progress must be a function of a stage's name and the share of it that is done")
         self.threads = thread_count(threads)
         self._progress = progress
-        self._pool = ThreadPoolExecutor(self.threads, "lavq-vq")  # it starts threads only when they are needed
+        self._pool = ThreadPoolExecutor(max(self.threads - 1, 1), "lavq-vq")  # which starts threads only on demand
 
     def __enter__(self) -> Self:
         return self
@@ -43,12 +44,30 @@ class Workers:
             self._progress(stage, share)
 
     def map(self, work: Callable[[Item], Result], items: Sequence[Item], stage: str | None = None) -> list[Result]:
-        results = []
-        for result in map(work, items) if self.threads == 1 or len(items) == 1 else self._pool.map(work, items):
-            results.append(result)
-            self.report(stage, len(results) / len(items))
-        return results
+        """The calling thread works too, so no time is lost while another wakes."""
+        waiting, results = deque(enumerate(items)), dict[int, Result]()
+
+        def take_turns(stage: str | None) -> None:
+            while True:
+                try:
+                    number, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[number] = work(item)
+                self.report(stage, len(results) / len(items))
+
+        helpers = [self._pool.submit(take_turns, None) for _ in range(min(self.threads, len(items)) - 1)]
+        try:
+            take_turns(stage)
+        finally:
+            waiting.clear()  # after an error or Ctrl-C, the helpers stop at their next turn
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+        if helpers:
+            self.report(stage, 1.0)
+        return [results[number] for number in range(len(items))]
 
     def spread(self, work: Callable[[slice], object], count: int, effort_each: int, stage: str | None = None) -> None:
-        """Do `work` on slices that cover range(count). Two for each thread even out uneven ones."""
-        self.map(work, pieces(count, effort_each, 1 if self.threads == 1 else 2 * self.threads), stage)
+        """Do `work` on slices that cover range(count). Several for each thread even out uneven ones."""
+        self.map(work, pieces(count, effort_each, 1 if self.threads == 1 else 4 * self.threads), stage)
