@@ -3,7 +3,6 @@
 import math
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from pathlib import PurePath
 from typing import TypeVar
 
@@ -147,23 +146,29 @@ def lsc_tables(pictures: Pictures, report: Report) -> Iterator[Table]:
         yield Table(f"LSC table {number}: {name}", note if number == 1 else "As in table 1.", columns, rows)
 
 
+def _paper_level(picture: Picture, mse: float, flat_start: bool) -> tuple[float | None, float | None]:
+    """The mean squared error reached, and the bits for each pixel."""
+    try:
+        coded = image.encode(picture, level="paper", mse=mse, flat_start=flat_start)
+    except ValueError:  # no allowance reaches the goal
+        return None, None
+    return measure(picture, image.decode(coded)).mse, 8 * len(coded) / picture.size
+
+
 def entropy_table(pictures: Pictures, report: Report) -> Iterator[Table]:
     rows: list[Row] = []
     for name, picture in pictures.items():
         report()
-        their_lbg, their_mse, their_rate = _known(published.DETAIL_FIGURES, name) or _NO_FIGURES
-        lbg_mse, mse, rate = vq.lbg(vq.blocks(picture), _SIZE, init="splitting").distortion, None, None
-        with suppress(ValueError):  # no allowance reaches the goal
-            coded = image.encode(picture, level="paper", mse=their_mse or lbg_mse)
-            mse, rate = measure(picture, image.decode(coded)).mse, 8 * len(coded) / picture.size
+        printed = _known(published.DETAIL_FIGURES, name) or _NO_FIGURES
+        lbg_mse = vq.lbg(vq.blocks(picture), _SIZE, init="splitting").distortion
+        empty, flat = (_paper_level(picture, printed[1] or lbg_mse, flat_start) for flat_start in (False, True))
         entropy = Figure(global_entropy(picture) / picture.size, 3, _known(published.PIXEL_ENTROPIES, name))
-        rows.append(
-            (name, entropy, Figure(lbg_mse, 1, their_lbg), Figure(mse, 1, their_mse), Figure(rate, 2, their_rate))
-        )
+        rows.append((name, entropy, *map(Figure, (lbg_mse, *empty), (1, 1, 2), printed), Figure(flat[1], 2)))
     yield Table(
         "LAVQ table 1, and the figures of section VII.B",
         "LBG has 256 codewords of 4x4 from splitting: 0.5 bits/pixel without its codebook. Level `paper` is set to "
-        "the published MSE where there is one, and otherwise to LBG's.",
-        ("picture", "pixel entropy, bits", "LBG MSE", "LAVQ MSE", "LAVQ bits/pixel"),
+        "the published MSE where there is one, and otherwise to LBG's. It starts with an empty codebook, as in the "
+        "paper; the last column is its usual start, with flat codewords.",
+        ("picture", "pixel entropy, bits", "LBG MSE", "LAVQ MSE", "LAVQ bits/pixel", "with flat start"),
         rows,
     )
