@@ -1,4 +1,4 @@
-"""How time grows with the input's size, how it shrinks with a second thread, and what the hardest inputs cost.
+"""What a second thread gains on a large input. The hard inputs that telemetry.py times are also made here.
 
 python benchmarks/scaling.py CORPUS [LEVEL]
 """
@@ -8,14 +8,13 @@ import struct
 import sys
 import time
 from pathlib import Path
-from statistics import geometric_mean
 
 import lavqcodec as lavq
 
 MB = 10**6
 
 
-def speeds(data, level, threads=1):
+def speeds(data, level, threads):
     """MB/s by the wall clock, encoding and decoding."""
     start = time.perf_counter()
     packed = lavq.compress(data, level=level, threads=threads)
@@ -39,22 +38,13 @@ def row(label, encode, decode, unit=".1f"):
     print(f"| {label} | {encode:{unit}} | {decode:{unit}} |", flush=True)
 
 
-def main(corpus, level="fast"):
-    files = [path.read_bytes() for path in sorted(Path(corpus).glob("packets/*"))]
-    joined = b"".join(files)
-    large = memoryview(joined * (200 * MB // len(joined) + 1))
-    print(f"| input, level {level} | encode MB/s | decode MB/s |\n|---|---|---|")
-    row(
-        "packet files, geometric mean", *map(geometric_mean, zip(*(speeds(data, level) for data in files), strict=True))
-    )
-    for label, data in hard_inputs(4 * MB).items():
-        row(f"4 MB, {label}", *speeds(data, level))
-    for size in (10, 100, 200):
-        one = speeds(large[: size * MB], level)
-        row(f"{size} MB of the packet files, repeated", *one)
-    two = speeds(large[: 200 * MB], level, threads=2)
-    row("200 MB, two threads", *two)
-    row("two threads over one", two[0] / one[0], two[1] / one[1], ".2f")
+def main(corpus, level="default"):
+    joined = b"".join(path.read_bytes() for path in sorted(Path(corpus).glob("packets/*")))
+    data = memoryview(joined * (200 * MB // len(joined) + 1))[: 200 * MB]
+    print(f"| 200 MB, level {level} | encode | decode |\n|---|---|---|")
+    row("one thread, MB/s", *(one := speeds(data, level, threads=1)))
+    row("two threads, MB/s", *(two := speeds(data, level, threads=2)))
+    row("two over one", two[0] / one[0], two[1] / one[1], ".2f")
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ class SegmentEncoder:
             framer_memory,
             plan.shares.block,
             effort=0 if level is FAST else 1,
-            variants=level is not PAPER and not (self._filter or plan.primer),
+            variants=level not in (PAPER, FAST) and not (self._filter or plan.primer),
             checksums=level not in (PAPER, FAST) and not self._filter,
         )
         self._model_is_fresh = True
