@@ -82,7 +82,9 @@ def test_allocation_stays_under_the_budget_on_both_sides(level, budget, name):
 def test_no_record_kernel_allocates_behind_tracemallocs_back():
     sources = Path(__file__).parents[2] / "cython_src"
     files = [
-        path for folder in ("codebook", "entropy", "framing", "mixing", "records") for path in (sources / folder).rglob("*.*")
+        path
+        for folder in ("codebook", "entropy", "fast", "framing", "lossy", "mixing", "records")
+        for path in (sources / folder).rglob("*.*")
     ]
     assert files and [path.name for path in files if re.search(r"\b(malloc|calloc|realloc)\b", path.read_text())] == []
 
