@@ -8,7 +8,6 @@ from libc.stdint cimport int16_t, int32_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from entropy.range_coder cimport Coder, code_bit
-from support.knobs cimport K
 
 
 cdef extern from "entropy/quads.h" nogil:
@@ -37,6 +36,11 @@ cdef enum:
     SQUASH_SHIFT = 1  # neighbouring logits share an entry
     SQUASH_ENTRIES = 4096
     WEIGHT_ONE_BITS = 12
+    DEFAULT_FIRST_WEIGHT = 1408
+    MAX_FIRST_WEIGHT = 512
+    DEFAULT_SLOWNESS = 3  # of the weights
+    MAX_SLOWNESS = 4
+    GROWTH_SHARE = 8  # the table doubles when an eighth of its counters have been started
 
 
 cdef struct Mixer:
@@ -49,7 +53,6 @@ cdef struct Mixer:
     uint32_t shared_mask
     uint32_t local_mask
     uint32_t claims  # counters started since the table last grew
-    uint32_t decisions
 
 
 cdef struct DefaultLevel:
@@ -91,18 +94,18 @@ cdef inline void draw_squash(uint16_t* squash) noexcept nogil:
 cdef inline void reset_mixer(Mixer* mixer, int inputs) noexcept nogil:
     cdef uint32_t rows = min(mixer.most_rows, <uint32_t>FIRST_ROWS), index
     mixer.row_mask = rows - 1
-    mixer.claims = mixer.decisions = 0
+    mixer.claims = 0
     memset(mixer.counters, BLANK_COUNTER_BYTE, rows * inputs * LINE_SLOTS * sizeof(uint32_t))
     if inputs == MAX_INPUTS:
         memset(mixer.local_weights, 0, (mixer.local_mask + 1) * inputs * sizeof(uint32_t))
     for index in range((mixer.shared_mask + 1) * inputs):
-        mixer.shared_weights[index] = (K[3] << WEIGHT_ONE_BITS) // (10 * inputs) << 16
+        mixer.shared_weights[index] = (MAX_FIRST_WEIGHT if inputs == MAX_INPUTS else DEFAULT_FIRST_WEIGHT) << 16
 
 
 cdef inline void grow_counters(Mixer* mixer, Level* level) noexcept nogil:
     """The table doubles as it fills, so short inputs touch little memory. Both halves keep what was learnt."""
     cdef size_t slots = <size_t>(mixer.row_mask + 1) * input_count(level) * LINE_SLOTS
-    if mixer.claims > slots >> K[4] and mixer.row_mask + 1 < mixer.most_rows:
+    if mixer.claims > slots // GROWTH_SHARE and mixer.row_mask + 1 < mixer.most_rows:
         memcpy(mixer.counters + slots, mixer.counters, slots * sizeof(uint32_t))
         mixer.row_mask = 2 * mixer.row_mask + 1
         mixer.claims = 0
@@ -136,18 +139,17 @@ cdef inline int code_decision(
     for quad in range(quad_total):
         claims += quad_read(quads + quad, mixer.counters, level.lines + 4 * quad, level.checks + 4 * quad, node)
     mixer.claims += claims
-    mixer.decisions += 1
 
     cdef int32_t logit = quad_weigh(quads, quad_total, shared, local) >> WEIGHT_ONE_BITS
     logit = max(min(logit, <int32_t>LOGIT_LIMIT), -<int32_t>LOGIT_LIMIT)
     cdef int32_t chance = mixer.squash[(logit + LOGIT_LIMIT) >> SQUASH_SHIFT]
     bit = code_bit(coder, chance, bit)
 
-    cdef int32_t error = (bit << 16) - chance
+    cdef int16_t error = ((bit << 16) - chance) >> (MAX_SLOWNESS if Level is MaxLevel else DEFAULT_SLOWNESS)
     for quad in range(quad_total):
-        quad_train(quads + quad, shared + 4 * quad, error * K[6] >> 8)
+        quad_train(quads + quad, shared + 4 * quad, error)
         if Level is MaxLevel:
-            quad_train(quads + quad, local + 4 * quad, error * K[7] >> 8)
+            quad_train(quads + quad, local + 4 * quad, error)
         quad_count(quads + quad, bit)
     return bit
 
@@ -161,6 +163,11 @@ cdef inline uint32_t code_nibble(
     for place in range(bits - 1, -1, -1):
         node = 2 * node + code_decision(coder, mixer, level, node, weight_set, (value >> place) & 1)
     return node - (1 << bits)
+
+
+cdef inline void nudge(uint16_t* chance, int bit, int slowness) noexcept nogil:
+    """Move a chance towards the bit. It stays within 1..65535."""
+    chance[0] += ((-bit & (0xFFFF - (1 << slowness))) + (1 << slowness) - chance[0]) >> slowness
 
 
 cdef inline int code_flag(Coder* coder, uint16_t* chance, int bit) noexcept nogil:

@@ -20,7 +20,7 @@
 #define QUAD_AIM_AT_ONE 65528
 
 /* By count: how far a counter moves, in 1/256ths. */
-static uint8_t QUAD_RATES[16] = {171, 102, 73, 57, 47, 39, 34, 30, 27, 24, 21, 18, 15, 12, 9, 6};
+static const uint8_t QUAD_RATES[16] = {171, 102, 73, 57, 47, 39, 34, 30, 27, 24, 21, 18, 15, 12, 9, 7};
 
 static inline int32_t quad_log(uint32_t value) {
     int whole = lavq_bit_length(value) - 1;

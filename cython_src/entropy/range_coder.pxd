@@ -8,6 +8,8 @@ Neither side leaves its buffer: an encoder counts the bytes that did not fit, an
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
+from support.machine cimport bit_length
+
 
 cdef enum:
     PROBABILITY_BITS = 16
@@ -93,6 +95,11 @@ cdef inline bint overran(Coder* coder) noexcept nogil:
         return coder.position > coder.size
     else:
         return coder.position > coder.size + WINDOW_BYTES
+
+
+cdef inline size_t bits_coded(Coder* coder) noexcept nogil:
+    """In whole bits, from an arbitrary start. The difference between two readings is the same on both sides."""
+    return 8 * coder.position - bit_length(coder.range)
 
 
 cdef inline void _narrow(Coder* coder, uint64_t start, uint64_t width) noexcept nogil:

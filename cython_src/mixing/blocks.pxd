@@ -1,14 +1,15 @@
 """Coding a block, record by record."""
 
-from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from entropy.mixer cimport Level, MaxLevel, code_flag, digest
 from entropy.range_coder cimport Coder, Decoder, Encoder, overran
-from mixing.fields cimport Ledger, code_fields, code_loose, looks_like_noise
+from mixing.fields cimport code_fields, code_loose
 from mixing.headers cimport code_kind, code_length, code_plan
-from mixing.history cimport NEAREST, kept_distance, longest_piece, make_room, position
+from mixing.history cimport kept_distance, longest_piece, make_room, position
 from mixing.kinds cimport Kind, PastRecord, columns_of, find_kind, past_record, provide_columns, remembered
+from mixing.ledger cimport Ledger
 from mixing.planner cimport Plan, propose_plan
 from mixing.samples cimport Ahead
 from mixing.state cimport Model
@@ -17,8 +18,7 @@ from support.span cimport Span
 
 
 cdef enum:
-    LOOSE_PIECE = 4096  # each is judged to be noise or not
-    LEAST_NOISE_BYTES = 256
+    LOOSE_PIECE = 4096  # the counter table may grow between pieces
     CREDIT_PER_BYTE = 16  # runs that the planner may scan for each byte coded
     MOST_CREDIT = 1 << 22
 
@@ -45,12 +45,6 @@ cdef inline void _end_piece(Coder* coder, Model* model, Block* block, uint32_t l
         block.out = Span(block.out.start + length, block.out.size - length)
 
 
-cdef inline bint _code_noise_flag(Coder* coder, Model* model, uint32_t length) noexcept nogil:
-    if length < LEAST_NOISE_BYTES:
-        return False
-    return code_flag(coder, &model.is_noise, Coder is Encoder and looks_like_noise(model.history.cursor, length))
-
-
 cdef inline void _code_loose_pieces(
     Coder* coder, Model* model, Level* level, Block* block, uint32_t length
 ) noexcept nogil:
@@ -58,12 +52,14 @@ cdef inline void _code_loose_pieces(
     while length:
         piece = min(length, <uint32_t>LOOSE_PIECE, longest_piece(&model.history))
         _begin_piece(coder, model, block, piece)
-        code_loose(coder, model, level, &block.ledger, piece, _code_noise_flag(coder, model, piece))
+        code_loose(coder, model, level, &block.ledger, piece)
         _end_piece(coder, model, block, piece)
         length -= piece
 
 
-cdef inline uint32_t _distance_to(const Model* model, const Kind* kind, uint32_t lag, uint32_t otherwise) noexcept nogil:
+cdef inline uint32_t _distance_to(
+    const Model* model, const Kind* kind, uint32_t lag, uint32_t otherwise
+) noexcept nogil:
     if lag >= remembered(&model.kinds, kind):
         return otherwise
     return kept_distance(&model.history, position(&model.history) - past_record(&model.kinds, kind, lag).position)
@@ -93,7 +89,8 @@ cdef inline uint32_t _code_record(
     name[0] = code_kind(coder, model, level, name[0])
     model.kind = digest(name[0] + 1)
     cdef Kind* kind = find_kind(&model.kinds, name[0])
-    length = code_length(coder, model, level, kind, past_record(&model.kinds, kind, 0).length if kind.seen else 0, length)
+    cdef uint32_t length_above = past_record(&model.kinds, kind, 0).length if kind.seen else 0
+    length = code_length(coder, model, level, kind, length_above, length)
     if Coder is Decoder:
         if length == 0 or length > block.out.size:
             return 0
@@ -104,16 +101,16 @@ cdef inline uint32_t _code_record(
     cdef uint32_t piece = min(length, longest_piece(&model.history))
     cdef Plan plan = Plan(0, 0)
     provide_columns(&model.kinds, kind, piece)
-    cdef bint planned = Coder is Encoder and propose_plan(model, kind, &block.ahead, block.hints, Level is MaxLevel, &plan)
-    if code_flag(coder, model.plan_comes + (kind.seen > 0), planned) and not code_plan(coder, model, level, kind, &plan):
-        return 0
+    cdef bint planned = False
+    if Coder is Encoder:
+        planned = propose_plan(model, kind, &block.ahead, block.hints, Level is MaxLevel, &plan)
+    if code_flag(coder, model.plan_comes + (kind.seen > 0), planned):
+        if not code_plan(coder, model, level, kind, &plan):
+            return 0
     _begin_piece(coder, model, block, piece)
     _begin_record(model, kind, length)
-    if _code_noise_flag(coder, model, piece):
-        code_loose(coder, model, level, &block.ledger, piece, True)
-    else:
-        code_fields(coder, model, level, &block.ledger, columns_of(&model.kinds, kind), kind.column_count, piece)
-        kind.follower_lead = model.follower_lead
+    code_fields(coder, model, level, &block.ledger, columns_of(&model.kinds, kind), kind.column_count, piece)
+    kind.follower_lead = model.follower_lead
     _end_piece(coder, model, block, piece)
     _code_loose_pieces(coder, model, level, block, length - piece)
     return length
@@ -123,9 +120,10 @@ cdef inline bint _code_block_end(Coder* coder, Model* model, size_t records, bin
     return code_flag(coder, model.block_ends + min(records, <size_t>2), ends)
 
 
-cdef inline void encode_block(
+cdef inline bint encode_block(
     Encoder* coder, Model* model, Level* level, Block* block, const Run* runs, size_t run_count
 ) noexcept nogil:
+    """False if the payload does not fit."""
     cdef size_t records = 0, index
     cdef uint32_t done
     cdef uint16_t name
@@ -135,11 +133,11 @@ cdef inline void encode_block(
         for done in range(runs[index].count):
             block.ahead.done_in_run = done
             _code_block_end(coder, model, records, False)
-            _code_record(coder, model, level, block, &name, runs[index].length)
+            if not _code_record(coder, model, level, block, &name, runs[index].length) or overran(coder):
+                return False
             records += 1
-            if overran(coder):
-                return
     _code_block_end(coder, model, records, True)
+    return True
 
 
 cdef inline Py_ssize_t decode_block(

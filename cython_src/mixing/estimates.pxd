@@ -5,10 +5,9 @@ from libc.string cimport memset
 
 from mixing.samples cimport Sample, Samples
 from mixing.shapes cimport (
-    exponent_of, float_to_fixed, is_float, last_place, load_field, magnitude, sign_extended, width_of,
+    HEADROOM, exponent_of, float_to_fixed, is_float, last_place, load_field, magnitude, sign_extended, width_of,
 )
 from support.machine cimport bit_length, load16
-from support.knobs cimport K
 
 
 cdef enum:
@@ -17,6 +16,9 @@ cdef enum:
     TRIED_PREDICTORS = 3
     BY_LEFT = 2
     FOLLOWER_SLOTS = 2048
+    MOST_NOVELTY = 1950  # 7.6 bits for a byte that is new to its column
+    LANE_COST = 3000  # keeps a few lucky samples from making a number of noise
+    VARYING_SHARE = 4  # a byte varies if it is unforeseen in more than a quarter of the samples
     # Measured quantities lie between about 1e-15 and 1e15.
     LEAST_LIKELY_EXPONENT = 77
     MOST_LIKELY_EXPONENT = 177
@@ -45,7 +47,7 @@ cdef inline int32_t symbol_cost(
 ) noexcept nogil:
     cdef uint8_t[256] counts
     cdef int32_t[2] hits, others  # by whether the byte to the left was a hit
-    cdef int32_t followed = 0, misses = 0, distinct = 0, cost = 0
+    cdef int32_t followed = 0, misses = 0, distinct = 0, cost = 0, novelty
     cdef uint32_t index, key
     cdef const Sample* sample
     cdef const uint8_t* at
@@ -71,19 +73,25 @@ cdef inline int32_t symbol_cost(
         if counts[at[0]]:
             cost += log_of(misses + distinct) - log_of(counts[at[0]])
         else:
-            cost += log_of(misses + distinct + 1) - log_of(distinct + 1) + min(K[52], log_of(context.total + 256) - log_of(context.counts[at[0]] + 1) - K[81])
+            novelty = log_of(context.total + 256) - log_of(context.counts[at[0]] + 1) - BIT
+            cost += log_of(misses + distinct + 1) - log_of(distinct + 1) + min(novelty, <int32_t>MOST_NOVELTY)
             context.counts[at[0]] += 1
             context.total += 1
             distinct += 1
         counts[at[0]] += 1
         misses += 1
-    varies[0] = followed + misses > 0
+    varies[0] = misses * VARYING_SHARE > <int32_t>samples.count
     cost = min(cost, misses * 8 * BIT) + _choice_cost(followed, misses)
     return cost + _choice_cost(hits[0], others[0]) + _choice_cost(hits[1], others[1])
 
 
-cdef inline int32_t number_cost(const Samples* samples, uint32_t offset, uint32_t shape, uint32_t stride, bint* along) noexcept nogil:
-    """The best of a few predictors, each costed by its errors' bit lengths and by how much those spread."""
+cdef inline int32_t number_cost(
+    const Samples* samples, uint32_t offset, uint32_t shape, uint32_t stride, bint* along
+) noexcept nogil:
+    """The best of a few predictors, each costed by its errors' bit lengths and by how much those spread.
+
+    `along` is set if the field one stride to the left predicts about as well as any, as it does in an array.
+    """
     cdef int32_t[TRIED_PREDICTORS] sums, squares, lengths
     cdef uint64_t[TRIED_PREDICTORS] errors
     cdef int32_t hits = 0, misses = 0, cost = UNFIT, bits, unheld = 0, spread, scale = 0
@@ -92,7 +100,7 @@ cdef inline int32_t number_cost(const Samples* samples, uint32_t offset, uint32_
     cdef const Sample* sample
     cdef int tried, least_exponent
     stride = max(stride, width)
-    for tried in range(TRIED_PREDICTORS):
+    for tried in range(<int>TRIED_PREDICTORS):
         sums[tried] = squares[tried] = lengths[tried] = 0
     for index in range(samples.count):
         sample = samples.items + index
@@ -109,14 +117,14 @@ cdef inline int32_t number_cost(const Samples* samples, uint32_t offset, uint32_
         if is_float(shape):
             if <uint32_t>(value << 1) and not LEAST_LIKELY_EXPONENT <= exponent_of(value) <= MOST_LIKELY_EXPONENT:
                 return UNFIT
-            least_exponent = max(exponent_of(value), exponent_of(previous)) - 26
+            least_exponent = max(exponent_of(value), exponent_of(previous)) - HEADROOM
             value = float_to_fixed(value, least_exponent)
             previous, before = float_to_fixed(previous, least_exponent), float_to_fixed(before, least_exponent)
             left = float_to_fixed(left, least_exponent)
             unheld, scale = last_place(magnitude(value)), least_exponent
         errors[0], errors[1] = value - previous, value - 2 * previous + before
         errors[2] = value - left
-        for tried in range(TRIED_PREDICTORS):
+        for tried in range(<int>TRIED_PREDICTORS):
             bits = bit_length(magnitude(errors[tried] if is_float(shape) else sign_extended(errors[tried], shape)))
             bits = max(bits, unheld)
             lengths[tried] += bits - unheld
@@ -125,11 +133,11 @@ cdef inline int32_t number_cost(const Samples* samples, uint32_t offset, uint32_
     along[0] = False
     if misses == 0:
         return 0 if hits else UNFIT
-    for tried in range(TRIED_PREDICTORS):
+    for tried in range(<int>TRIED_PREDICTORS):
         # The entropy of a bell curve is half the log of 17 times its variance.
         spread = (<int64_t>squares[tried] * misses - <int64_t>sums[tried] * sums[tried]) * 17 * 16 // (misses * misses)
         bits = lengths[tried] * BIT + misses * (log_of(spread + 16) - 4 * BIT) // 2
         if tried == BY_LEFT:
-            along[0] = bits < cost + misses * K[64] + K[65] and hits <= misses * K[66] >> 2
+            along[0] = bits < cost + misses * BIT // 2 + 2 * BIT and hits <= misses
         cost = min(cost, bits)
-    return cost + _choice_cost(hits, misses) - misses * K[53] + K[54]
+    return cost + _choice_cost(hits, misses) + LANE_COST

@@ -1,47 +1,24 @@
 """Coding the bytes of one record field by field, and bytes that lie in no record."""
 
-from libc.math cimport log2
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memcmp, memcpy
 
-from entropy.mixer cimport (
-    Level, MaxLevel, code_decision, code_flag, digest, grow_counters, select, select_local_weights,
-)
-from entropy.range_coder cimport Coder, Decoder, Encoder, code_raw
+from entropy.mixer cimport Level, MaxLevel, code_decision, digest, grow_counters, select, select_local_weights
+from entropy.range_coder cimport Coder, Decoder, Encoder
 from mixing.history cimport advance, match_grade
-from mixing.kinds cimport Column, shape_of
+from mixing.kinds cimport QUIET, Column, shape_of
+from mixing.ledger cimport Ledger, note_field
 from mixing.numbers cimport code_number
 from mixing.shapes cimport INSIDE, SYMBOL, width_of
 from mixing.state cimport SETS_FOR_SPANS, SPAN_STEP, Model, finish_field
 from mixing.symbols cimport code_symbol
 from support.machine cimport bit_length, load64
-from support.knobs cimport K
 
 
 cdef enum:
-    NEW_MARK = 1
-    HIT_MARK = 2
-    LEAST_NOISE_BYTES = 256
-    TRUSTED_MATCH = 6  # in noise, a shorter match is chance
-
-
-cdef struct Ledger:
-    # Where an audit notes each field's bits and outcome; both advance with the block.
-    float* costs
-    uint8_t* marks
-    double spent
-
-
-cdef inline void note_field(Coder* coder, Ledger* ledger, uint32_t width, bint hit) noexcept nogil:
-    cdef double spent
-    if Coder is Encoder:
-        if ledger.costs:
-            spent = 8.0 * coder.position + 56 - log2(<double>coder.range)
-            memset(ledger.costs, 0, width * sizeof(float))
-            memset(ledger.marks, 0, width)
-            ledger.costs[0] = <float>(spent - ledger.spent)
-            ledger.marks[0] = HIT_MARK if hit else NEW_MARK
-            ledger[0] = Ledger(ledger.costs + width, ledger.marks + width, spent)
+    LONGEST_SPAN = 64
+    STREAK_FOR_SPANS = 32  # after which the follower is tried for half as many bytes at once
+    LOOSE_STRIDE = 2
 
 
 cdef inline bint _code_span(
@@ -52,7 +29,9 @@ cdef inline bint _code_span(
     cdef uint32_t distance = model.history.follower if by_follower else model.above, index
     cdef uint32_t other = model.above if by_follower else model.history.follower
     cdef bint repeats = Coder is Encoder and memcmp(cursor, cursor - distance, length) == 0
-    cdef bint agree = distance == other or (min(distance, other) >= length and memcmp(cursor - distance, cursor - other, length) == 0)
+    cdef bint agree = distance == other or (
+        min(distance, other) >= length and memcmp(cursor - distance, cursor - other, length) == 0
+    )
     cdef uint32_t left = model.above_hits, sort = by_follower | agree << 1
     level.contexts[0] = field + (sort | (left & 1) << 2)
     level.contexts[1] = sort | match_grade(&model.history) << 2 | bit_length(length) << 5 | (left & 3) << 9
@@ -85,7 +64,7 @@ cdef inline bint _code_span(
 
 
 cdef inline uint32_t _follower_span(const Model* model, uint32_t most) noexcept nogil:
-    return min(min(model.streak >> K[41], <uint32_t>K[42]), most) if model.streak >= <uint32_t>K[40] else 0
+    return min(model.streak >> 1, <uint32_t>LONGEST_SPAN, most) if model.streak >= STREAK_FOR_SPANS else 0
 
 
 cdef inline uint32_t _whole_fields(const Column* columns, uint32_t offset, uint32_t end, uint32_t count) noexcept nogil:
@@ -95,9 +74,24 @@ cdef inline uint32_t _whole_fields(const Column* columns, uint32_t offset, uint3
     return end
 
 
+cdef inline uint32_t _quiet_end(const Column* columns, uint32_t offset, uint32_t limit, uint32_t count) noexcept nogil:
+    """Where the quiet fields from `offset` end, or `offset` if there are not at least two."""
+    cdef uint32_t end = offset
+    if offset >= limit or columns[offset].quiet < QUIET:
+        return offset
+    # QUIET is a power of two that the count stops at, so one bit tells.
+    while end + 4 <= limit and (
+        columns[end].quiet & columns[end + 1].quiet & columns[end + 2].quiet & columns[end + 3].quiet & QUIET
+    ):
+        end += 4
+    while end < limit and columns[end].quiet & QUIET:
+        end += 1
+    end = _whole_fields(columns, offset, end, count)
+    return end if end > offset + width_of(shape_of(columns + offset)) else offset
+
+
 cdef inline void code_fields(
-    Coder* coder, Model* model, Level* level, Ledger* ledger, Column* columns, uint32_t column_count,
-    uint32_t length,
+    Coder* coder, Model* model, Level* level, Ledger* ledger, Column* columns, uint32_t column_count, uint32_t length
 ) noexcept nogil:
     """Code `length` bytes at the cursor. Those past the last column, or in a field cut short, are symbols."""
     cdef uint32_t offset = 0, refused_until = 0, end, width, index, quiet, planned = min(length, column_count)
@@ -108,13 +102,13 @@ cdef inline void code_fields(
     while offset < length:
         field = digest(<uint64_t>model.kind + offset)
         if offset >= refused_until:
-            end = _whole_fields(columns, offset, offset + _follower_span(model, length - offset), column_count)
+            end = offset
+            if model.streak >= STREAK_FOR_SPANS:
+                end = _whole_fields(columns, offset, offset + _follower_span(model, length - offset), column_count)
             by_follower = end > offset
             if not by_follower:
-                while end < min(planned, offset + K[43]) and columns[end].quiet >= K[44]:
-                    end += 1
-                end = _whole_fields(columns, offset, end, column_count)
-            if end > offset + 1 and not (offset < planned and end == offset + width_of(shape_of(columns + offset)) and K[80]):
+                end = _quiet_end(columns, offset, min(planned, offset + LONGEST_SPAN), column_count)
+            if end > offset:
                 if _code_span(coder, model, level, field, by_follower, end - offset):
                     note_field(coder, ledger, end - offset, True)
                     offset = end
@@ -133,54 +127,21 @@ cdef inline void code_fields(
             else:
                 width = width_of(shape_of(column))
                 hit = code_number(coder, model, level, column)
-            quiet = min(column.quiet + 1, 0xFF) if model.above_hits & 1 else 0
-            for index in range(width):
-                column[index].quiet = quiet
+            quiet = min(column.quiet + 1, <int>QUIET) if model.above_hits & 1 else 0
+            if quiet != column.quiet:
+                for index in range(width):
+                    column[index].quiet = quiet
         note_field(coder, ledger, width, hit)
         offset += width
-        grow_counters(&model.mixer, level)
+    grow_counters(&model.mixer, level)
 
 
-cdef inline bint looks_like_noise(const uint8_t* data, uint32_t length) noexcept nogil:
-    """Whether two bytes, or two steps between bytes, are hardly more often equal than chance makes them."""
-    cdef uint16_t[256] values, steps
-    cdef uint64_t equal_values = 0, equal_steps = 0, pairs = <uint64_t>length * (length - 1) // 2
-    cdef uint32_t index
-    cdef uint8_t step
-    if length < LEAST_NOISE_BYTES:
-        return False
-    memset(values, 0, sizeof(values))
-    memset(steps, 0, sizeof(steps))
-    for index in range(1, length):
-        step = data[index] - data[index - 1]
-        equal_values += values[data[index]]
-        equal_steps += steps[step]
-        values[data[index]] += 1
-        steps[step] += 1
-    return max(equal_values, equal_steps) * 256 < pairs + pairs // 16 + 16 * length
-
-
-cdef inline bint _code_noise(Coder* coder, Model* model, Level* level) noexcept nogil:
-    """A byte with no statistics, which only the follower can predict."""
-    cdef uint8_t* cursor = model.history.cursor
-    cdef uint8_t follower = (cursor - model.history.follower)[0], byte = 0 if Coder is Decoder else cursor[0]
-    if model.history.matched >= TRUSTED_MATCH and code_flag(coder, &model.noise_repeats, byte == follower):
-        byte = follower
-    else:
-        byte = <uint8_t>code_raw(coder, 8, byte)
-    cursor[0] = byte
-    finish_field(model, level, 1, False, byte == follower)
-    return byte == follower
-
-
-cdef inline void code_loose(
-    Coder* coder, Model* model, Level* level, Ledger* ledger, uint32_t length, bint noise
-) noexcept nogil:
+cdef inline void code_loose(Coder* coder, Model* model, Level* level, Ledger* ledger, uint32_t length) noexcept nogil:
     """Code `length` bytes at the cursor. The follower before the present one stands in for the record above."""
     cdef uint32_t offset = 0, refused_until = 0, span
     cdef uint16_t history = 0
     cdef bint hit
-    model.stride = K[79]
+    model.stride = LOOSE_STRIDE
     while offset < length:
         model.above = model.two_above = model.history.former_follower
         model.follower_lead = 0xFF
@@ -191,7 +152,7 @@ cdef inline void code_loose(
                 offset += span
                 continue
             refused_until = offset + span
-        hit = _code_noise(coder, model, level) if noise else code_symbol(coder, model, level, model.kind, &history)
+        hit = code_symbol(coder, model, level, model.kind, &history)
         note_field(coder, ledger, 1, hit)
         offset += 1
-        grow_counters(&model.mixer, level)
+    grow_counters(&model.mixer, level)

@@ -6,13 +6,12 @@ from entropy.mixer cimport (
     Level, code_decision, code_flag, code_nibble, digest, input_count, select, select_local_weights,
 )
 from entropy.range_coder cimport Coder, Encoder, code_raw
-from mixing.kinds cimport Column, Kind, columns_of, shape_of
+from mixing.kinds cimport Column, Kind, columns_of, fresh_column, shape_of
 from mixing.numbers cimport assign_lane
 from mixing.planner cimport Plan, proposed_shape
 from mixing.shapes cimport INSIDE, JOINED, SHAPE_COUNT, SYMBOL, width_of
-from mixing.state cimport SETS_FOR_KIND, HEADER_STEP, SETS_FOR_LENGTH, SETS_FOR_PLAN, Model
+from mixing.state cimport HEADER_STEP, SETS_FOR_KIND, SETS_FOR_LENGTH, SETS_FOR_PLAN, Model
 from support.machine cimport bit_length
-from support.knobs cimport K
 
 
 cdef enum:
@@ -33,7 +32,9 @@ cdef inline void _condition_on(Model* model, Level* level, uint32_t topic, uint6
     select_local_weights(&model.mixer, level, topic)
 
 
-cdef inline uint32_t _code_word(Coder* coder, Model* model, Level* level, uint32_t weight_set, uint32_t word) noexcept nogil:
+cdef inline uint32_t _code_word(
+    Coder* coder, Model* model, Level* level, uint32_t weight_set, uint32_t word
+) noexcept nogil:
     """Sixteen bits, a nibble at a time."""
     cdef uint32_t path = 1
     cdef int place
@@ -47,6 +48,7 @@ cdef inline uint16_t code_kind(Coder* coder, Model* model, Level* level, uint16_
     """The kind that followed the last two before, or else any."""
     cdef uint16_t* successor = model.successors + (digest(model.recent_kinds & 0xFFFF) & model.successor_mask)
     cdef uint64_t recent = model.recent_kinds
+    # Where the last eight kinds were all alike, mixing would only cost time.
     if recent == (recent << 8 | (recent & 0xFF)) and code_flag(coder, &model.kind_stays, name == successor[0]):
         name = successor[0]
     else:
@@ -87,7 +89,7 @@ cdef inline const Column* _array_neighbour(const Column* columns, uint32_t offse
 cdef inline bint code_plan(
     Coder* coder, Model* model, Level* level, Kind* kind, const Plan* plan
 ) noexcept nogil:
-    """Put in force the shapes of the first `length` bytes; false if they make no sense. Unchanged fields keep on."""
+    """Put in force the shapes of the plan's first bytes; false if they make no sense. Unchanged fields keep on."""
     cdef Column* columns = columns_of(&model.kinds, kind)
     cdef const Column* neighbour
     cdef uint32_t offset = 0, step, shape, current, index
@@ -113,14 +115,14 @@ cdef inline bint code_plan(
         if shape >= SHAPE_COUNT or offset + width_of(shape) > length:
             return False
         if step != current:
-            columns[offset] = Column(shape, K[78], neighbour.state if step == JOINED else 0)
+            columns[offset] = fresh_column(shape, neighbour.state if step == JOINED else 0)
             if step != SYMBOL and step != JOINED:
                 assign_lane(model, columns + offset)
             for index in range(offset + 1, offset + width_of(shape)):
-                columns[index] = Column(INSIDE, K[78], 0)
+                columns[index] = fresh_column(INSIDE, 0)
         offset += width_of(shape)
         recent = recent << 4 | step
     while offset < kind.column_count and shape_of(columns + offset) == INSIDE:
-        columns[offset] = Column(SYMBOL, 0, 0)
+        columns[offset] = fresh_column(SYMBOL, 0)
         offset += 1
     return True

@@ -9,7 +9,6 @@ from libc.string cimport memcpy, memmove, memset
 
 from entropy.mixer cimport digest
 from support.machine cimport bit_length, load64
-from support.knobs cimport K
 
 
 cdef enum:
@@ -17,7 +16,15 @@ cdef enum:
     TAIL = 8  # and past the newest, by a wide load that is then masked
     NEAREST = 8  # the distance that stands in for one that is lost; any field fits in it
     COMPARED_WORDS = 4
+    CHECK_BITS = 8  # a place holds 24 bits of a position, and a check of its key
+    CHECK_MASK = 0xFF
     FIRST_PLACES = 1024
+    BYTES_PER_PLACE = 4
+    SHORT_KEY_BYTES = 3
+    MIDDLE_KEY_BYTES = 6
+    LONG_KEY_INTERVAL = 8
+    UNBROKEN_WEIGHT = 3
+    SETTLED_MATCH = 16  # a follower that has been right this long is not replaced
     LONGEST_MATCH = 0xFFFF
 
 
@@ -68,12 +75,12 @@ cdef inline void make_room(History* history, uint32_t length) noexcept nogil:
         history.origin += dropped
         history.follower = kept_distance(history, history.follower)
         history.former_follower = kept_distance(history, history.former_follower)
-    while history.place_count < history.most_places and history.place_count < (filled + length) >> K[8]:
+    while history.place_count < history.most_places and history.place_count < (filled + length) // BYTES_PER_PLACE:
         memcpy(history.places + history.place_count, history.places, history.place_count * sizeof(uint32_t))
         history.place_count *= 2
 
 
-cdef inline uint32_t equal_bytes(uint64_t difference) noexcept nogil:
+cdef inline uint32_t _equal_bytes(uint64_t difference) noexcept nogil:
     """How many bytes of an exclusive-or are zero."""
     cdef uint64_t low_bits = 0x7F7F7F7F7F7F7F7FULL
     cdef uint64_t zeros = ~(((difference & low_bits) + low_bits) | difference | low_bits)
@@ -81,30 +88,22 @@ cdef inline uint32_t equal_bytes(uint64_t difference) noexcept nogil:
 
 
 cdef inline uint32_t _likeness(const uint8_t* cursor, uint32_t distance, uint32_t* matched) noexcept nogil:
-    """Equal bytes among the last 32; those in the unbroken match at the end, `matched`, count twice."""
+    """Equal bytes among the last 32; those in the unbroken match at the end, `matched`, count for more."""
     cdef uint32_t equal = 0, unbroken = 0, word
     cdef uint64_t difference
-    for word in range(COMPARED_WORDS):
+    for word in range(<uint32_t>COMPARED_WORDS):
         difference = load64(cursor - 8 * (word + 1)) ^ load64(cursor - 8 * (word + 1) - distance)
-        equal += equal_bytes(difference)
+        equal += _equal_bytes(difference)
         if unbroken == 8 * word:
             unbroken += (64 - bit_length(difference)) >> 3
     matched[0] = unbroken
-    return equal * K[9] + unbroken * K[10]
+    return equal + UNBROKEN_WEIGHT * unbroken
 
 
-cdef inline void _consider(History* history, uint64_t key, int key_bytes) noexcept nogil:
-    """Note the cursor under `key`, and follow the place last noted there if its past is more like ours."""
-    cdef uint32_t* place = history.places + ((digest(key + key_bytes) >> 10) & (history.place_count - 1))
-    cdef uint32_t here = position(history), distance, matched = 0, unused = 0
-    if history.matched >= <uint32_t>K[11]:
-        place[0] = here
-        return
-    distance = here - place[0]
-    place[0] = here
-    if distance == history.follower or not reaches(history, distance):
-        return
-    if (load64(history.cursor - 8) ^ load64(history.cursor - 8 - distance)) >> (64 - 8 * key_bytes):
+cdef inline void _try_following(History* history, uint32_t distance) noexcept nogil:
+    """Follow at `distance` if the bytes before there are more like ours than the present follower's are."""
+    cdef uint32_t matched = 0, unused = 0
+    if not reaches(history, distance):
         return
     if _likeness(history.cursor, distance, &matched) > _likeness(history.cursor, history.follower, &unused):
         history.former_follower = history.follower
@@ -112,15 +111,27 @@ cdef inline void _consider(History* history, uint64_t key, int key_bytes) noexce
         history.matched = matched
 
 
+cdef inline void _consider(History* history, uint64_t key) noexcept nogil:
+    """Note the cursor under `key`, and try following the place last noted there."""
+    cdef uint32_t hashed = digest(key), entry = position(history) << CHECK_BITS | (hashed & CHECK_MASK)
+    cdef uint32_t* place = history.places + ((hashed >> CHECK_BITS) & (history.place_count - 1))
+    cdef uint32_t apart = entry - place[0]
+    place[0] = entry
+    if history.matched < SETTLED_MATCH and apart & CHECK_MASK == 0 and apart >> CHECK_BITS != history.follower:
+        _try_following(history, apart >> CHECK_BITS)
+
+
 cdef inline void advance(History* history, uint32_t length, bint follower_was_right, bint thorough) noexcept nogil:
     """Move past bytes that are now in the window."""
     history.cursor += length
     history.matched = min(history.matched + length, <uint32_t>LONGEST_MATCH) if follower_was_right else 0
     cdef uint64_t recent = load64(history.cursor - 8)
+    # Long keys find far repeats of data whose short keys all look alike. A sample of them, picked by content, will do.
+    if thorough or digest(recent) % LONG_KEY_INTERVAL == 0:
+        _consider(history, recent + digest(load64(history.cursor - 16)))
     if thorough:
-        _consider(history, recent + digest(load64(history.cursor - 16) + digest(load64(history.cursor - 24))), 8)
-        _consider(history, recent >> (64 - 8 * K[12]), K[12])
-    _consider(history, recent >> (64 - 8 * K[13]), K[13])
+        _consider(history, recent >> (64 - 8 * MIDDLE_KEY_BYTES))
+    _consider(history, recent >> (64 - 8 * SHORT_KEY_BYTES))
 
 
 cdef inline uint32_t match_grade(const History* history) noexcept nogil:

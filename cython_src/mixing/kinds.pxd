@@ -3,12 +3,15 @@
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memmove, memset
 
-from codebook.recency cimport Link, Recency, claim_front, move_to_front, start_recency
+from codebook.recency cimport Recency, claim_front, move_to_front, start_recency
+from mixing.shapes cimport SYMBOL
 
 
-from support.knobs cimport K
 cdef enum:
     NO_SLOT = 0xFFFF
+    MOST_COLUMNS = 16384
+    QUIET = 8  # repeats, after which a column is coded together with its quiet neighbours
+    FIRST_FOLLOWER_LEAD = 200  # until its columns prove themselves, a kind is taken to have none
     CELL_BYTES = 4  # the pool's unit: a column is one cell and a past record two
     KIND_BYTES = 32  # with its link and its hash chain's head, a kind takes KIND_BYTES + 6
 
@@ -47,14 +50,19 @@ cdef struct Kinds:
     uint32_t depth  # past records per kind; a power of two, like the number of slots
 
 
+cdef inline Column fresh_column(uint32_t shape, uint16_t state) noexcept nogil:
+    """One repeat makes it quiet."""
+    return Column(shape, QUIET - 1, state)
+
+
 cdef inline void reset_kinds(Kinds* kinds) noexcept nogil:
-    start_recency(&kinds.order, <Link*>kinds.order.links, kinds.order.capacity)
+    start_recency(&kinds.order, kinds.order.links, kinds.order.capacity)
     memset(kinds.chains, 0xFF, kinds.order.capacity * sizeof(uint16_t))
     kinds.cells_taken = 0
 
 
 cdef inline uint32_t most_columns(const Kinds* kinds) noexcept nogil:
-    return min(kinds.pool_cells // 2, <uint32_t>0x4000)
+    return min(kinds.pool_cells // 2, <uint32_t>MOST_COLUMNS)
 
 
 cdef inline PastRecord* past_records(const Kinds* kinds, const Kind* kind) noexcept nogil:
@@ -89,7 +97,7 @@ cdef inline void _move_cells(Kinds* kinds, Kind* kind, uint32_t column_count) no
     if kind.column_count:
         memmove(past_records(kinds, kind), source, (2 * kinds.depth + kind.column_count) * CELL_BYTES)
     for offset in range(kind.column_count, column_count):
-        columns_of(kinds, kind)[offset] = Column(0, K[78], 0)
+        columns_of(kinds, kind)[offset] = fresh_column(SYMBOL, 0)
     kind.column_count = column_count
 
 
@@ -98,7 +106,7 @@ cdef inline void _start_kind(Kind* kind, uint16_t name, uint16_t next_in_chain) 
     kind.name = name
     kind.next_in_chain = next_in_chain
     kind.same_length = 0xC000
-    kind.follower_lead = K[77]
+    kind.follower_lead = FIRST_FOLLOWER_LEAD
 
 
 cdef inline Kind* find_kind(Kinds* kinds, uint16_t name) noexcept nogil:

@@ -1,7 +1,7 @@
 /* A lane's work on short arrays: an AVX2 form, and a portable twin that gives the same numbers.
  *
  * The filter has 16 signed 16-bit taps, packed four to a word from the low end: a word of the lane's own errors, and
- * three of the errors to its left. Taps are within +-4095, so a sum of products fits in 32 bits.
+ * three of the errors to its left. Taps are within +-2047, so a sum of products fits in 32 bits.
  */
 #ifndef LAVQ_LANE_VECTORS_H
 #define LAVQ_LANE_VECTORS_H

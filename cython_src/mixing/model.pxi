@@ -6,13 +6,12 @@ from libc.string cimport memset
 from entropy.mixer cimport DEFAULT_INPUTS, MAX_INPUTS, SQUASH_ENTRIES, DefaultLevel, MaxLevel, draw_squash
 from entropy.range_coder cimport Decoder, Encoder, finish_encoder, start_decoder, start_encoder
 from mixing.blocks cimport Block, decode_block, encode_block
-from mixing.fields cimport Ledger
 from mixing.kinds cimport KIND_BYTES, Kind
 from mixing.lane cimport LANE_BYTES, Lane
+from mixing.ledger cimport Ledger
 from mixing.state cimport LEAST_MODEL_BYTES, STATE_BYTES, Model, lay_out_model, reset_model
 from records.runs cimport Run, checked_run_count
 from support.span cimport Span, readable, writable
-from support.knobs cimport K
 
 LEAST_MEMORY = LEAST_MODEL_BYTES
 
@@ -20,12 +19,7 @@ if sizeof(Model) > STATE_BYTES or sizeof(Lane) > LANE_BYTES or sizeof(Kind) > KI
     raise ImportError("this compiler lays the model out in more memory than the format allows")
 
 cdef uint16_t[SQUASH_ENTRIES] squash
-KNOBS = ([64,3,15,14,3, 8,24,16,2,1, 1,16,8,4,128, 5,32,1024,16,1, 80,2,2,512,8, 16,5,3,0,5, 3,192,3,1024,6, 200,4,8,1,4,
-    24,1,64,32,16, 6,2,0,256,1, 3,16,1800,64,512, 8,32,64,16,16, 24,64,1024,4,64, 512,4,512,32,160, 3,230,0,5,0x3FFFFFFF, 32,1,200,12,2, 0,128], [])
-def knobs(strong, changes):
-    for i, v in enumerate(KNOBS[0]): K[i] = changes.get(i, v)
-    draw_squash(squash)
-knobs(0, {})
+draw_squash(squash)
 
 
 cdef class MixingModel:
@@ -43,9 +37,6 @@ cdef class MixingModel:
         self.strong = strong
         self.model = lay_out_model(span, MAX_INPUTS if strong else DEFAULT_INPUTS, squash)
         self.reset()
-
-    def decisions(self):
-        return self.model.mixer.decisions
 
     def reset(self):
         reset_model(self.model, MAX_INPUTS if self.strong else DEFAULT_INPUTS)
@@ -69,6 +60,7 @@ cdef class MixingModel:
         cdef DefaultLevel default_level
         cdef MaxLevel max_level
         cdef Block block
+        cdef bint fitted
         memset(&block, 0, sizeof(Block))
         block.ahead.data, block.ahead.end = data.start, data.start + data.size
         block.hints = Span(hints, len(hints))
@@ -76,10 +68,10 @@ cdef class MixingModel:
         with nogil:
             start_encoder(&coder, out.start, out.size)
             if self.strong:
-                encode_block(&coder, self.model, &max_level, &block, <const Run*>runs.start, run_count)
+                fitted = encode_block(&coder, self.model, &max_level, &block, <const Run*>runs.start, run_count)
             else:
-                encode_block(&coder, self.model, &default_level, &block, <const Run*>runs.start, run_count)
-        return finish_encoder(&coder)
+                fitted = encode_block(&coder, self.model, &default_level, &block, <const Run*>runs.start, run_count)
+        return finish_encoder(&coder) if fitted else -1
 
     def decode(self, payload, out, runs):
         cdef Span source = readable(payload), target = writable(out), table = writable(runs)

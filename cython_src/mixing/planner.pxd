@@ -4,18 +4,16 @@ The plan is sent in the stream, so none of this is part of the format.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
-
 from libc.string cimport memset
 
-from mixing.estimates cimport BIT, Context, number_cost, symbol_cost
+from mixing.estimates cimport Context, number_cost, symbol_cost
 from mixing.kinds cimport Column, Kind, columns_of, shape_of
 from mixing.samples cimport Ahead, Sample, Samples, gather_samples
-from mixing.shapes cimport BIG_64, BIG_FLOAT, BIG_16, JOINED, NUMBER_8, SHAPE_COUNT, SYMBOL, is_float, width_of
+from mixing.shapes cimport BIG_16, BIG_64, BIG_FLOAT, JOINED, NUMBER_8, SHAPE_COUNT, SYMBOL, is_float, width_of
 from mixing.state cimport Model
 from records.runs cimport FIELD_FLOAT, FIELD_LITTLE_ENDIAN, FIELD_WIDTH_MASK
 from support.machine cimport load16
 from support.span cimport Span
-from support.knobs cimport K
 
 
 cdef enum:
@@ -24,6 +22,22 @@ cdef enum:
     STRIDE_SAMPLES = 4
     REACH = 16  # a ring of costs that is longer than any field
     NO_HINT = 15
+    LEAST_HORIZON = 512  # records that a plan looks ahead and lasts for; it grows with the number seen
+    MOST_HORIZON = 16384
+    MOST_DEBT = 1 << 20  # in runs scanned; it keeps planning linear however many kinds there are
+
+    # In 1/256ths of a bit, for each sample unless it says otherwise. All are measured biases of the estimates.
+    CHANGE_COST = 4096  # once
+    REPLAN_COST = 32
+    SYMBOL_COST = 8
+    NUMBER_BONUS = 24
+    FLOAT_BONUS = 200
+    HINT_BONUS = 128
+    ARRAY_BONUS = 100
+    REPEAT_BONUS = 1500  # once, for the same shape as the next element
+    # In 1/64ths. Symbols are slower than numbers, and gain more from level max's extra contexts.
+    QUICK_SYMBOL_WEIGHT = 66
+    THOROUGH_SYMBOL_WEIGHT = 63
 
 
 cdef struct Plan:
@@ -42,19 +56,22 @@ cdef inline void _propose(Column* column, uint32_t shape) noexcept nogil:
 
 cdef inline uint32_t _choose_stride(const Samples* samples, uint32_t length) noexcept nogil:
     """The distance along a record at which changing bytes are most often close in value."""
-    cdef uint32_t[MOST_STRIDE + 1] close
-    cdef uint32_t stride, index, offset, best = 1
+    cdef uint16_t[MOST_STRIDE + 1] close  # the longest stride first, as the bytes lie, so that the loop is vectorised
+    cdef uint32_t index, offset, stride, best = 1
+    cdef size_t place
     cdef const Sample* sample
-    for stride in range(MOST_STRIDE + 1):
-        close[stride] = 0
-    for index in range(STRIDE_SAMPLES):
+    cdef const uint8_t* behind
+    cdef uint8_t byte
+    memset(close, 0, sizeof(close))
+    for index in range(<uint32_t>STRIDE_SAMPLES):
         sample = samples.items + index * samples.count // STRIDE_SAMPLES
-        for offset in range(MOST_STRIDE, min(<uint32_t>sample.shared, length)):
-            if sample.record[offset] != sample.above[offset]:
-                for stride in range(1, MOST_STRIDE + 1):
-                    close[stride] += <uint8_t>(sample.record[offset] - sample.record[offset - stride] + 3) < 7
-    for stride in range(2, MOST_STRIDE + 1):
-        if close[stride] > close[best] + close[best] // 8 + 4:
+        for offset in range(<uint32_t>MOST_STRIDE, min(<uint32_t>sample.shared, length)):
+            byte, behind = sample.record[offset], sample.record + offset - MOST_STRIDE
+            if byte != sample.above[offset]:
+                for place in range(<size_t>(MOST_STRIDE + 1)):
+                    close[place] += <uint8_t>(byte - behind[place] + 3) < 7
+    for stride in range(2, <uint32_t>(MOST_STRIDE + 1)):
+        if close[MOST_STRIDE - stride] > close[MOST_STRIDE - best] * 9 // 8 + 4:
             best = stride
     return best
 
@@ -97,51 +114,59 @@ cdef inline bint _could_fit(uint32_t shape, uint32_t varying) noexcept nogil:
     return varying & (1 if shape & 1 else 1 << (width - 1)) != 0
 
 
-cdef inline bint _cut_fields(const Samples* samples, Column* columns, uint32_t length, uint32_t stride, bint first) noexcept nogil:
-    """Propose at each offset the first field of the cheapest way from there to the end; say if the plan changes."""
+cdef inline void _cut_fields(
+    const Samples* samples, Column* columns, const Plan* plan, bint first, bint thorough
+) noexcept nogil:
+    """Propose at each offset the first field of the cheapest way from there to the end."""
     cdef int64_t[REACH] rest
     cdef int64_t cost, least
-    cdef uint32_t offset, shape, best, varying = 0, hinted, current
+    cdef uint32_t offset, shape, best, varying = 0, hinted, current, width, next_element
     cdef int32_t count = samples.count
     # What a change costs, in the stream and in statistics to relearn, scaled down to the samples.
-    cdef int32_t change = K[55] * BIT * count // <int32_t>max(samples.population, <uint32_t>1) + (0 if first else K[56] * count)
+    cdef int32_t change = CHANGE_COST * count // <int32_t>samples.population + (0 if first else REPLAN_COST * count)
+    cdef int64_t symbol_weight = THOROUGH_SYMBOL_WEIGHT if thorough else QUICK_SYMBOL_WEIGHT
     cdef bint varies = False, along = False
     cdef Context context
     memset(&context, 0, sizeof(context))
-    rest[length % REACH] = 0
-    for offset in range(length - 1, -1, -1):
+    rest[plan.length % REACH] = 0
+    for offset in range(plan.length - 1, -1, -1):
         hinted, current = proposed_shape(columns + offset), shape_of(columns + offset)
         best = SYMBOL
-        least = symbol_cost(samples, offset, &context, &varies) * <int64_t>K[57] // 64 + count * K[58] + rest[(offset + 1) % REACH]
-        least += change if current != SYMBOL else 0
+        least = symbol_cost(samples, offset, &context, &varies) * symbol_weight // 64 + count * SYMBOL_COST
+        least += rest[(offset + 1) % REACH] + change * (current != SYMBOL)
         varying = varying << 1 | varies
-        for shape in range(NUMBER_8, SHAPE_COUNT):
-            if offset + width_of(shape) > length or not (shape == current or shape == hinted or _could_fit(shape, varying)):
+        for shape in range(<uint32_t>NUMBER_8, <uint32_t>SHAPE_COUNT):
+            width = width_of(shape)
+            if offset + width > plan.length or not (shape == current or shape == hinted or _could_fit(shape, varying)):
                 continue
-            cost = number_cost(samples, offset, shape, stride, &along) + count * (K[58] + K[59]) + rest[(offset + width_of(shape)) % REACH]
-            cost += change if current != shape else 0
-            cost -= count * (K[60] * is_float(shape) + K[61] * (shape == hinted))
-            if offset + max(stride, width_of(shape)) < length and proposed_shape(columns + offset + max(stride, width_of(shape))) == shape:
-                cost -= K[67] + count * K[68] * along
+            cost = number_cost(samples, offset, shape, plan.stride, &along)
+            cost += rest[(offset + width) % REACH] + change * (current != shape)
+            cost -= count * (NUMBER_BONUS + FLOAT_BONUS * is_float(shape) + HINT_BONUS * (shape == hinted))
+            next_element = offset + max(plan.stride, width)
+            if next_element < plan.length and proposed_shape(columns + next_element) == shape:
+                cost -= REPEAT_BONUS + count * ARRAY_BONUS * along
             if cost < least:
                 best, least = shape, cost
         rest[offset % REACH] = least
         _propose(columns + offset, best)
 
-    cdef uint8_t[MOST_STRIDE + 1] chosen
-    cdef bint changed = False
-    cdef uint32_t step, inside
-    offset = 0
-    while offset < length:
+
+cdef inline bint _join_arrays(const Samples* samples, Column* columns, const Plan* plan) noexcept nogil:
+    """Let the elements of an array share a lane. Returns whether any shape differs from the one in force."""
+    cdef uint8_t[MOST_STRIDE + 1] starts  # a ring of the shape that starts at each recent offset
+    cdef uint32_t offset = 0, shape, step, inside
+    cdef bint changed = False, along = False
+    while offset < plan.length:
         shape = proposed_shape(columns + offset)
-        step = max(stride, width_of(shape))
+        step = max(plan.stride, width_of(shape))
         changed |= shape != shape_of(columns + offset)
-        if shape != SYMBOL and offset >= step and chosen[(offset - step) % (MOST_STRIDE + 1)] == shape:
-            number_cost(samples, offset, shape, stride, &along)
+        if shape != SYMBOL and offset >= step and starts[(offset - step) & MOST_STRIDE] == shape:
+            along = False
+            number_cost(samples, offset, shape, plan.stride, &along)
             if along:
                 _propose(columns + offset, JOINED)
         for inside in range(width_of(shape)):
-            chosen[(offset + inside) % (MOST_STRIDE + 1)] = SYMBOL if inside else shape
+            starts[(offset + inside) & MOST_STRIDE] = SYMBOL if inside else shape
         offset += width_of(shape)
     return changed
 
@@ -151,11 +176,11 @@ cdef inline bint propose_plan(
 ) noexcept nogil:
     """Whether a new plan is due and differs from the one in force."""
     cdef Samples samples
-    cdef uint32_t index
-    if kind.seen < kind.next_plan or model.planning_credit < -(1 << 20):
+    cdef uint32_t index, horizon = LEAST_HORIZON + min(kind.seen, <uint32_t>MOST_HORIZON)
+    if kind.seen < kind.next_plan or model.planning_credit < -MOST_DEBT:
         return False
-    gather_samples(model, kind, ahead, K[62] + kind.seen, 1 if thorough else K[63], &samples)
-    kind.next_plan = kind.seen + max(samples.ahead + 1, min(kind.seen * 2 + 3, <uint32_t>K[62]))
+    gather_samples(model, kind, ahead, horizon, thorough, &samples)
+    kind.next_plan = kind.seen + max(samples.ahead + 1, min(kind.seen * 2 + 3, <uint32_t>LEAST_HORIZON))
     if samples.count < LEAST_SAMPLES:
         return False
     for index in range(samples.count):
@@ -164,5 +189,5 @@ cdef inline bint propose_plan(
     plan.stride = _choose_stride(&samples, plan.length)
     cdef Column* columns = columns_of(&model.kinds, kind)
     _mark_hints(columns, plan.length, kind.name, hints)
-    cdef bint changed = _cut_fields(&samples, columns, plan.length, plan.stride, kind.stride == 0)
-    return changed or kind.stride == 0
+    _cut_fields(&samples, columns, plan, kind.stride == 0, thorough)
+    return _join_arrays(&samples, columns, plan) or kind.stride == 0

@@ -6,11 +6,14 @@ from mixing.history cimport position, reaches
 from mixing.kinds cimport Kind, PastRecord, past_record, remembered
 from mixing.state cimport Model
 from records.runs cimport Run
-from support.knobs cimport K
 
 
 cdef enum:
     MOST_SAMPLES = 96
+    FEWEST_WANTED = 16
+    # Level default takes fewer, as planning is part of its time.
+    MOST_QUICK_SAMPLES = 64
+    RECORDS_PER_QUICK_SAMPLE = 4
     MOST_RUNS_SCANNED = 1 << 14
     ENOUGH_AHEAD = 64  # with fewer records ahead, past ones are sampled too
 
@@ -47,7 +50,7 @@ cdef struct Samples:
 cdef inline void _offer(Samples* samples, const uint8_t* record, uint32_t length) noexcept nogil:
     """Take the record if it is due, so that the samples spread evenly over the population."""
     cdef Sample last = samples.latest
-    cdef uint32_t shared = min(length, <uint32_t>last.length)
+    cdef uint32_t shared = min(length, <uint32_t>last.length), jitter
     if last.shared < shared:
         last.above = last.record
     samples.latest = Sample(record, last.record, last.above, length, shared, length - last.length)
@@ -55,7 +58,8 @@ cdef inline void _offer(Samples* samples, const uint8_t* record, uint32_t length
         samples.items[samples.count] = samples.latest
         samples.count += 1
         # The jitter keeps the samples from locking on to one phase of a cycle.
-        samples.due = (samples.count * samples.population + samples.count * 40503 % samples.population) // samples.wanted
+        jitter = samples.count * 40503 % samples.population
+        samples.due = (samples.count * samples.population + jitter) // samples.wanted
     samples.offered += 1
 
 
@@ -83,7 +87,7 @@ cdef inline uint32_t _walk_ahead(Model* model, const Ahead* ahead, uint32_t most
 
 
 cdef inline void gather_samples(
-    Model* model, const Kind* kind, const Ahead* ahead, uint32_t horizon, uint32_t records_per_sample, Samples* samples
+    Model* model, const Kind* kind, const Ahead* ahead, uint32_t horizon, bint thorough, Samples* samples
 ) noexcept nogil:
     cdef uint32_t behind = 0, lag, distance
     cdef const PastRecord* past
@@ -100,7 +104,9 @@ cdef inline void gather_samples(
     samples.population = behind + samples.ahead
     if samples.population == 0:
         return
-    samples.wanted = min(max(samples.population // records_per_sample, <uint32_t>K[51]), <uint32_t>MOST_SAMPLES)
+    cdef uint32_t most = MOST_SAMPLES if thorough else MOST_QUICK_SAMPLES
+    cdef uint32_t share = samples.population if thorough else samples.population // RECORDS_PER_QUICK_SAMPLE
+    samples.wanted = min(max(share, <uint32_t>FEWEST_WANTED), most)
     for lag in range(behind, 0, -1):
         past = past_record(&model.kinds, kind, lag - 1)
         _offer(samples, model.history.cursor - <uint32_t>(position(&model.history) - past.position), past.length)

@@ -21,6 +21,7 @@ cdef enum:
     FRACTION_BITS = 23
     EXPONENT_MASK = 0xFF
     EXPONENT_SPAN = 34  # a float's fixed-point form stays under 2**58, which leaves room to extrapolate
+    HEADROOM = 26  # a span starts this far below the exponent that it is made for
 
 
 cdef inline uint32_t width_of(uint32_t shape) noexcept nogil:

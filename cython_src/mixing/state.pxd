@@ -16,11 +16,12 @@ cdef enum:
     LEAST_MODEL_BYTES = 2816
     STATE_BYTES = 384  # set aside for the Model struct, whatever the size of a pointer
     CACHE_LINE = 64
+    DEFAULT_MOST_ROWS = 8192  # more would save a little size, and lose much time to cache misses
     MOST_WINDOW_BYTES = 1 << 30
 
 
 cdef enum:
-    # The first of the mixer's shared weight sets for each sort of decision.
+    # The first of the mixer's shared weight sets for each sort of decision, and how many it has.
     SETS_FOR_SYMBOL_BITS = 0  # 64
     SETS_FOR_GUESS = 64  # 12
     SETS_FOR_HITS = 76  # 5
@@ -30,7 +31,9 @@ cdef enum:
     SETS_FOR_KIND = 85  # 2
     SETS_FOR_LENGTH = 87
     SETS_FOR_PLAN = 88
-    SETS_FOR_CLASS = 96  # 16
+    SETS_FOR_CLASS = 96  # 6
+    SETS_FOR_WALKING_DOWN = 102  # 4
+    SETS_FOR_WALKING_UP = 106  # 6
     SETS_FOR_MANTISSA = 112  # 16
     WEIGHT_SETS = 128
 
@@ -57,6 +60,7 @@ cdef struct Model:
     Lane* lanes
     uint32_t* contents  # codewords' low bits, found by their high bits
     Odds* odds
+    uint16_t* plain_odds  # as many as `odds`
     uint16_t* successors  # the kind that last followed some kinds
     uint32_t lane_mask
     uint32_t content_mask
@@ -70,8 +74,8 @@ cdef struct Model:
     uint16_t block_ends[3]  # by the number of records so far
     uint16_t plan_comes[2]  # by whether the kind has been seen
     uint16_t kind_stays
-    uint16_t is_noise
-    uint16_t noise_repeats
+    uint16_t unguessed_cost  # a running mean of the bits spent on symbols with no guess, in 1/4096ths
+    uint8_t unguessed_count
     uint16_t steady_bits_hold
 
     # Within the record being coded.
@@ -104,7 +108,7 @@ cdef inline Model* lay_out_model(Span memory, int inputs, const uint16_t* squash
 
     cdef Mixer* mixer = &model.mixer
     mixer.squash = squash
-    mixer.most_rows = _share(size, 24, row_bytes, MOST_ROWS)
+    mixer.most_rows = _share(size, 24, row_bytes, MOST_ROWS if inputs == MAX_INPUTS else DEFAULT_MOST_ROWS)
     mixer.shared_mask = _share(size, 6, set_bytes, WEIGHT_SETS) - 1
     mixer.local_mask = _share(size, 1, set_bytes, 4096) - 1
     # Lines are aligned for speed, at a cost in memory that does not depend on the address.
@@ -125,11 +129,12 @@ cdef inline Model* lay_out_model(Span memory, int inputs, const uint16_t* squash
 
     model.lane_mask = _share(size, 10, LANE_BYTES, 1 << 14) - 1
     model.content_mask = _share(size, 1, sizeof(uint32_t), 1 << 15) - 1
-    model.odds_mask = _share(size, 1, sizeof(Odds), 1 << 11) - 1
+    model.odds_mask = _share(size, 1, sizeof(Odds) + sizeof(uint16_t), 1 << 11) - 1
     model.successor_mask = _share(size // 4, 1, sizeof(uint16_t), 1 << 12) - 1
     model.lanes = <Lane*>carve(&memory, (model.lane_mask + 1) * LANE_BYTES)
     model.contents = <uint32_t*>carve(&memory, (model.content_mask + 1) * sizeof(uint32_t))
     model.odds = <Odds*>carve(&memory, (model.odds_mask + 1) * sizeof(Odds))
+    model.plain_odds = <uint16_t*>carve(&memory, (model.odds_mask + 1) * sizeof(uint16_t))
     model.successors = <uint16_t*>carve(&memory, (model.successor_mask + 1) * sizeof(uint16_t))
 
     model.history.most_places = _share(size, 5, sizeof(uint32_t), 1 << 22)
@@ -145,11 +150,13 @@ cdef inline void reset_model(Model* model, int inputs) noexcept nogil:
     reset_kinds(&model.kinds)
     memset(model.contents, 0, (model.content_mask + 1) * sizeof(uint32_t))
     memset(model.odds, 0x80, (model.odds_mask + 1) * sizeof(Odds))
+    memset(model.plain_odds, 0x80, (model.odds_mask + 1) * sizeof(uint16_t))
     memset(model.successors, 0, (model.successor_mask + 1) * sizeof(uint16_t))
-    # Every field from here on starts at zero, but for the flags' chances.
+    # Every field from `recent_kinds` on starts at zero, but for the flags' chances.
     memset(&model.recent_kinds, 0, <uint8_t*>(model + 1) - <uint8_t*>&model.recent_kinds)
-    model.block_ends[0] = model.plan_comes[1] = model.is_noise = 0x1000
-    model.block_ends[1] = model.block_ends[2] = model.plan_comes[0] = model.steady_bits_hold = model.noise_repeats = model.kind_stays = 0x8000
+    model.block_ends[0] = model.plan_comes[1] = 0x1000
+    model.block_ends[1] = model.block_ends[2] = model.plan_comes[0] = 0x8000
+    model.steady_bits_hold = model.kind_stays = 0x8000
 
 
 cdef inline void track_rate(uint8_t* rate, bint hit, int slowness) noexcept nogil:
@@ -165,7 +172,9 @@ cdef inline void push_error(Model* model, int16_t error, uint32_t residual) noex
     model.left_residuals = model.left_residuals << 8 | residual
 
 
-cdef inline void finish_field(Model* model, Level* level, uint32_t width, bint as_above, bint as_follower) noexcept nogil:
+cdef inline void finish_field(
+    Model* model, Level* level, uint32_t width, bint as_above, bint as_follower
+) noexcept nogil:
     model.above_hits = model.above_hits << 1 | as_above
     model.follower_hits = model.follower_hits << 1 | as_follower
     model.streak = min(model.streak + width, <uint32_t>0xFFFF) if as_follower else 0

@@ -3,13 +3,12 @@
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
 from entropy.mixer cimport Level, MaxLevel, code_decision, digest, select, select_local_weights
-from entropy.range_coder cimport Coder, Decoder
+from entropy.range_coder cimport Coder, Decoder, bits_coded, code_raw
 from mixing.history cimport match_grade
 from mixing.state cimport (
     BITS_STEP, GUESS_STEP, SETS_FOR_GUESS, SETS_FOR_SYMBOL_BITS, Model, Odds, finish_field, track_rate,
 )
 from support.machine cimport load64
-from support.knobs cimport K
 
 
 cdef enum:
@@ -17,6 +16,16 @@ cdef enum:
     FROM_ABOVE = 0
     FROM_FOLLOWER = 1
     FROM_BOTH = 2
+
+    # Rates of hits are out of 256.
+    LEAST_GUESSED_RATE = 48
+    SURE_RATE = 230
+    RAGGED_LEAD = 160
+    ODDS_SLOWNESS = 5
+    LEAD_SLOWNESS = 6
+
+    NOISE_COST = 32400  # 7.91 bits, in 1/4096ths
+    NOISE_SLOWNESS = 8
 
 
 cdef inline uint32_t _behind(const Model* model, uint32_t distance) noexcept nogil:
@@ -30,7 +39,7 @@ cdef inline uint32_t _last_bytes(const Model* model, int count) noexcept nogil:
 
 cdef inline bint _is_ragged(const Model* model) noexcept nogil:
     """Whether bytes here have more to do with their neighbours than with their offset."""
-    return model.follower_lead > K[69]
+    return model.follower_lead > RAGGED_LEAD
 
 
 cdef inline int _code_guess(
@@ -47,7 +56,7 @@ cdef inline int _code_guess(
         level.contexts[3] = model.kind + (source | (followed & 0xFFF) << 2)
     else:
         level.contexts[2] = field + guessed + _last_bytes(model, 1)
-        level.contexts[3] = field + (source | (hits & 0x0103) << 2 | (left & K[70]) << 11)
+        level.contexts[3] = field + (source | (hits & 0x0103) << 2 | (left & 3) << 11)
     if Level is MaxLevel:
         alike = (
             (guess == _behind(model, model.stride)) | (guess == _behind(model, model.history.former_follower)) << 1
@@ -68,7 +77,7 @@ cdef inline int _code_guess(
     select(&model.mixer, level, GUESS_STEP)
     select_local_weights(&model.mixer, level, model.kind if ragged else field)
     return code_decision(
-        coder, &model.mixer, level, 0, SETS_FOR_GUESS + 4 * source + 2 * ragged + (rate > <uint32_t>K[71]), right
+        coder, &model.mixer, level, 0, SETS_FOR_GUESS + 4 * source + 2 * ragged + (rate > SURE_RATE), right
     )
 
 
@@ -88,9 +97,8 @@ cdef inline uint32_t _code_bits(
     else:
         level.contexts[1] = field
         level.contexts[2] = field + above
-        level.contexts[3] = _last_bytes(model, 2) if K[72] else field + left
+        level.contexts[3] = field + left if Level is MaxLevel else _last_bytes(model, 2)
     if Level is MaxLevel:
-        level.contexts[3] = field + left
         level.contexts[4] = model.kind + left
         level.contexts[5] = _last_bytes(model, 2)
         level.contexts[6] = _last_bytes(model, 3)
@@ -102,7 +110,7 @@ cdef inline uint32_t _code_bits(
         level.contexts[12] = _last_bytes(model, 3) & 0xFFFF
         if ragged:
             level.contexts[13] = strided | _behind(model, 2 * model.stride) << 8
-            level.contexts[14] = _behind(model, 4) | _behind(model, 5) << 8
+            level.contexts[14] = _behind(model, 4) | _behind(model, ODDS_SLOWNESS) << 8
             level.contexts[15] = _behind(model, 2) | (left >> 4) << 8 | 1 << 16
         else:
             level.contexts[13] = field + (above | left << 8 | _behind(model, model.above + 1) << 16)
@@ -123,7 +131,23 @@ cdef inline uint32_t _code_bits(
     return path & 0xFF
 
 
-cdef inline bint code_symbol(Coder* coder, Model* model, Level* level, uint32_t field, uint16_t* history) noexcept nogil:
+cdef inline uint32_t _code_unguessed(
+    Coder* coder, Model* model, Level* level, uint32_t field, uint32_t rate, uint32_t byte
+) noexcept nogil:
+    """While such bytes cost all of their eight bits, 15 in 16 go raw; the rest show whether that still holds."""
+    model.unguessed_count += 1
+    if model.unguessed_cost > NOISE_COST and digest(model.unguessed_count) >> 28:
+        return <uint32_t>code_raw(coder, 8, byte)
+    cdef size_t before = bits_coded(coder)
+    byte = _code_bits(coder, model, level, field, 0, rate, byte)
+    cdef int cost = min(<int>(bits_coded(coder) - before), 15) << 12
+    model.unguessed_cost += (cost - model.unguessed_cost) >> NOISE_SLOWNESS
+    return byte
+
+
+cdef inline bint code_symbol(
+    Coder* coder, Model* model, Level* level, uint32_t field, uint16_t* history
+) noexcept nogil:
     """Code the byte at the cursor, and say whether it was one of the candidates.
 
     `history` holds the field's last eight hits of the follower (high byte) and of the record above (low byte).
@@ -138,17 +162,18 @@ cdef inline bint code_symbol(Coder* coder, Model* model, Level* level, uint32_t 
     cdef uint32_t source = FROM_BOTH if above == follower else odds.follower > odds.above
     cdef uint32_t guess = above if source == FROM_ABOVE else follower
     cdef uint32_t rate = odds.above if source == FROM_ABOVE else odds.follower
-    cdef bint guessing = rate >= <uint32_t>K[20]
 
-    if guessing and _code_guess(coder, model, level, field, hits, source, guess, rate, byte == guess):
+    if rate < LEAST_GUESSED_RATE:
+        byte = _code_unguessed(coder, model, level, field, odds.follower, byte)
+    elif _code_guess(coder, model, level, field, hits, source, guess, rate, byte == guess):
         byte = guess
     else:
-        byte = _code_bits(coder, model, level, field, source + 1 if guessing else 0, odds.follower, byte)
+        byte = _code_bits(coder, model, level, field, source + 1, odds.follower, byte)
 
-    track_rate(&odds.above, byte == above, 5)
-    track_rate(&odds.follower, byte == follower, 5)
+    track_rate(&odds.above, byte == above, ODDS_SLOWNESS)
+    track_rate(&odds.follower, byte == follower, ODDS_SLOWNESS)
     if (byte == above) != (byte == follower):
-        track_rate(&model.follower_lead, byte == follower, K[73])
+        track_rate(&model.follower_lead, byte == follower, LEAD_SLOWNESS)
     history[0] = (hits << 1 & 0xFEFE) | (byte == above) | (byte == follower) << 8
     model.history.cursor[0] = byte
     finish_field(model, level, 1, byte == above, byte == follower)

@@ -1,1 +1,0 @@
-static int K[128];

@@ -1,2 +1,0 @@
-cdef extern from "support/knobs.h" nogil:
-    int K[128]
