@@ -9,7 +9,8 @@ from support.span cimport Span, carve
 
 cdef extern from "pictures/distances.h" nogil:
     int32_t scan_distances "lavq_distances" (
-        bint avx2, const int16_t* columns, const int32_t* norms, const int16_t* block, int pairs, int groups, int32_t* out
+        bint avx2, const int16_t* columns, const int32_t* norms, const int16_t* block, int pairs, int groups,
+        int32_t* distances,
     )
     # For blocks of LANES samples
     void less_mean_avx2 "lavq_less_mean_avx2" (const uint16_t* samples, int32_t peak, int32_t mean, int32_t* block)

@@ -47,10 +47,12 @@ static inline LAVQ_AVX2 void lavq_less_mean_avx2(const uint16_t *samples, int32_
     _mm256_storeu_si256((__m256i *)block, _mm256_sub_epi32(wide, _mm256_set1_epi32(mean)));
 }
 
-static inline LAVQ_AVX2 int32_t lavq_plus_mean_avx2(const int32_t *word, int32_t peak, int32_t mean, uint16_t *samples) {
+static inline LAVQ_AVX2 int32_t lavq_plus_mean_avx2(const int32_t *word, int32_t peak, int32_t mean,
+                                                    uint16_t *samples) {
     __m256i sums = _mm256_add_epi32(lavq_load_lanes(word), _mm256_set1_epi32(mean));
     sums = _mm256_min_epi32(_mm256_max_epi32(sums, _mm256_setzero_si256()), _mm256_set1_epi32(peak));
-    _mm_storeu_si128((__m128i *)samples, _mm_packus_epi32(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1)));
+    __m128i narrow = _mm_packus_epi32(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
+    _mm_storeu_si128((__m128i *)samples, narrow);
     return lavq_sum_lanes(sums);
 }
 

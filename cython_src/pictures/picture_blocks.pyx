@@ -14,7 +14,16 @@ from codebook.quantizers cimport (
 )
 from codebook.recency cimport move_to_front, slot_at_rank
 from entropy.frequencies cimport MOST_SYMBOLS, code_symbol, frequencies_size, start_frequencies
-from entropy.range_coder cimport Coder, Decoder, Encoder, code_raw, finish_encoder, overran, start_decoder, start_encoder
+from entropy.range_coder cimport (
+    Coder,
+    Decoder,
+    Encoder,
+    code_raw,
+    finish_encoder,
+    overran,
+    start_decoder,
+    start_encoder,
+)
 from pictures.block_codebook cimport (
     LANES,
     MOST_DIMENSION,
@@ -74,7 +83,9 @@ cdef struct Strip:
     int32_t magnitudes[LOG_MAGNITUDES]
 
 
-cdef inline uint32_t _code(Coder* coder, Model* model, Strip* strip, int alphabet, uint32_t symbol, int bits) noexcept nogil:
+cdef inline uint32_t _code(
+    Coder* coder, Model* model, Strip* strip, int alphabet, uint32_t symbol, int bits
+) noexcept nogil:
     """`bits` is the symbol's size without arithmetic coding."""
     if Coder is Encoder:
         if strip.counts:

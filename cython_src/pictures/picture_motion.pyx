@@ -156,7 +156,9 @@ cdef inline Motion _choose(const Frame* frame, const Tile* tile, size_t index, i
     return Motion(best.down, best.right, least.largest <= tolerance)
 
 
-cdef inline void _search(Frame* frame, const uint16_t* source, const uint16_t* previous, int32_t tolerance) noexcept nogil:
+cdef inline void _search(
+    Frame* frame, const uint16_t* source, const uint16_t* previous, int32_t tolerance
+) noexcept nogil:
     cdef uint16_t[TILE * TILE] samples
     cdef Tile tile
     cdef size_t index
@@ -168,7 +170,9 @@ cdef inline void _search(Frame* frame, const uint16_t* source, const uint16_t* p
         frame.field[index] = _choose(frame, &tile, index, tolerance)
 
 
-cdef avx2_build _search_avx2(Frame* frame, const uint16_t* source, const uint16_t* previous, int tolerance) noexcept nogil:
+cdef avx2_build _search_avx2(
+    Frame* frame, const uint16_t* source, const uint16_t* previous, int tolerance
+) noexcept nogil:
     _search(frame, source, previous, tolerance)
 
 
@@ -191,15 +195,15 @@ def move_plane(previous, field, moved):
     cdef uint16_t* target = plane_of(writable(moved), frame.rows, frame.width)
     cdef uint16_t[TILE * TILE] samples
     cdef Tile tile
+    cdef uint16_t* row
     cdef size_t index, y
     with nogil:
         for index in range(frame.down * frame.across):
             tile = _tile(&frame, index, samples, earlier)
             _move(&frame, &tile, frame.field[index], samples)
             for y in range(tile.rows):
-                memcpy(
-                    target + (tile.top + y) * frame.width + tile.left, samples + y * TILE, tile.columns * sizeof(uint16_t)
-                )
+                row = target + (tile.top + y) * frame.width + tile.left
+                memcpy(row, samples + y * TILE, tile.columns * sizeof(uint16_t))
 
 
 cdef inline int16_t _code_change(Coder* coder, uint16_t* table, int32_t origin, int32_t value) noexcept nogil:

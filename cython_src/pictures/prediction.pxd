@@ -22,7 +22,8 @@ cdef extern from "pictures/taps.h" nogil:
     int32_t gap_sum "lavq_gap_sum" (bint avx2, const int32_t* one, const int32_t* other)
     int32_t edge_error "lavq_edge_error" (bint avx2, const int32_t* here, const int32_t* above)
     void weigh "lavq_weigh" (
-        bint avx2, const Tap* taps, const uint32_t* weights, int count, size_t x, Lanes* inputs, Lanes* sums, Lanes* sizes
+        bint avx2, const Tap* taps, const uint32_t* weights, int count, size_t x,
+        Lanes* inputs, Lanes* sums, Lanes* sizes,
     )
     void train "lavq_train" (
         bint avx2, uint32_t* weights, const Lanes* inputs, int count, const int32_t* actual, const int32_t* guess,
@@ -99,7 +100,7 @@ cdef inline void start_predictor(Predictor* zeroed, Score* scores) noexcept nogi
 
 
 cdef inline void aim_taps(Predictor* predictor, const Window* window) noexcept nogil:
-    """For a new row. Differences between adjacent samples are little correlated, so their weights are learnt quickly."""
+    """For a new row. Differences of adjacent samples are little correlated, so their weights are learnt quickly."""
     cdef Rows near = window.estimates, other = window.reference, mismatches = window.mismatches
     cdef Tap* taps = predictor.taps
     cdef int index
@@ -126,7 +127,8 @@ cdef inline int _weight_set(const Rows* near, size_t x, int32_t edge_errors, bin
         )
     cdef int32_t mismatch = 3 * edge_errors >> 3
     slope += FLAT_SLOPE
-    return SPATIAL_SETS + direction + DIRECTIONS * ((2 * mismatch < slope) + (mismatch < slope) + (mismatch < 2 * slope))
+    cdef int likeness = (2 * mismatch < slope) + (mismatch < slope) + (mismatch < 2 * slope)
+    return SPATIAL_SETS + direction + DIRECTIONS * likeness
 
 
 cdef inline void start_chunk(
@@ -185,7 +187,9 @@ cdef inline uint32_t activity(
     return window.errors_above[x] + errors[0] + errors[1] + 2 * errors[2] + ((2 if referenced else 5) * slope >> 5)
 
 
-cdef inline int texture(const Chunk* chunk, const Window* window, size_t x, int32_t left, bint referenced) noexcept nogil:
+cdef inline int texture(
+    const Chunk* chunk, const Window* window, size_t x, int32_t left, bint referenced
+) noexcept nogil:
     """0 with the linear predictor. Else 1 to 8, by which neighbours are equal, which tells much in a drawing."""
     if not chunk.by_edges:
         return 0

@@ -93,7 +93,8 @@ cdef inline size_t _entry(const QuadCodebook* book, uint64_t hashed) noexcept no
 
 
 cdef inline int32_t quad_span(uint64_t quad) noexcept nogil:
-    cdef uint16_t first = <uint16_t>quad, second = <uint16_t>(quad >> 16), third = <uint16_t>(quad >> 32), last = quad >> 48
+    cdef uint16_t first = <uint16_t>quad, second = <uint16_t>(quad >> 16)
+    cdef uint16_t third = <uint16_t>(quad >> 32), last = quad >> 48
     return max(first, second, third, last) - min(first, second, third, last)
 
 

@@ -76,7 +76,9 @@ cdef inline uint32_t _code_escaped(Coder* coder, Residuals* residuals, uint32_t 
     return (1 << length | <uint32_t>code_raw(coder, length, excess + 1)) - 1
 
 
-cdef inline int32_t code_steps(Coder* coder, Residuals* residuals, int texture, int size_class, int32_t steps) noexcept nogil:
+cdef inline int32_t code_steps(
+    Coder* coder, Residuals* residuals, int texture, int size_class, int32_t steps
+) noexcept nogil:
     cdef int raw_bits = max(size_class - LAST_EXACT_CLASS, 0) >> 1
     cdef uint32_t folded = fold_sign(steps), high = (folded + (1 << raw_bits) - 1) >> raw_bits
     cdef uint32_t symbol = code_shared(coder, &residuals.classes[texture][size_class], min(high, <uint32_t>ESCAPE))

@@ -138,23 +138,26 @@ cdef inline int32_t _edge_guess(const Window* window, Py_ssize_t x, int32_t left
     if not referenced:
         return median_edge(left, window.estimates.above[x], window.estimates.above[x - 1])
     cdef const int32_t* mismatches = window.mismatches.above
-    return window.reference.above[x] + median_edge(left - window.reference.above[x - 1], mismatches[x], mismatches[x - 1])
+    cdef const int32_t* reference = window.reference.above
+    return reference[x] + median_edge(left - reference[x - 1], mismatches[x], mismatches[x - 1])
 
 
 cdef inline void _take_codeword(Model* model, Py_ssize_t start, bint referenced) noexcept nogil:
     """Its errors are the edge predictor's, which is the one in use where there are codewords."""
     cdef Window* window = &model.window
     cdef uint64_t word = model.book.words[model.book.order.front]
-    cdef int32_t estimate, guess
+    cdef int32_t most = model.peak << model.fraction_bits, estimate, guess
     cdef Py_ssize_t x
     for x in range(start, start + QUAD):
         estimate = <uint16_t>word << model.fraction_bits
-        guess = clamp(_edge_guess(window, x, window.estimates.here[x - 1], referenced), 0, model.peak << model.fraction_bits)
+        guess = clamp(_edge_guess(window, x, window.estimates.here[x - 1], referenced), 0, most)
         _record(window, x, <uint16_t>word, estimate, magnitude(estimate - guess), referenced)
         word >>= 16
 
 
-cdef inline int _guess_bits(const Model* model, const uint16_t* source, Py_ssize_t start, bint referenced) noexcept nogil:
+cdef inline int _guess_bits(
+    const Model* model, const uint16_t* source, Py_ssize_t start, bint referenced
+) noexcept nogil:
     """Roughly what a quad would cost sample by sample."""
     cdef int32_t left = model.window.estimates.here[start - 1], sample, steps
     cdef int bits = 0

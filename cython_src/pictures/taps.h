@@ -30,7 +30,7 @@ static inline int32_t lavq_edge_error_portable(const int32_t *here, const int32_
     return total;
 }
 
-/* Reads `count` taps at x into `inputs`. Adds them up by size in `sizes`, and in `sums` by their weights' top halves. */
+/* Reads `count` taps at x into `inputs`. Adds their sizes to `sizes`, and to `sums` by their weights' top halves. */
 static inline void lavq_weigh_portable(const lavq_tap *taps, const uint32_t *weights, int count, size_t x,
                                        lavq_lanes *inputs, lavq_lanes *sums, lavq_lanes *sizes) {
     lavq_lanes weighted = *sums, sized = *sizes, read;
@@ -93,7 +93,8 @@ static inline LAVQ_AVX2 void lavq_train_avx2(uint32_t *weights, const lavq_lanes
                                              const int32_t *actual, const int32_t *guess, uint32_t gain) {
     __m256i errors = _mm256_sub_epi32(lavq_load_lanes(actual), lavq_load_lanes(guess)), four[4];
     for (int tap = 0; tap < count; tap += 4) {
-        for (int next = 0; next < 4; next++) four[next] = _mm256_sign_epi32(lavq_load_lanes(inputs + tap + next), errors);
+        for (int next = 0; next < 4; next++)
+            four[next] = _mm256_sign_epi32(lavq_load_lanes(inputs + tap + next), errors);
         __m256i sums = _mm256_hadd_epi32(_mm256_hadd_epi32(four[0], four[1]), _mm256_hadd_epi32(four[2], four[3]));
         __m128i steps = _mm_mullo_epi32(lavq_add_halves(sums), _mm_set1_epi32((int32_t)gain));
         __m128i *target = (__m128i *)(weights + tap);

@@ -72,16 +72,14 @@ def _samples(frame: Any, layout: Layout, bits: int) -> list[Picture]:
     views = []
     for plane in frame.planes:
         strides = (plane.line_size, channels * dtype.itemsize, dtype.itemsize)
-        view: Picture = np.ndarray((plane.height, plane.width, channels), dtype, plane, strides=strides)
+        top = max(-plane.line_size, 0) * (plane.height - 1)  # a plane may be stored bottom up
+        view: Picture = np.ndarray((plane.height, plane.width, channels), dtype, plane, top, strides)
         views.append(view if channels > 1 else view[:, :, 0])
     return views
 
 
 def _to_frame(frame: Any, name: str, layout: Layout, bits: int) -> Frame:
-    frame = frame.reformat(format=name)
-    if frame.planes[0].line_size < 0:  # stored bottom up; a change of channel order puts it upright
-        frame = frame.reformat(format="gbrap16le" if bits > 8 else "gbrap").reformat(format=name)
-    planes = [plane.copy() for plane in _samples(frame, layout, bits)]
+    planes = [plane.copy() for plane in _samples(frame.reformat(format=name), layout, bits)]
     return planes[0] if len(planes) == 1 else tuple(planes)
 
 

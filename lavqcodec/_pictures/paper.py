@@ -133,7 +133,7 @@ class BlockPlane:
         down, across = -(-shape[0] // self._blocks.rows), -(-shape[1] // self._blocks.columns)
         decoded = np.empty((down, across, self._blocks.rows, self._blocks.columns), np.uint16)
         counts = np.zeros(COUNTS_SHAPE, np.uint64) if self._counting else None
-        if counts is not None and self.last:
+        if counts is not None and self.last and self.last.counts is not None:
             counts[:] = self.last.counts
         self.last = _Strip(shape, decoded, np.empty((down, across), np.uint8), flags, threshold, counts)
         return self.last

@@ -16,6 +16,7 @@ from lavqcodec._pictures.search import Dial
 
 _STEP_FRACTION_BITS = 8
 _FOLLOWS_GUIDE, _RESTORED, _USES_CODEBOOK, _EXACT = 1, 2, 4, 8
+_WORTH_LOSING = 0.8  # of the exact size, since an exact plane also helps the planes and frames after it
 _SAMPLED_ROWS = 8  # one in this many decides whether to follow the guide
 
 Field = NDArray[np.int16]
@@ -102,7 +103,7 @@ class SamplePlane:
         after_exact = bytes(self.memory), self.last
         self.memory[:], self.last = before
         lossy = self._encode(source, step, codebook, guiding)
-        if len(lossy) < len(exact):
+        if len(lossy) < _WORTH_LOSING * len(exact):
             return lossy
         self.memory[:], self.last = after_exact
         return exact

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -84,7 +85,7 @@ def test_interpolation_bridges_repeats_below_the_threshold(threshold):
     expected, bridged = plain.astype(int), set()
     for band, row in zip(expected.reshape(-1, 8, picture.shape[1]), ranks, strict=True):
         anchors = [0, *(column for column in range(1, len(row)) if row[column] != 0)]
-        for start, end in zip(anchors, anchors[1:], strict=False):
+        for start, end in pairwise(anchors):
             bridged.add(gentle := np.abs(band[:, start] - band[:, end]).max() <= (threshold or 32))
             if gentle:
                 band[:, start : end + 1] = np.floor(

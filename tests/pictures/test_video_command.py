@@ -75,7 +75,7 @@ def test_a_frame_passes_through_both_commands_before_the_next_is_sent():
         ("a.mkv", "ffv1", "yuv420p10le", "b.y4m"),
         ("a.mkv", "ffv1", "bgr0", "b.mkv"),
         ("a.mkv", "ffv1", "gbrp16le", "b.mkv"),
-        ("a.avi", "rawvideo", "bgr24", "b.mkv"),
+        ("a.mov", "png", "rgb24", "b.mkv"),
     ],
 )
 def test_ffmpeg_sees_the_same_frames_and_rate(name, codec, pixels, output):
