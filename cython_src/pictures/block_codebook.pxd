@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint32_t
 
-from codebook.recency cimport Link, Recency, claim_front, start_recency
+from codebook.recency cimport Link, Recency, claim_front, move_to_front, oldest_slot, start_recency
 from pictures.samples cimport clamp
 from support.span cimport Span, carve
 
@@ -21,9 +21,12 @@ cdef extern from "pictures/distances.h" nogil:
 cdef enum:
     MOST_DIMENSION = 256
     LANES = 8  # codewords or samples per vector operation
-    WALKED_RANKS = 12  # most matches are this near the front, and need no full scan
+    VECTOR_BYTES = 32
+    WALKED_RANKS = 6  # most matches are this near the front, and need no full scan
     NO_MATCH = -1
     FAR_AWAY = 1 << 30  # an unused slot's norm, so that it is never the nearest
+    SLOT_BITS = 12
+    LAST_TICK = (1 << 19) - 1
 
 
 cdef struct BlockCodebook:
@@ -34,6 +37,9 @@ cdef struct BlockCodebook:
     int16_t* columns  # laid out for distances.h
     int32_t* norms
     int32_t* distances  # by slot, from the last scan, less the block's own norm
+    # By slot: the tick of its last use, above the slot itself. They mirror the list, and give ranks without a walk.
+    int32_t* stamps
+    int32_t tick
 
 
 cdef inline size_t _whole_lanes(size_t slots) noexcept nogil:
@@ -45,25 +51,44 @@ cdef inline int _pairs(int dimension) noexcept nogil:
 
 
 cdef inline size_t block_codebook_size(size_t capacity, int dimension) noexcept nogil:
-    return _whole_lanes(capacity) * (sizeof(Link) + (dimension + _pairs(dimension) + 2) * sizeof(int32_t))
+    cdef size_t slot_size = sizeof(Link) + (dimension + _pairs(dimension) + 3) * sizeof(int32_t)
+    return VECTOR_BYTES + _whole_lanes(capacity) * slot_size
 
 
 cdef inline void start_block_codebook(
     BlockCodebook* book, Span* zeroed, uint16_t capacity, int dimension, int depth
 ) noexcept nogil:
     cdef size_t slots = _whole_lanes(capacity), slot
+    carve(zeroed, -<size_t>zeroed.start % VECTOR_BYTES)  # so that no load straddles two cache lines
     start_recency(&book.order, <Link*>carve(zeroed, slots * sizeof(Link)), capacity)
     book.unseen_bits = depth - 8
     book.words = <int32_t*>carve(zeroed, slots * dimension * sizeof(int32_t))
     book.columns = <int16_t*>carve(zeroed, slots * _pairs(dimension) * sizeof(int32_t))
     book.norms = <int32_t*>carve(zeroed, slots * sizeof(int32_t))
     book.distances = <int32_t*>carve(zeroed, slots * sizeof(int32_t))
+    book.stamps = <int32_t*>carve(zeroed, slots * sizeof(int32_t))
     for slot in range(slots):
         book.norms[slot] = FAR_AWAY
 
 
 cdef inline const int32_t* front_word(const BlockCodebook* book, int dimension) noexcept nogil:
     return book.words + book.order.front * dimension
+
+
+cdef inline void _stamp_front(BlockCodebook* book) noexcept nogil:
+    cdef uint16_t slot
+    book.tick += 1
+    if book.tick == LAST_TICK:
+        slot, book.tick = oldest_slot(&book.order), 1
+        while slot != book.order.front:
+            book.stamps[slot] = book.tick << SLOT_BITS | slot
+            slot, book.tick = book.order.links[slot].newer, book.tick + 1
+    book.stamps[book.order.front] = book.tick << SLOT_BITS | book.order.front
+
+
+cdef inline void use_block(BlockCodebook* book, uint16_t slot) noexcept nogil:
+    move_to_front(&book.order, slot)
+    _stamp_front(book)
 
 
 cdef inline void add_block(BlockCodebook* book, const int32_t* block, int dimension) noexcept nogil:
@@ -76,6 +101,7 @@ cdef inline void add_block(BlockCodebook* book, const int32_t* block, int dimens
         column[index // 2 * 2 * LANES + index % 2] = -2 * seen
         norm += seen * seen
     book.norms[slot] = norm
+    _stamp_front(book)
 
 
 cdef inline void less_mean(
@@ -124,6 +150,18 @@ cdef inline int32_t _seen_limit(const BlockCodebook* book, int64_t limit, int di
     return <int32_t>min(limit, <int64_t>FAR_AWAY // 2)
 
 
+cdef inline int _first_scanned(const BlockCodebook* book, int32_t wanted, uint16_t* found) noexcept nogil:
+    """The rank of the first codeword that the scan put within `wanted`. The compiler vectorises both loops."""
+    cdef size_t slots = _whole_lanes(book.order.size), slot
+    cdef int32_t newest = 0, rank = 0
+    for slot in range(slots):
+        newest = max(newest, book.stamps[slot] & -(book.distances[slot] <= wanted))
+    for slot in range(slots):
+        rank += book.stamps[slot] > newest
+    found[0] = newest & ((1 << SLOT_BITS) - 1)
+    return rank
+
+
 cdef inline int find_block(
     BlockCodebook* book, const int32_t* block, int dimension, int64_t limit, bint best, uint16_t* found, bint avx2
 ) noexcept nogil:
@@ -151,14 +189,14 @@ cdef inline int find_block(
     cdef int64_t distance
     if least > wanted:
         return NO_MATCH
-    if best and not book.unseen_bits:
-        wanted = least
+    if not book.unseen_bits:
+        return _first_scanned(book, least if best else wanted, found)
     while rank < size:
         if book.distances[slot] <= wanted:
-            distance = _distance(book, slot, block, dimension, avx2) if book.unseen_bits else limit
+            distance = _distance(book, slot, block, dimension, avx2)
             if distance <= limit:
                 found[0], chosen, limit = slot, rank, distance - 1
-                if not (best and book.unseen_bits):
+                if not best:
                     break
         slot = links[slot].older
         rank += 1

@@ -12,7 +12,7 @@ from codebook.quantizers cimport (
     restore_bits,
     strip_bits,
 )
-from codebook.recency cimport move_to_front, slot_at_rank
+from codebook.recency cimport slot_at_rank
 from entropy.frequencies cimport MOST_SYMBOLS, code_symbol, frequencies_size, start_frequencies
 from entropy.range_coder cimport (
     Coder,
@@ -36,6 +36,7 @@ from pictures.block_codebook cimport (
     less_mean,
     plus_mean,
     start_block_codebook,
+    use_block,
 )
 from pictures.samples cimport avx2_build, clamp, fold_sign, plane_of, sized, unfold_sign
 from pictures.shares cimport SHARE_GAIN, Shares, code_shared, start_shares
@@ -146,7 +147,7 @@ cdef inline int _code_block(
         if rank >= book.order.size:
             return -1
         slot = slot_at_rank(&book.order, rank)
-    move_to_front(&book.order, slot)
+    use_block(book, slot)
     return KNOWN_BLOCK if rank else REPEATED_BLOCK
 
 

@@ -1,6 +1,7 @@
 """What the header of a picture or a key frame tells its decoder."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -79,15 +80,7 @@ class Description(NamedTuple):
         return "paper" if self.blocks else "default"
 
     def header(self, stream_type: StreamType) -> Header:
-        model = PAPER_MODEL if self.blocks else DEFAULT_MODEL
-        fields = {
-            **self.geometry._asdict(),
-            "codebook_size": self.codebook_size,
-            "bound": 0 if self.max_error is None else self.max_error + 1,
-            "blocks": self.blocks and self.blocks._asdict(),
-            "rest": self.blocks.starting_samples if self.blocks else b"",
-        }
-        return Header(stream_type, model, _FIELDS.build(fields, model=model))
+        return _build_header(self, stream_type)
 
     def check_size(self, rows: int, max_pixels: int) -> None:
         if self.geometry.width * rows > max_pixels:
@@ -106,6 +99,20 @@ class Description(NamedTuple):
             "lossless": self.max_error == 0,
             "max_error": self.max_error,
         }
+
+
+@lru_cache(maxsize=8)  # construct takes a tenth of level `paper`'s time on a small picture
+def _build_header(description: Description, stream_type: StreamType) -> Header:
+    geometry, codebook_size, max_error, blocks = description
+    model = PAPER_MODEL if blocks else DEFAULT_MODEL
+    fields = {
+        **geometry._asdict(),
+        "codebook_size": codebook_size,
+        "bound": 0 if max_error is None else max_error + 1,
+        "blocks": blocks and blocks._asdict(),
+        "rest": blocks.starting_samples if blocks else b"",
+    }
+    return Header(stream_type, model, _FIELDS.build(fields, model=model))
 
 
 def _is_sound(description: Description, stream_type: StreamType) -> bool:

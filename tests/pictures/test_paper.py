@@ -150,3 +150,9 @@ def test_a_trained_codebook_is_the_starting_codebook(difference):
     assert (expected != decoded_by(picture, block=(4, 4), **options)).any()
     for codebook in (vectors, SimpleNamespace(vectors=vectors + 0.2)):
         assert (decoded_by(picture, codebook=codebook, **options) == expected).all()
+
+
+def test_ranks_stay_right_past_half_a_million_blocks():
+    """The search's shortcut renumbers itself there, and the decoder goes by the list."""
+    picture = np.random.default_rng(0).integers(0, 40, (600, 1000), np.uint8)
+    assert (decoded_by(picture, block=(1, 1), difference=False) == picture).all()
