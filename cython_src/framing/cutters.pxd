@@ -10,6 +10,7 @@ from framing.chains cimport (
     REFUTED,
     UNDECIDED,
     USUAL_RECORD_BYTES,
+    Sources,
     Verdict,
     check_sequel,
     find_known,
@@ -76,22 +77,27 @@ cdef inline void add_long_record(State* state, Block* block, uint16_t kind, Py_s
     continue_record(state, block)
 
 
+cdef inline bint is_trusted(const Sources* sources, const Header* header) noexcept nogil:
+    if not header.typical and (header.identity == 0 or header.length > USUAL_RECORD_BYTES):
+        return False  # such headers turn up inside records too often
+    return header.length != 0 and is_known(sources, header.identity)
+
+
 cdef inline bint is_record(State* state, const Block* block, const Header* header) noexcept nogil:
-    """Judge a header from an unknown source, which stands where a record should start."""
+    """Judge a header that is not trusted, but stands where a record should start."""
     cdef Py_ssize_t end = block.at + header.length
     cdef Verdict verdict = check_sequel(block, state.framing, &state.sources, end)
-    cdef Verdict rival = PLAUSIBLE if header.typical else UNDECIDED  # what a record inside this one must show
+    cdef Verdict rival = max(verdict, PLAUSIBLE if header.typical else UNDECIDED)  # for a record inside this one
     if verdict != CONFIRMED and state.given.family == AUTO and not header.typical:
         # Small 16-bit samples all pass for the headers of space packets.
         if verdict != UNDECIDED or header.length > USUAL_RECORD_BYTES:
             if not is_chain(block, state.framing, block.at):
                 return False
-    if verdict >= PLAUSIBLE:
-        learn(&state.sources, header.identity)
-        return True
-    if find_known(block, state.framing, &state.sources, block.at + 1, end, rival) != NOWHERE:
-        return False
-    if header.typical and verdict != REFUTED:
+    # Junk too can state a length that ends at a true header, and would then swallow the records between.
+    if verdict < PLAUSIBLE or not header.typical or header.length > USUAL_RECORD_BYTES:
+        if find_known(block, state.framing, &state.sources, block.at + 1, end, rival) != NOWHERE:
+            return False
+    if verdict >= PLAUSIBLE or (header.typical and verdict != REFUTED):
         learn(&state.sources, header.identity)
     return True
 
@@ -145,7 +151,7 @@ cdef inline flattened cut_chain(State* state, Block* block) noexcept nogil:
         header = read_header(framing, block.data + block.at)
         if header.length > block.size - block.at and 2 * block.at > block.size and wait_for_more(block):
             return
-        if header.length == 0 or not is_known(&state.sources, header.identity):
+        if not is_trusted(&state.sources, &header):
             if skip_padding(state, block, header.length):
                 continue
             if header.length == 0 or not is_record(state, block, &header):

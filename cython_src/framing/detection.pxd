@@ -44,7 +44,8 @@ from framing.state cimport State
 cdef enum:
     LOOK_AHEAD_BYTES = 32768
     MOST_PREFIX_BYTES = 64
-    SURE_FRAME_EVIDENCE = 5
+    FAIR_FRAME_EVIDENCE = 5
+    SURE_FRAME_EVIDENCE = 16
     MOST_SURVEYS = 4
     SHORT_PERIOD = 256
 
@@ -121,19 +122,22 @@ cdef inline Py_ssize_t detect_chain_at(State* state, const Block* block, Py_ssiz
 
 
 cdef inline bint is_sure_of_frames(
-    const State* state, const Block* block, Py_ssize_t header, FrameLayout* layout
+    const State* state, const Block* block, Py_ssize_t header, FrameLayout* layout, bint beyond_doubt
 ) noexcept nogil:
     """Any fixed record may have a counter after two constant bytes, so ask for one more sign of frames."""
     cdef Py_ssize_t second = header + layout.length - layout.header
-    if layout.header or (block.position + second) % layout.length == 0:
+    cdef int evidence = frame_evidence(block, header, layout.length)
+    if layout.header or evidence >= SURE_FRAME_EVIDENCE:
         return True
-    if frame_evidence(block, header, layout.length) >= SURE_FRAME_EVIDENCE:
-        return True
+    if not beyond_doubt:
+        return evidence >= FAIR_FRAME_EVIDENCE or (block.position + second) % layout.length == 0
     survey_frames(state.crc_tables, layout, block.data + second, (block.size - second) // layout.length)
     return layout.zone_end > 0 or layout.crc_end == layout.length
 
 
-cdef inline Py_ssize_t detect_frames(State* state, const Block* block, Py_ssize_t near) noexcept nogil:
+cdef inline Py_ssize_t detect_frames(
+    State* state, const Block* block, Py_ssize_t near, bint beyond_doubt
+) noexcept nogil:
     """Take up the frames that seem to have a header at `near`; it may be some other counter in them."""
     cdef int length = find_frame_length(block, near), surveys = 0
     cdef FrameLayout layout
@@ -141,7 +145,7 @@ cdef inline Py_ssize_t detect_frames(State* state, const Block* block, Py_ssize_
     for header in range(near, near + length):
         if surveys < MOST_SURVEYS and frame_evidence(block, header, length):
             layout = whole_frames(block, header, length)
-            if is_sure_of_frames(state, block, header, &layout):
+            if is_sure_of_frames(state, block, header, &layout, beyond_doubt):
                 adopt_frames(state, block, header, &layout)
                 header += length - layout.header
                 first = find_own_frames(state, block, block.at, header)
@@ -185,6 +189,20 @@ cdef inline Py_ssize_t detect_chain(State* state, const Block* block, Py_ssize_t
     return found if found == NOWHERE else adopt_chain(state, block, framing, found)
 
 
+cdef inline Py_ssize_t detect_headers(
+    State* state, const Block* block, Py_ssize_t at, Py_ssize_t frame_reach, Py_ssize_t chain_reach
+) noexcept nogil:
+    """Frames go first, since there are packets inside them; but packets may hold what looks a little like frames."""
+    cdef Py_ssize_t header = find_frame_header(block, at, at + frame_reach), found = NOWHERE
+    if header != NOWHERE:
+        found = detect_frames(state, block, header, True)
+    if found == NOWHERE:
+        found = detect_chain(state, block, at, chain_reach)
+    if found == NOWHERE and header != NOWHERE:
+        found = detect_frames(state, block, header, False)
+    return found
+
+
 cdef inline Py_ssize_t detect(State* state, const Block* block, Py_ssize_t at) noexcept nogil:
     """Look for any framing in the bytes from `at`. Adopt it and return where its records begin, from block.at on."""
     cdef Py_ssize_t size = min(block.size - at, LOOK_AHEAD_BYTES if state.effort else LOOK_AHEAD_BYTES // 2), found
@@ -192,14 +210,9 @@ cdef inline Py_ssize_t detect(State* state, const Block* block, Py_ssize_t at) n
     if block.position + at == 0 and state.effort == 0:  # a short cut for tidy files of short records
         period = find_period(block, at, size, SHORT_PERIOD, False)
         if period.period >= LEAST_FRAME_BYTES and is_even(block, at, size, period):
-            found = detect_chain(state, block, at, period.period)
+            found = detect_headers(state, block, at, 8 * period.period, period.period)
             return adopt_fixed(state, block, at, period) if found == NOWHERE else found
-    # Frames go first, since there are packets inside them.
-    found = find_frame_header(block, at, at + size // 2)
-    if found != NOWHERE:
-        found = detect_frames(state, block, found)
-    if found == NOWHERE:
-        found = detect_chain(state, block, at, min(size, USUAL_RECORD_BYTES))
+    found = detect_headers(state, block, at, size // 2, min(size, USUAL_RECORD_BYTES))
     if found == NOWHERE:
         period = find_period(block, at, size, SHORT_PERIOD * (8 if state.effort else 1), True)
         found = adopt_fixed(state, block, at, period)
@@ -218,7 +231,7 @@ cdef inline bint is_packet_beyond_block(const Block* block) noexcept nogil:
 cdef inline Py_ssize_t detect_at_start(State* state, const Block* block) noexcept nogil:
     cdef Py_ssize_t found = NOWHERE
     if state.seen == 0 and block.size > LEAST_FRAME_BYTES and not is_chain(block, Framing(CCSDS, 0), 0):
-        found = detect_frames(state, block, marker_bytes(block.data))
+        found = detect_frames(state, block, marker_bytes(block.data), block.position != 0)
     if found == NOWHERE:
         found = detect_chain_at(state, block, 0)
     if found == NOWHERE and is_packet_beyond_block(block):

@@ -150,7 +150,7 @@ cdef inline int foreseen_pointers(const FrameLayout* layout, const uint8_t* fram
     cdef int[CHANNELS] ahead  # of each channel's next zone, the next packet starts so many bytes in
     cdef uint32_t[CHANNELS] counts
     cdef uint32_t number
-    cdef int zone = layout.zone_end - layout.zone_start, hits = 0, tried = 0, channel, pointer
+    cdef int zone = layout.zone_end - layout.zone_start, hits = 0, tried = 0, previous = 0, channel, pointer
     cdef const uint8_t* frame
     cdef Header header
     cdef Py_ssize_t index
@@ -168,7 +168,8 @@ cdef inline int foreseen_pointers(const FrameLayout* layout, const uint8_t* fram
             if pointer != ONLY_IDLE_DATA:
                 ahead[channel] = max(ahead[channel] - zone, NOWHERE)
             continue
-        hits += pointer == ahead[channel]
+        hits += pointer == ahead[channel] and (pointer == 0 or pointer != previous)  # a constant may fit by luck
+        previous = pointer
         tried += ahead[channel] != NOWHERE
         if tried == SURVEYED_FRAMES or (hits == 0 and tried == SURVEYED_FRAMES // 3):
             break

@@ -26,7 +26,7 @@ from framing.state cimport State
 cdef enum:
     NEAR_BYTES = 8192  # after junk, the old framing is looked for this far before any other
     FAR_BYTES = 1 << 18  # and this far at all
-    STEADY_BYTES = 4096  # losing the step sooner than this after finding it is a stumble
+    STEADY_BYTES = 8192  # each loss of step is a stumble, and so many bytes in step make up for one
     MOST_STUMBLES = 3
     FIRST_PROBE_GAP = 2048
     PROBE_BURST = 4
@@ -56,7 +56,7 @@ cdef inline Py_ssize_t skip_text(const Block* block, Py_ssize_t at) noexcept nog
 cdef inline void note_loss(State* state, int64_t position) noexcept nogil:
     """Give the framing that was just lost a chance to resume, unless it keeps getting lost."""
     cdef int64_t lasted = position - state.regained_at
-    state.stumbles = min(state.stumbles + 1, MOST_STUMBLES) if lasted < STEADY_BYTES else 0
+    state.stumbles = min(max(state.stumbles + 1 - lasted // STEADY_BYTES, 0), MOST_STUMBLES)
     if lasted >= 4 * <int64_t>state.probe_gap:
         state.probe_gap = 0
     if state.stumbles < MOST_STUMBLES and state.given.family == AUTO:

@@ -227,7 +227,8 @@ cdef inline bint choose_rules(Rules rules, const Block* block, const uint8_t* da
         if rule.basis == UNSPLIT and min(rule.present, <uint32_t>MOST_SAMPLE) >= max(LEAST_SAMPLE, 2 * rule.sampled):
             take_sample(&sample, block, data, rule.kind)
             rule.sampled = sample.count
-            choose_rule(rule, &sample)
+            if sample.lengths[0] >= block.size // <Py_ssize_t>block.capacity or rule.present <= block.capacity // 2:
+                choose_rule(rule, &sample)  # otherwise the table would have no room for a run per record
         splits |= rule.basis != UNSPLIT and rule.present > 0
         rule.present = 0
     return splits

@@ -85,6 +85,12 @@ def test_a_sync_marker_is_not_taken_for_a_header():
     assert cut(b"".join(records)[11:]).description == "ccsds:4"
 
 
+@pytest.mark.parametrize("framing", ["auto", "ccsds"])
+def test_junk_that_leads_to_a_true_header_swallows_no_packets(framing):
+    junk = struct.pack(">3H", 0x1234, 0xD678, len(b"".join(PACKETS[100:300])) - 1)
+    assert cut(b"".join([*PACKETS[:100], junk, *PACKETS[100:]]), framing).framed == PACKETS
+
+
 def test_a_cut_last_packet_keeps_its_kind():
     whole, shortened = (cut(b"".join(PACKETS)[:stop]).records for stop in (None, -9))
     assert shortened == [*whole[:-1], (whole[-1][0], whole[-1][1][:-9])]
