@@ -27,9 +27,9 @@ from framing.periods cimport (
     LEAST_LANDMARK_RECORDS,
     count_landmarks,
     find_by_landmark,
-    find_landmark,
     has_landmark,
     period_fits,
+    renew_landmark,
 )
 from framing.state cimport Arrangement, State
 from framing.zones cimport Stretch, add_arranged
@@ -183,7 +183,7 @@ cdef inline void mend_fixed(State* state, Block* block) noexcept nogil:
         add_loose(block, found)
         state.origin = block.position + found
     elif period_fits(block, block.at, period, state.least_fit):
-        state.landmark = find_landmark(block, block.at, period)
+        state.landmark = renew_landmark(block, block.at, period, state.landmark)
         add_records(block, FIXED_KIND, period, min((block.size - block.at) // period, LEAST_LANDMARK_RECORDS))
     else:
         state.in_step = False

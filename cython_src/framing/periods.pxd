@@ -20,6 +20,7 @@ cdef enum:
     FIT_SCALE = 4096  # a fit is the number of echoes in so many bytes
     LANDMARK_RECORDS = 32
     LEAST_LANDMARK_RECORDS = 8
+    LEAST_TELLING_BYTES = 2
 
 
 cdef struct Places:
@@ -184,35 +185,56 @@ cdef inline bint has_landmark(const Landmark* landmark, const uint8_t* record) n
     return load64(record + landmark.offset) & landmark.mask == landmark.value
 
 
+cdef inline int narrow(Landmark* landmark, uint64_t changed) noexcept nogil:
+    """Drop the bytes that have changed, and count those left that tell something: neither 0 nor 0xFF."""
+    cdef int telling = 0, shift
+    for shift in range(0, 64, 8):
+        if (changed >> shift) & 0xFF:
+            landmark.mask &= ~(<uint64_t>0xFF << shift)
+            landmark.value &= landmark.mask
+        telling += 0 < (landmark.value >> shift) & 0xFF < 0xFF
+    return telling
+
+
+cdef inline bint is_unique(const Landmark* landmark, const uint8_t* record, int period) noexcept nogil:
+    """Reads into the next record too."""
+    cdef int shift
+    for shift in range(1, period):
+        if has_landmark(landmark, record + shift):
+            return False
+    return True
+
+
 cdef inline Landmark shared_landmark(const Block* block, Py_ssize_t start, int period, int records) noexcept nogil:
     cdef const uint8_t* first = block.data + start
     cdef Landmark best = Landmark(0, 0, 0), trial
-    cdef int best_worth = 3, worth, offset, record, shift
+    cdef int to_beat = LEAST_TELLING_BYTES - 1, telling, offset, record
     cdef uint64_t changed
     records = min((block.size - start) // period, records)
     if records < LEAST_LANDMARK_RECORDS or period < 8:
         return best
     for offset in range(0, min(period - 7, 256), 2):
-        trial = Landmark(0, load64(first + offset), offset)
-        changed = worth = 0
+        trial, changed = Landmark(~<uint64_t>0, load64(first + offset), offset), 0
         for record in range(1, records):
             changed |= load64(first + record * period + offset) ^ trial.value
-        for shift in range(0, 64, 8):
-            if (changed >> shift) & 0xFF == 0:
-                trial.mask |= <uint64_t>0xFF << shift
-                worth += 2 if 0 < (trial.value >> shift) & 0xFF < 0xFF else 0
-        if worth > best_worth:
-            trial.value &= trial.mask
-            best, best_worth = trial, worth + (8 if offset == 0 else 0)  # a true marker is likeliest to come first
-    for offset in range(1, period):
-        if has_landmark(&best, first + offset):
-            return Landmark(0, 0, 0)
-    return best
+        telling = narrow(&trial, changed)
+        if telling > to_beat:
+            best, to_beat = trial, telling + (4 if offset == 0 else 0)  # a true marker is likeliest to come first
+    return best if is_unique(&best, first, period) else Landmark(0, 0, 0)
 
 
 cdef inline Landmark find_landmark(const Block* block, Py_ssize_t start, int period) noexcept nogil:
     cdef Landmark landmark = shared_landmark(block, start, period, LANDMARK_RECORDS)
     return landmark if landmark.mask else shared_landmark(block, start, period, LEAST_LANDMARK_RECORDS)
+
+
+cdef inline Landmark renew_landmark(const Block* block, Py_ssize_t start, int period, Landmark old) noexcept nogil:
+    """Keep what still holds of the old landmark in the record at `start`, or find another."""
+    cdef const uint8_t* record = block.data + start
+    if narrow(&old, load64(record + old.offset) ^ old.value) >= LEAST_TELLING_BYTES:
+        if start + 2 * period <= block.size and is_unique(&old, record, period):
+            return old
+    return find_landmark(block, start, period)
 
 
 cdef inline int count_landmarks(
