@@ -4,6 +4,7 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint32_t
 
 from codebook.recency cimport Link, Recency, claim_front, move_to_front, oldest_slot, start_recency
 from pictures.samples cimport clamp
+from support.machine cimport bit_length
 from support.span cimport Span, carve
 
 
@@ -25,6 +26,7 @@ cdef enum:
     WALKED_RANKS = 6  # most matches are this near the front, and need no full scan
     NO_MATCH = -1
     FAR_AWAY = 1 << 30  # an unused slot's norm, so that it is never the nearest
+    SCANNED_NORM_BITS = 26  # so that every distance is well below FAR_AWAY
     SLOT_BITS = 12
     LAST_TICK = (1 << 19) - 1
 
@@ -32,7 +34,7 @@ cdef enum:
 cdef struct BlockCodebook:
     Recency order
     int32_t* words  # by slot
-    # The scan sees only a sample's top 8 bits. For 16-bit samples it rules codewords out, and the rest are measured.
+    # The scan sees only the top bits of 16-bit samples. There it rules codewords out, and the rest are measured.
     int unseen_bits
     int16_t* columns  # laid out for distances.h
     int32_t* norms
@@ -61,7 +63,7 @@ cdef inline void start_block_codebook(
     cdef size_t slots = _whole_lanes(capacity), slot
     carve(zeroed, -<size_t>zeroed.start % VECTOR_BYTES)  # so that no load straddles two cache lines
     start_recency(&book.order, <Link*>carve(zeroed, slots * sizeof(Link)), capacity)
-    book.unseen_bits = depth - 8
+    book.unseen_bits = max(depth - (SCANNED_NORM_BITS - bit_length(dimension - 1)) // 2, 0)
     book.words = <int32_t*>carve(zeroed, slots * dimension * sizeof(int32_t))
     book.columns = <int16_t*>carve(zeroed, slots * _pairs(dimension) * sizeof(int32_t))
     book.norms = <int32_t*>carve(zeroed, slots * sizeof(int32_t))

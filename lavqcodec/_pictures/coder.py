@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from lavqcodec._container.varint import varint
 from lavqcodec._pictures import paper, predictive
-from lavqcodec._pictures.geometry import Plane
+from lavqcodec._pictures.geometry import Plane, used_depth
 from lavqcodec._pictures.header import Description
 from lavqcodec._pictures.options import Choices, Goal
 from lavqcodec._pictures.payload import Payload
@@ -14,6 +14,7 @@ from lavqcodec._pictures.quality import Quality, measure
 from lavqcodec._pictures.search import Dial, search
 
 Strips = Callable[[], Iterable[list[Plane]]]  # a search goes through them many times
+_LEAST_RETRIED_SHARE = 0.8  # of the goal; further under it, the dial has ended
 _MOST_RETRIED_PIXELS = 1 << 20  # in a larger picture, level paper's chaos evens out
 
 
@@ -125,15 +126,15 @@ class Pursuit:
             aimed, other = (quality.mse, bpp) if goal.name == "mse" else (bpp, quality.mse)
             return aimed / goal.value, _Outcome(payloads, coder.save(), other)
 
-        trials = []
+        trials, depth = [], max(used_depth(plane) for planes in strips() for plane in planes)
         is_small_picture = not coder.is_video and 0 < geometry.width * geometry.height <= _MOST_RETRIED_PIXELS
         for spacing in paper.SPACINGS if self._paper and is_small_picture else paper.SPACINGS[:1]:
-            trials.append(search(self._dials(goal, geometry.depth, spacing), attempt))
+            trials.append(search(self._dials(goal, depth, spacing), attempt))
             if trials[-1].share <= 1:
                 self._position = trials[-1].position
-            if not trials[0].is_close:
+            if not _LEAST_RETRIED_SHARE < trials[0].share <= 1:
                 break
-        found = min(trials, key=lambda trial: (not trial.is_close, trial.outcome.other_measure))
+        found = min(trials, key=lambda trial: (trial.share > 1, not trial.is_close, trial.outcome.other_measure))
         if found.share > 1:
             coder.load(start)
             raise RefusedError(

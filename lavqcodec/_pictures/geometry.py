@@ -88,6 +88,11 @@ class Geometry(NamedTuple):
         return tuple(plane.astype(self.dtype) for plane in planes) if self.layout in SUBSAMPLING else self.join(planes)
 
 
+def used_depth(plane: Plane) -> int:
+    """At least 8. Cameras put 10 to 14 bits in uint16."""
+    return max(int(plane.max()).bit_length(), 8)
+
+
 def checked_picture(source: object, *, least_rows: int = 1) -> tuple[Picture, Geometry]:
     if getattr(source, "mode", None) in ("P", "PA"):  # numpy would give a Pillow image's indices, without their colours
         raise TypeError('a palette picture must be converted first, as by .convert("RGB")')

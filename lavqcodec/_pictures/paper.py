@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lavqcodec._container.varint import varint
 from lavqcodec._kernels.picture_blocks import COUNTS_SHAPE, BlockModel, interpolate, smooth
-from lavqcodec._pictures.geometry import Plane
+from lavqcodec._pictures.geometry import Plane, used_depth
 from lavqcodec._pictures.header import Blocks, Description
 from lavqcodec._pictures.options import Goal, PaperOptions
 from lavqcodec._pictures.payload import Payload, counted, room_for, senseless
@@ -163,7 +163,7 @@ class BlockPlane:
         strip = self._start_strip((rows, width), flags, options.threshold_for(self._geometry.depth))
         levels: tuple[int, ...] = ()
         if setting.logarithmic:
-            used_bits = 8 if self._geometry.depth == 8 else max(int(source.max()).bit_length(), 8)
+            used_bits = 8 if self._geometry.depth == 8 else used_depth(source)
             levels = log_levels(setting.spacing.first_log_level * tolerance, (1 << used_bits) - 1)
         source = _as_blocks(source, strip.decoded.shape)
         indices, values = room_for(strip.marks.size), room_for(source.size)

@@ -9,9 +9,9 @@ Outcome = TypeVar("Outcome")
 
 _AIM = 0.992  # of the goal
 _CLOSE_ENOUGH = 0.982
-_MOST_TRIALS = 40  # for each dial
+_MOST_TRIALS = 60  # for each dial
 _LONGEST_MOVE = 1.5  # in the position's logarithm, like the next
-_NARROWEST_BRACKET = 0.002
+_NARROWEST_BRACKET = 0.004
 _HOPELESS_MISS = -2
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 

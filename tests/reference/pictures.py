@@ -1,4 +1,4 @@
-"""A slow decoder of picture model 2 (level `default`), written from docs/format/pictures.md. It uses no lavqcodec code."""
+"""A slow decoder of pictures at level `default`, written from docs/format/pictures.md. It uses no lavqcodec code."""
 
 from bisect import bisect_right
 from itertools import accumulate, product
