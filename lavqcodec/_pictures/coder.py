@@ -15,6 +15,7 @@ from lavqcodec._pictures.search import Dial, search
 
 Strips = Callable[[], Iterable[list[Plane]]]  # a search goes through them many times
 _LEAST_RETRIED_SHARE = 0.8  # of the goal; further under it, the dial has ended
+_LEAST_RETRIED_ALLOWANCE = 4  # below it, the spacings round alike
 _MOST_RETRIED_PIXELS = 1 << 20  # in a larger picture, level paper's chaos evens out
 
 
@@ -132,7 +133,7 @@ class Pursuit:
             trials.append(search(self._dials(goal, depth, spacing), attempt))
             if trials[-1].share <= 1:
                 self._position = trials[-1].position
-            if not _LEAST_RETRIED_SHARE < trials[0].share <= 1:
+            if not _LEAST_RETRIED_SHARE < trials[0].share <= 1 or trials[0].position < _LEAST_RETRIED_ALLOWANCE:
                 break
         found = min(trials, key=lambda trial: (trial.share > 1, not trial.is_close, trial.outcome.other_measure))
         if found.share > 1:
