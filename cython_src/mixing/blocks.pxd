@@ -30,8 +30,8 @@ cdef struct Block:
     Span out  # decoder only: the room that is left
 
 
-cdef inline void _begin_piece(Coder* coder, Model* model, Block* block, uint32_t length) noexcept nogil:
-    make_room(&model.history, length)
+cdef inline void _begin_piece(Coder* coder, Model* model, Level* level, Block* block, uint32_t length) noexcept nogil:
+    make_room(&model.history, length, Level is MaxLevel)
     if Coder is Encoder:
         memcpy(model.history.cursor, block.ahead.data, length)
 
@@ -51,7 +51,7 @@ cdef inline void _code_loose_pieces(
     cdef uint32_t piece
     while length:
         piece = min(length, <uint32_t>LOOSE_PIECE, longest_piece(&model.history))
-        _begin_piece(coder, model, block, piece)
+        _begin_piece(coder, model, level, block, piece)
         code_loose(coder, model, level, &block.ledger, piece)
         _end_piece(coder, model, block, piece)
         length -= piece
@@ -74,6 +74,7 @@ cdef inline void _begin_record(Model* model, Kind* kind, uint32_t length) noexce
     model.growth = length - past_record(&model.kinds, kind, 0).length if kind.seen else 0
     model.stride = max(kind.stride, 1)
     model.follower_lead = kind.follower_lead
+    model.careful = kind.careful
     model.above_hits = model.left_residuals = model.left_surprises = 0
     memset(model.left_errors, 0, sizeof(model.left_errors))
     model.last_record = here
@@ -99,7 +100,7 @@ cdef inline uint32_t _code_record(
         return length
 
     cdef uint32_t piece = min(length, longest_piece(&model.history))
-    cdef Plan plan = Plan(0, 0)
+    cdef Plan plan = Plan(0, 0, False)
     provide_columns(&model.kinds, kind, piece)
     cdef bint planned = False
     if Coder is Encoder:
@@ -107,7 +108,7 @@ cdef inline uint32_t _code_record(
     if code_flag(coder, model.plan_comes + (kind.seen > 0), planned):
         if not code_plan(coder, model, level, kind, &plan):
             return 0
-    _begin_piece(coder, model, block, piece)
+    _begin_piece(coder, model, level, block, piece)
     _begin_record(model, kind, length)
     code_fields(coder, model, level, &block.ledger, columns_of(&model.kinds, kind), kind.column_count, piece)
     kind.follower_lead = model.follower_lead

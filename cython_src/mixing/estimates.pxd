@@ -14,7 +14,10 @@ cdef enum:
     BIT = 256
     UNFIT = 1 << 28
     TRIED_PREDICTORS = 3
+    BY_LINE = 1
     BY_LEFT = 2
+    NEAR = 16
+    SMOOTH_GAIN = 768
     FOLLOWER_SLOTS = 2048
     MOST_NOVELTY = 1950  # 7.6 bits for a byte that is new to its column
     LANE_COST = 3000  # keeps a few lucky samples from making a number of noise
@@ -29,6 +32,9 @@ cdef struct Context:
     uint8_t followers[FOLLOWER_SLOTS]  # by the two bytes before
     uint32_t counts[256]  # of bytes that were new to their column
     uint32_t total
+    # A bit for each byte from the latest offset on.
+    uint32_t varying
+    uint32_t erratic  # mostly neither near the byte above nor in step with it
 
 
 cdef inline int32_t log_of(uint32_t value) noexcept nogil:
@@ -42,12 +48,11 @@ cdef inline int32_t _choice_cost(int32_t these, int32_t those) noexcept nogil:
     return (these + those) * log_of(these + those) - these * log_of(these) - those * log_of(those)
 
 
-cdef inline int32_t symbol_cost(
-    const Samples* samples, uint32_t offset, Context* context, bint* varies
-) noexcept nogil:
+cdef inline int32_t symbol_cost(const Samples* samples, uint32_t offset, Context* context) noexcept nogil:
+    """Call it for each offset from the last to the first."""
     cdef uint8_t[256] counts
     cdef int32_t[2] hits, others  # by whether the byte to the left was a hit
-    cdef int32_t followed = 0, misses = 0, distinct = 0, cost = 0, novelty
+    cdef int32_t followed = 0, misses = 0, distinct = 0, leaps = 0, cost = 0, novelty
     cdef uint32_t index, key
     cdef const Sample* sample
     cdef const uint8_t* at
@@ -65,6 +70,9 @@ cdef inline int32_t symbol_cost(
         if others[0] + others[1] == 0:
             memset(counts, 0, sizeof(counts))
         others[left_hit] += 1
+        leaps += <uint8_t>(at[0] - sample.above[offset] + NEAR) > 2 * NEAR and <uint8_t>(
+            at[0] - 2 * sample.above[offset] + sample.two_above[offset] + 1
+        ) > 2
         key = (load16(at - 2) * <uint32_t>40503 >> 3) % FOLLOWER_SLOTS if offset >= 2 else 0
         if context.followers[key] == at[0]:
             followed += 1
@@ -80,7 +88,8 @@ cdef inline int32_t symbol_cost(
             distinct += 1
         counts[at[0]] += 1
         misses += 1
-    varies[0] = misses * VARYING_SHARE > <int32_t>samples.count
+    context.varying = context.varying << 1 | (misses * VARYING_SHARE > <int32_t>samples.count)
+    context.erratic = context.erratic << 1 | (3 * leaps > 2 * (hits[0] + hits[1] + others[0] + others[1]))
     cost = min(cost, misses * 8 * BIT) + _choice_cost(followed, misses)
     return cost + _choice_cost(hits[0], others[0]) + _choice_cost(hits[1], others[1])
 
@@ -137,7 +146,13 @@ cdef inline int32_t number_cost(
         # The entropy of a bell curve is half the log of 17 times its variance.
         spread = (<int64_t>squares[tried] * misses - <int64_t>sums[tried] * sums[tried]) * 17 * 16 // (misses * misses)
         bits = lengths[tried] * BIT + misses * (log_of(spread + 16) - 4 * BIT) // 2
+        # Where a line beats the last value by far, the lane's curves are likely to gain more, if any is left.
+        if tried == BY_LINE and bits < cost - misses * SMOOTH_GAIN:
+            bits -= min(cost - bits, max(bits - misses * SMOOTH_GAIN, 0)) // 3
         if tried == BY_LEFT:
             along[0] = bits < cost + misses * BIT // 2 + 2 * BIT and hits <= misses
         cost = min(cost, bits)
+    # Noise is better off as symbols, where the follower can start at any byte.
+    if hits == 0 and cost > misses * (8 * <int32_t>width - 1) * BIT:
+        return UNFIT
     return cost + _choice_cost(hits, misses) + LANE_COST

@@ -1,6 +1,6 @@
 """Coding what comes before a record's bytes: its kind and length, and now and then a plan."""
 
-from libc.stdint cimport uint16_t, uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
 from entropy.mixer cimport (
     Level, code_decision, code_flag, code_nibble, digest, input_count, select, select_local_weights,
@@ -96,6 +96,7 @@ cdef inline bint code_plan(
     cdef uint64_t recent = 0
     cdef uint32_t length = <uint32_t>code_raw(coder, bit_length(kind.column_count), plan.length)
     kind.stride = max(<uint32_t>code_raw(coder, STRIDE_BITS, plan.stride), <uint32_t>1)
+    kind.careful = <uint8_t>code_raw(coder, 1, plan.careful)
     if length > kind.column_count:
         return False
     while offset < length:

@@ -40,7 +40,12 @@ cdef inline void choose_contexts(
     level.contexts[1] = expected | fine << 4 | (model.left_surprises & 0x3F) << 10 | (shift > 0) << 16
     level.contexts[2] = sized + shift + based
     level.contexts[3] = sized + (follower | (model.follower_hits & 1) << 8)
-    if Level is MaxLevel:
+    cdef uint32_t surprised = expected | fine << 4 | (model.follower_hits & 1) << 10 | (lane.surprises & 0x1FF) << 11
+    if Level is not MaxLevel:
+        if shift:  # a noisy value says little about the next; how large the errors have been says more
+            level.contexts[2] = surprised
+            level.contexts[3] = lane.owner + (expected | fine << 4)
+    else:
         front = clipped(shift_down(lane.point, shift) - base)
         above = clipped(shift_down(point_of(lane, shape, sources.above), shift) - base)
         strided = clipped(shift_down(predict(lane, shape, sources, BY_LEFT), shift) - base)
@@ -53,7 +58,7 @@ cdef inline void choose_contexts(
         level.contexts[10] = sized + (left & 0xFFFFFF)
         level.contexts[11] = expected | (left & 0xFF) << 4 | strided << 12
         level.contexts[12] = sized + (lane.last_residuals & 0xFF)
-        level.contexts[13] = expected | fine << 4 | (model.follower_hits & 1) << 10 | (lane.surprises & 0x1FF) << 11
+        level.contexts[13] = surprised
         level.contexts[14] = sized + based + digest(lane.value + (<uint64_t>lane.codewords[1] << 24))
         level.contexts[15] = sized + (<uint32_t>base & 15) + ((lane.outcomes & 0x3F) << 4)
     select_local_weights(&model.mixer, level, lane.owner + 1)

@@ -19,10 +19,10 @@ cdef enum:
     CHECK_BITS = 8  # a place holds 24 bits of a position, and a check of its key
     CHECK_MASK = 0xFF
     FIRST_PLACES = 1024
-    BYTES_PER_PLACE = 4
     SHORT_KEY_BYTES = 3
     MIDDLE_KEY_BYTES = 6
-    LONG_KEY_INTERVAL = 8
+    LONG_KEY_BYTES = 12
+    LONG_KEY_INTERVAL = 4
     UNBROKEN_WEIGHT = 3
     SETTLED_MATCH = 16  # a follower that has been right this long is not replaced
     LONGEST_MATCH = 0xFFFF
@@ -66,7 +66,7 @@ cdef inline uint32_t longest_piece(const History* history) noexcept nogil:
     return (history.size - MARGIN - TAIL) // 4
 
 
-cdef inline void make_room(History* history, uint32_t length) noexcept nogil:
+cdef inline void make_room(History* history, uint32_t length, bint thorough) noexcept nogil:
     """Before a piece of at most `longest_piece` bytes."""
     cdef uint32_t filled = history.cursor - history.window, dropped = longest_piece(history)
     if filled + length + TAIL > history.size:
@@ -75,7 +75,8 @@ cdef inline void make_room(History* history, uint32_t length) noexcept nogil:
         history.origin += dropped
         history.follower = kept_distance(history, history.follower)
         history.former_follower = kept_distance(history, history.former_follower)
-    while history.place_count < history.most_places and history.place_count < (filled + length) // BYTES_PER_PLACE:
+    cdef uint32_t wanted_places = (filled + length) * 2 if thorough else (filled + length) // 2
+    while history.place_count < min(history.most_places, wanted_places):
         memcpy(history.places + history.place_count, history.places, history.place_count * sizeof(uint32_t))
         history.place_count *= 2
 
@@ -111,10 +112,13 @@ cdef inline void _try_following(History* history, uint32_t distance) noexcept no
         history.matched = matched
 
 
-cdef inline void _consider(History* history, uint64_t key) noexcept nogil:
-    """Note the cursor under `key`, and try following the place last noted there."""
+cdef inline void _consider(History* history, uint64_t key, bint is_long) noexcept nogil:
+    """Note the cursor under `key`, and try following the place last noted there.
+
+    Long keys have the odd places to themselves, so that the many short ones do not wipe out the far past.
+    """
     cdef uint32_t hashed = digest(key), entry = position(history) << CHECK_BITS | (hashed & CHECK_MASK)
-    cdef uint32_t* place = history.places + ((hashed >> CHECK_BITS) & (history.place_count - 1))
+    cdef uint32_t* place = history.places + ((hashed >> CHECK_BITS << 1 | is_long) & (history.place_count - 1))
     cdef uint32_t apart = entry - place[0]
     place[0] = entry
     if history.matched < SETTLED_MATCH and apart & CHECK_MASK == 0 and apart >> CHECK_BITS != history.follower:
@@ -126,12 +130,12 @@ cdef inline void advance(History* history, uint32_t length, bint follower_was_ri
     history.cursor += length
     history.matched = min(history.matched + length, <uint32_t>LONGEST_MATCH) if follower_was_right else 0
     cdef uint64_t recent = load64(history.cursor - 8)
-    # Long keys find far repeats of data whose short keys all look alike. A sample of them, picked by content, will do.
+    # Long keys find far repeats, and those of data whose short keys all look alike. A sample, by content, will do.
     if thorough or digest(recent) % LONG_KEY_INTERVAL == 0:
-        _consider(history, recent + digest(load64(history.cursor - 16)))
+        _consider(history, recent + digest(load64(history.cursor - 16) >> (128 - 8 * LONG_KEY_BYTES)), True)
     if thorough:
-        _consider(history, recent >> (64 - 8 * MIDDLE_KEY_BYTES))
-    _consider(history, recent >> (64 - 8 * SHORT_KEY_BYTES))
+        _consider(history, recent >> (64 - 8 * MIDDLE_KEY_BYTES), False)
+    _consider(history, recent >> (64 - 8 * SHORT_KEY_BYTES), False)
 
 
 cdef inline uint32_t match_grade(const History* history) noexcept nogil:

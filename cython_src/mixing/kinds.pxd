@@ -38,6 +38,7 @@ cdef struct Kind:
     uint16_t same_length
     uint8_t stride  # the spacing of like values along a record; 0 until there is a plan
     uint8_t follower_lead
+    uint8_t careful  # whether level default takes no short cuts with its numbers
 
 
 cdef struct Kinds:

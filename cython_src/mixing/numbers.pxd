@@ -13,7 +13,9 @@ from mixing.lane cimport (
 from mixing.predictors cimport Sources
 from mixing.residuals cimport code_new_codeword
 from mixing.shapes cimport is_float, last_place, load_field, magnitude, store_field, width_of, wrapped
-from mixing.state cimport HIT_STEP, SETS_FOR_HITS, SETS_FOR_RANK, Model, finish_field, push_error, track_rate
+from mixing.state cimport (
+    HIT_STEP, SETS_FOR_HITS, SETS_FOR_RANK, Model, finish_field, is_careful, push_error, track_rate,
+)
 from support.machine cimport load64
 
 
@@ -142,7 +144,7 @@ cdef inline bint code_number(Coder* coder, Model* model, Level* level, Column* c
 
     # Level default looks only now and then at a lane whose candidates have all been missing.
     cdef bint looking = (
-        Level is MaxLevel or lane.hopeful or lane.age % LOOKING_INTERVAL == 0 or model.streak >= TRUSTED_STREAK
+        is_careful(model, level) or lane.hopeful or lane.age % LOOKING_INTERVAL == 0 or model.streak >= TRUSTED_STREAK
     )
     cdef uint64_t[CODEBOOK_HIT] candidates
     cdef int outcome = NEW_CODEWORD

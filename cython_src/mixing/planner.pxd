@@ -44,6 +44,7 @@ cdef struct Plan:
     # The shapes themselves are left in the columns.
     uint32_t length
     uint32_t stride
+    bint careful
 
 
 cdef inline uint32_t proposed_shape(const Column* column) noexcept nogil:
@@ -85,8 +86,8 @@ cdef inline uint32_t _hinted_shape(uint8_t code) noexcept nogil:
     return BIG_64 + little if width == 8 else <uint32_t>NO_HINT
 
 
-cdef inline void _mark_hints(Column* columns, uint32_t length, uint16_t name, Span hints) noexcept nogil:
-    """Leave each hinted field's shape as the proposal at its offset."""
+cdef inline bint _mark_hints(Column* columns, uint32_t length, uint16_t name, Span hints) noexcept nogil:
+    """Leave each hinted field's shape as the proposal at its offset. False if the kind has no hints."""
     cdef size_t at = 0, count, index
     cdef uint32_t offset
     for offset in range(length):
@@ -99,19 +100,22 @@ cdef inline void _mark_hints(Column* columns, uint32_t length, uint16_t name, Sp
                 if offset < length:
                     _propose(columns + offset, _hinted_shape(hints.start[index]))
                 offset += hints.start[index] & FIELD_WIDTH_MASK
-            return
+            return True
         at += 4 + count
+    return False
 
 
-cdef inline bint _could_fit(uint32_t shape, uint32_t varying) noexcept nogil:
-    """`varying` has a bit for each byte from the field's first. A number's low end must move."""
-    cdef uint32_t width = width_of(shape)
-    varying &= (1 << width) - 1
-    if width == 8:
-        return varying & 0x18 == 0x18 and varying & (0x07 if shape & 1 else 0xE0) == (0x07 if shape & 1 else 0xE0)
+cdef inline bint _could_fit(uint32_t shape, const Context* context) noexcept nogil:
+    """A quick sieve. A number's low end must move, and its high end must not be noise."""
+    cdef uint32_t width = width_of(shape), whole = (1 << width) - 1, low_end = 1, high_end = 1 << (width - 1)
     if is_float(shape):
-        return varying != 0
-    return varying & (1 if shape & 1 else 1 << (width - 1)) != 0
+        return context.varying & whole and context.erratic & whole != whole
+    if width == 8:
+        low_end = 0x1F if shape & 1 else 0xF8
+        high_end = high_end if shape & 1 else 1
+    elif not shape & 1:
+        low_end, high_end = high_end, low_end
+    return context.varying & low_end == low_end and not context.erratic & high_end
 
 
 cdef inline void _cut_fields(
@@ -120,24 +124,23 @@ cdef inline void _cut_fields(
     """Propose at each offset the first field of the cheapest way from there to the end."""
     cdef int64_t[REACH] rest
     cdef int64_t cost, least
-    cdef uint32_t offset, shape, best, varying = 0, hinted, current, width, next_element
+    cdef uint32_t offset, shape, best, hinted, current, width, next_element
     cdef int32_t count = samples.count
     # What a change costs, in the stream and in statistics to relearn, scaled down to the samples.
     cdef int32_t change = CHANGE_COST * count // <int32_t>samples.population + (0 if first else REPLAN_COST * count)
     cdef int64_t symbol_weight = THOROUGH_SYMBOL_WEIGHT if thorough else QUICK_SYMBOL_WEIGHT
-    cdef bint varies = False, along = False
+    cdef bint along = False
     cdef Context context
     memset(&context, 0, sizeof(context))
     rest[plan.length % REACH] = 0
     for offset in range(plan.length - 1, -1, -1):
         hinted, current = proposed_shape(columns + offset), shape_of(columns + offset)
         best = SYMBOL
-        least = symbol_cost(samples, offset, &context, &varies) * symbol_weight // 64 + count * SYMBOL_COST
+        least = symbol_cost(samples, offset, &context) * symbol_weight // 64 + count * SYMBOL_COST
         least += rest[(offset + 1) % REACH] + change * (current != SYMBOL)
-        varying = varying << 1 | varies
         for shape in range(<uint32_t>NUMBER_8, <uint32_t>SHAPE_COUNT):
             width = width_of(shape)
-            if offset + width > plan.length or not (shape == current or shape == hinted or _could_fit(shape, varying)):
+            if offset + width > plan.length or not (shape in (current, hinted) or _could_fit(shape, &context)):
                 continue
             cost = number_cost(samples, offset, shape, plan.stride, &along)
             cost += rest[(offset + width) % REACH] + change * (current != shape)
@@ -188,6 +191,7 @@ cdef inline bint propose_plan(
     plan.length = min(plan.length, <uint32_t>kind.column_count)
     plan.stride = _choose_stride(&samples, plan.length)
     cdef Column* columns = columns_of(&model.kinds, kind)
-    _mark_hints(columns, plan.length, kind.name, hints)
+    # Whoever gives a layout wants small files, and its description has to be paid for.
+    plan.careful = _mark_hints(columns, plan.length, kind.name, hints)
     _cut_fields(&samples, columns, plan, kind.stride == 0, thorough)
     return _join_arrays(&samples, columns, plan) or kind.stride == 0

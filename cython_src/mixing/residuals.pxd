@@ -5,7 +5,7 @@ The difference is split at a bit chosen from the lane's scale, so that the part 
 
 from libc.stdint cimport int16_t, int32_t, uint16_t, uint32_t, uint64_t
 
-from entropy.mixer cimport Level, MaxLevel, code_flag
+from entropy.mixer cimport Level, code_flag
 from entropy.range_coder cimport Coder, Decoder, code_raw
 from mixing.high_parts cimport choose_contexts, choose_plain_odds, clipped, code_high_part
 from mixing.lane cimport COST_BITS, MATURE_AGE, Lane, anchor_lane, point_of
@@ -15,7 +15,7 @@ from mixing.predictors cimport (
     slowness_at, track_cost, train_filter, unscaled_error,
 )
 from mixing.shapes cimport float_is_in_span, is_float, last_place, magnitude, shift_down, wrapped
-from mixing.state cimport Model, push_error
+from mixing.state cimport Model, is_careful, push_error
 
 
 cdef enum:
@@ -51,7 +51,7 @@ cdef inline uint64_t _code_difference(
         residual = shift_down(nearest - (base << shift), shift)
 
     cdef uint16_t* plain = NULL
-    if Level is not MaxLevel and (noisy or lane.size_class - shift >= LEAST_PLAIN_CLASS):
+    if not is_careful(model, level) and (noisy or lane.size_class - shift >= LEAST_PLAIN_CLASS):
         plain = choose_plain_odds(model, lane, shift, expected)
     else:
         choose_contexts(model, level, lane, shape, sources, base, shift, expected)
@@ -96,7 +96,7 @@ cdef inline uint64_t code_new_codeword(
     track_cost(&lane.plain_cost, error_of(shape, point, plain), slowness)
     track_cost(&lane.filtered_cost, error_of(shape, point, filtered), slowness)
     _track_scale(lane, error_of(shape, point, prediction))
-    if Level is MaxLevel or lane.age < YOUNG_AGE or lane.age % JUDGING_INTERVAL == 0:
+    if is_careful(model, level) or lane.age < YOUNG_AGE or lane.age % JUDGING_INTERVAL == 0:
         judge_predictors(lane, shape, sources, point)
     lane.age = lane.age + 1 if lane.age < 0xFF else <int>MATURE_AGE
     return point

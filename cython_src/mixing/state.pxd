@@ -91,6 +91,7 @@ cdef struct Model:
     uint32_t left_residuals  # a byte per number
     uint32_t left_surprises  # three bits per new codeword: its size against the expected one
     uint64_t left_errors[3]  # 16 bits per number, scaled
+    uint8_t careful
     uint8_t follower_lead  # how often, of 256, it was the follower when just one candidate was right
 
 
@@ -157,6 +158,10 @@ cdef inline void reset_model(Model* model, int inputs) noexcept nogil:
     model.block_ends[0] = model.plan_comes[1] = 0x1000
     model.block_ends[1] = model.block_ends[2] = model.plan_comes[0] = 0x8000
     model.steady_bits_hold = model.kind_stays = 0x8000
+
+
+cdef inline bint is_careful(const Model* model, Level* level) noexcept nogil:
+    return Level is MaxLevel or model.careful
 
 
 cdef inline void track_rate(uint8_t* rate, bint hit, int slowness) noexcept nogil:
