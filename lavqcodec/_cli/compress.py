@@ -17,6 +17,7 @@ from lavqcodec._cli.stream_options import (
     files_argument,
     model_option,
     output_options,
+    scheduler_option,
 )
 from lavqcodec._cli.terminal import say
 from lavqcodec._sizes import format_size
@@ -29,6 +30,7 @@ from lavqcodec._streams.file import LavqFile
 @output_options
 @encoding_options
 @model_option
+@scheduler_option
 @common_options
 def compress(
     files: tuple[str, ...],
@@ -36,12 +38,18 @@ def compress(
     stdout: bool,
     remove: bool,
     sync_every: SyncRule | None,
+    scheduler: str | None,
     force: bool,
     quiet: bool,
     verbose: bool,
     **options: Any,
 ) -> None:
     """Compress each FILE to FILE.lavq, and keep FILE. With no FILE, or with -, read stdin."""
+    if scheduler is not None:
+        from lavqcodec._cli import cluster
+
+        cluster.convert(scheduler, files, output, force, quiet, options, encode=True)
+        return
     placement = place(files, output, stdout, force, remove)
     if remove and options["max_error"]:
         raise click.UsageError("--rm does not delete the original of a lossy file: leave out --rm or --max-error")

@@ -17,6 +17,7 @@ from lavqcodec._cli.stream_options import (
     decoding_options,
     files_argument,
     output_options,
+    scheduler_option,
     threads_option,
     verbose_option,
 )
@@ -60,6 +61,7 @@ def _copy_range(source: BinaryIO, output: BinaryIO, span: range, meter: Meter, o
 @output_options
 @click.option("--range", "span", metavar="START:STOP", callback=_parse_range, help="Only these bytes of the content.")
 @decoding_options
+@scheduler_option
 @common_options
 def decompress(
     files: tuple[str, ...],
@@ -67,6 +69,7 @@ def decompress(
     stdout: bool,
     remove: bool,
     span: range | None,
+    scheduler: str | None,
     threads: int,
     force: bool,
     quiet: bool,
@@ -77,6 +80,11 @@ def decompress(
 
     A range goes to stdout unless -o is given.
     """
+    if scheduler is not None:
+        from lavqcodec._cli import cluster
+
+        cluster.convert(scheduler, files, output, force, quiet, options, encode=False)
+        return
     if span is not None and (remove or (output is not None and os.path.isdir(output))):
         raise click.UsageError("--range cannot be used with --rm, or with a folder for -o")
     placement = place(files, output, stdout or (span is not None and output is None), force, remove)
@@ -146,11 +154,19 @@ def _stream_type(source: BinaryIO, wanted: StreamType | None = None) -> StreamTy
 @click.command()
 @files_argument
 @decoding_options
+@scheduler_option
 @threads_option
 @quiet_option
 @verbose_option
-def test(files: tuple[str, ...], threads: int, quiet: bool, verbose: bool, **options: Any) -> None:
+def test(
+    files: tuple[str, ...], scheduler: str | None, threads: int, quiet: bool, verbose: bool, **options: Any
+) -> None:
     """Decode each FILE and check it, writing nothing. Of a picture, video or model, only the checksums are checked."""
+    if scheduler is not None:
+        from lavqcodec._cli import cluster
+
+        cluster.verify(scheduler, files, quiet, options)
+        return
     terms, threads = make_terms(**options), thread_count(threads)
 
     def test_file(name: str) -> None:

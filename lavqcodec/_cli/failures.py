@@ -33,7 +33,7 @@ class _Stopped(KeyboardInterrupt):
 _FILE_FAILURES = (LavqError, Refusal, OSError, MemoryError, MissingExtraError)
 
 
-def _report(error: BaseException, subject: object = None) -> None:
+def report(error: BaseException, subject: object = None) -> None:
     reason = str(error)
     if isinstance(error, OSError) and error.strerror:
         subject, reason = error.filename or subject, error.strerror
@@ -51,7 +51,7 @@ def for_each_file(names: Iterable[str], work: Callable[[str], object]) -> None:
         except BrokenPipeError:
             raise
         except _FILE_FAILURES as error:
-            _report(error, "stdin" if name == "-" else name)
+            report(error, "stdin" if name == "-" else name)
             failed = True
     if failed:
         raise click.exceptions.Exit(FAILED)
@@ -100,10 +100,10 @@ def run_reporting_failures(command: Callable[[], Result]) -> Result:
             signal.raise_signal(signal.SIGPIPE)
         code = FAILED
     except _FILE_FAILURES as error:
-        _report(error)
+        report(error)
         code = FAILED
     except ValueError as error:
-        _report(error)
+        report(error)
         code = MISUSED
     except click.ClickException as error:
         vars(error)["message"] = printable(error.message)  # it may quote a name

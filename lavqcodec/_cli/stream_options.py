@@ -10,9 +10,8 @@ import click
 from lavqcodec._cli.parameters import FILE, SIZE, force_option, quiet_option
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.budget import DEFAULT_MEMORY_LIMIT
+from lavqcodec._streams.file import SUFFIX as SUFFIX
 from lavqcodec._streams.levels import LEVELS, PAPER_CODEBOOK_SIZE, PAPER_FIELD_WIDTH
-
-SUFFIX = ".lavq"
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -126,6 +125,9 @@ decoding_options = together(
 )
 
 threads_option = click.option("-T", "--threads", type=int, default=1, help="Segments at once; 0 is one for each core.")
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster. Files may then be fsspec URLs and patterns."
+)
 verbose_option = click.option("-v", "--verbose", is_flag=True, help="Also print the time taken and more.")
 common_options = together(threads_option, force_option, quiet_option, verbose_option)
 

@@ -129,14 +129,16 @@ def assemble_decoder(settings: Settings, memory: memoryview, primer: "Primer | N
     return Coder(PrimedModel(primer, memory), lossy)
 
 
-def assemble_encoder(settings: Settings, memory: memoryview, primer: "Primer | None", trial: bool) -> Coder:
+def assemble_encoder(
+    settings: Settings, memory: memoryview, primer: "Primer | None", trial: bool, hints: "Layout | None" = None
+) -> Coder:
     """With `trial`, the first block is coded in several ways, to win back the bytes of the layout's description."""
     coder, level = assemble_decoder(settings, memory, primer), settings.model.level
-    layout = carried_layout(settings)
+    layout = carried_layout(settings) or hints
     if not (level is MAX or (level is DEFAULT and layout)):  # the other levels take no hints
         return coder
     from lavqcodec._layouts.hinting import HintedModel
 
-    saving = len(settings.metadata) + _LENGTH_GROWTH if trial and layout else None
+    saving = len(settings.metadata) + _LENGTH_GROWTH if trial and settings.metadata else None
     # Reading a ULog's formats takes half as long as level default takes for the whole log, and saves under 1%.
     return coder._replace(model=HintedModel(coder.model, layout, level is MAX, saving))

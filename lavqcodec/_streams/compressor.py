@@ -7,7 +7,7 @@ from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._guard import Guard
 from lavqcodec._kernels.storage import allocate
 from lavqcodec._streams.encoder import SegmentEncoder
-from lavqcodec._streams.plan import EncodeOptions, Plan, make_plan, thread_count
+from lavqcodec._streams.plan import EncodeOptions, Plan, make_plan, names_own_fields, thread_count
 from lavqcodec._streams.workers import Workers
 
 _NOTHING = memoryview(b"")
@@ -33,7 +33,7 @@ class Compressor:
         self._guard = Guard("Compressor")
         self._threads = thread_count(options.pop("threads", 1))
         self._head = None
-        if options.get("max_error") and options.get("layout") is None:
+        if names_own_fields(options):
             from lavqcodec._streams.ulog_head import UlogHead
 
             self._head = UlogHead(dict(options))
@@ -169,6 +169,11 @@ def encode_segment(plan: Plan, data: Buffer, number: int) -> bytes:
     if len(view) > plan.segment_size:
         raise ValueError(f"a segment holds at most {plan.segment_size} bytes")
     return b"".join(_encode_segment(plan, [], view, number * plan.segment_size))
+
+
+def encode_whole(plan: Plan, data: memoryview) -> bytes:
+    starts = range(0, len(data) + 1, plan.segment_size)
+    return b"".join(encode_segment(plan, data[at : at + plan.segment_size], number) for number, at in enumerate(starts))
 
 
 def compress(data: Buffer, **options: Unpack[EncodeOptions]) -> bytes:

@@ -29,7 +29,9 @@ class SegmentEncoder:
 
         model_memory, self._pending, self._payload, self._runs, framer_memory, self._work = carve_arena(plan.shares)
         self._plan, level = plan, plan.settings.model.level
-        self._model, self._filter = assemble_encoder(plan.settings, model_memory, plan.primer, trial=True)
+        self._model, self._filter = assemble_encoder(
+            plan.settings, model_memory, plan.primer, trial=True, hints=plan.hints
+        )
         self._framer = Framer(
             plan.framing,
             framer_memory,

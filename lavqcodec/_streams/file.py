@@ -11,6 +11,8 @@ from lavqcodec._streams.compressor import Compressor
 from lavqcodec._streams.plan import DecodeOptions, EncodeOptions, make_terms, thread_count
 from lavqcodec._streams.seeking import ContentReader, can_seek
 
+SUFFIX = ".lavq"
+
 FileName = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 _BINARY_MODES = ("r", "rb", "w", "wb", "a", "ab", "x", "xb")
 _TEXT_MODES = ("rt", "wt", "at", "xt")

@@ -13,6 +13,10 @@ class Level(NamedTuple):
     memory: int  # the default budget
     segment_size: int  # the default
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Levels are compared by identity, which must survive the way to another process."""
+        return level_named, (self.name,)
+
 
 PAPER = Level("paper", 1, 8 * MIB, 8 * MIB)
 FAST = Level("fast", 2, 8 * MIB, 8 * MIB)

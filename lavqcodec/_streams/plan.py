@@ -21,6 +21,7 @@ from lavqcodec._streams.segment import MOST_SEGMENT_SIZE, Settings
 
 if TYPE_CHECKING:
     from lavqcodec._framing import Framing
+    from lavqcodec._layouts.fields import Layout
     from lavqcodec._streams.assembly import Knowledge
     from lavqcodec._streams.primer import Primer
 
@@ -57,6 +58,7 @@ class Plan(NamedTuple):
     framing: "Framing"
     segment_size: int
     primer: "Primer | None" = None
+    hints: "Layout | None" = None  # fields that guide the model, but that the stream does not describe
 
 
 class Terms(NamedTuple):
@@ -107,6 +109,11 @@ def _shared_out(
         raise ValueError(f"a memory budget of {budget} bytes is too small: these options need at least {least}")
     settings = known.settings(model, shares.model, shares.block)
     return Plan(settings, shares._replace(model=settings.model_memory), known.framing, segment_size, known.primer)
+
+
+def names_own_fields(options: Mapping[str, object]) -> bool:
+    """Whether the plan must wait for the data, which then has to be a ULog."""
+    return bool(options.get("max_error")) and options.get("layout") is None
 
 
 def make_terms(

@@ -40,13 +40,18 @@ def parse_chunks(source: SegmentParser, chunks: Iterable[bytes | memoryview]) ->
 
 
 def decode_chunks(
-    chunks: Iterable[bytes | memoryview], terms: Terms, threads: int = 1, offset: int = 0, position: int = 0
+    chunks: Iterable[bytes | memoryview],
+    terms: Terms,
+    threads: int = 1,
+    offset: int = 0,
+    position: int = 0,
+    excerpt: bool = False,
 ) -> Generator[memoryview, None, None]:
     """The content in pieces, none empty, each valid until the next is asked for. All before an error comes first.
 
-    `offset` and `position` are those of the segment that the chunks start with.
+    `offset` and `position` are those of the segment that the chunks start with. An `excerpt` may end with any segment.
     """
-    source = SegmentParser(terms, offset, position)
+    source = SegmentParser(terms, offset, position, excerpt)
     items = parse_chunks(source, chunks)
     size = 0
     for content, at in _in_turn(source, items, terms) if threads == 1 else _side_by_side(items, terms, threads):

@@ -11,12 +11,14 @@ from lavqcodec._streams.segment import Segment, parse_segment, read_trailer
 class SegmentParser:
     """Gives a Segment and then its blocks, and so on. Input goes to `parser`.
 
-    To begin in the middle of a stream, give the offset and position of a segment.
+    To begin in the middle of a stream, give the offset and position of a segment. With `excerpt`, the input may
+    also stop after any segment.
     """
 
-    def __init__(self, terms: Terms, offset: int = 0, position: int = 0) -> None:
+    def __init__(self, terms: Terms, offset: int = 0, position: int = 0, excerpt: bool = False) -> None:
         self.parser = Parser(StreamType.RECORDS, offset)
         self.stream_ended = False  # and nothing of the next has been parsed
+        self._excerpt, self._may_stop = excerpt, False
         self._memory_limit = terms.memory_limit
         self._position = position  # that the next segment must have
 
@@ -39,7 +41,7 @@ class SegmentParser:
 
     def finish(self) -> None:
         """The input has stopped: raise unless that was just after a stream's end."""
-        if not self.stream_ended or self.parser.holds_input:
+        if not self._may_stop or self.parser.holds_input:
             raise self.parser.truncation()
 
     def _start_segment(self, segment: Segment) -> Segment:
@@ -56,7 +58,7 @@ class SegmentParser:
                 f"the stream needs {needed} bytes of memory, over the memory limit of {self._memory_limit}",
                 segment.offset,
             )
-        self.stream_ended = False
+        self.stream_ended = self._may_stop = False
         self.parser.most_payload = segment.settings.block_size + PAYLOAD_EXCESS
         return segment
 
@@ -64,7 +66,7 @@ class SegmentParser:
         found = read_trailer(block.payload)
         if found is None:
             raise DamagedError("a segment's last block is damaged: it makes no sense", block.offset)
-        self.stream_ended = block.last
+        self.stream_ended, self._may_stop = block.last, block.last or self._excerpt
         self._position = 0 if block.last else self._position + found[0].content_size
 
 

@@ -1,0 +1,1 @@
+"""Compresses, restores, checks and reads files as tasks on a Dask cluster."""
