@@ -1,5 +1,6 @@
 """`--scheduler`: compress, decompress and test as tasks on a Dask cluster."""
 
+import logging
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -35,6 +36,7 @@ def _summary(outcome: jobs.Outcome) -> str:
 
 
 def _run(scheduler: str, work: Iterable[Job[jobs.Outcome]], quiet: bool) -> None:
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs a traceback of what we report
     failed = False
     with connected(scheduler) as client:
         for outcome in run_jobs(client, work):

@@ -83,7 +83,7 @@ class Place(NamedTuple):
 
 
 def place_of(name: Name, storage_options: StorageOptions) -> Place:
-    return Place(*require("fsspec", "dask").url_to_fs(os.fspath(name), **(storage_options or {})))
+    return Place(*require("fsspec.core", "dask").url_to_fs(os.fspath(name), **(storage_options or {})))
 
 
 def find_places(
