@@ -175,6 +175,7 @@ cdef inline bint code_symbol(
     if (byte == above) != (byte == follower):
         track_rate(&model.follower_lead, byte == follower, LEAD_SLOWNESS)
     history[0] = (hits << 1 & 0xFEFE) | (byte == above) | (byte == follower) << 8
-    model.history.cursor[0] = byte
+    if Coder is Decoder:
+        model.history.cursor[0] = byte
     finish_field(model, level, 1, byte == above, byte == follower)
     return byte == above or byte == follower

@@ -1,4 +1,4 @@
-/* What Cython cannot say: bit scans, inlining, sanitizer fences and the choice of CPU path. */
+/* What Cython cannot say: bit scans, inlining and the choice of CPU path. */
 #ifndef LAVQ_MACHINE_H
 #define LAVQ_MACHINE_H
 
@@ -32,12 +32,6 @@ static inline int lavq_use_avx2(void) {
     return 0;
 #endif
 }
-
-#if defined(__has_feature)
-#if __has_feature(address_sanitizer) && !defined(__SANITIZE_ADDRESS__)
-#define __SANITIZE_ADDRESS__ 1
-#endif
-#endif
 
 static inline int lavq_bit_length(uint64_t value) { return value ? 64 - __builtin_clzll(value) : 0; }
 
