@@ -102,7 +102,8 @@ cdef inline size_t bits_coded(Coder* coder) noexcept nogil:
     return 8 * coder.position - bit_length(coder.range)
 
 
-cdef inline void _narrow(Coder* coder, uint64_t start, uint64_t width) noexcept nogil:
+cdef inline void narrow(Coder* coder, uint64_t start, uint64_t width) noexcept nogil:
+    """Keep `width` of the range, from `start`."""
     if Coder is Encoder:
         coder.low += start
     else:
@@ -123,7 +124,7 @@ cdef inline int code_bit(Coder* coder, uint32_t chance_of_one, int bit) noexcept
         bit = coder.offset < split
     # Masks, since a branch on a coded bit is mispredicted as often as the model is.
     cdef uint64_t if_zero = <uint64_t>bit - 1
-    _narrow(coder, split & if_zero, split + ((coder.range - 2 * split) & if_zero))
+    narrow(coder, split & if_zero, split + ((coder.range - 2 * split) & if_zero))
     return bit
 
 
@@ -140,7 +141,7 @@ cdef inline uint64_t code_raw(Coder* coder, int count, uint64_t value) noexcept 
             part = (value >> count) & largest
         else:
             part = min(coder.offset // unit, largest)
-        _narrow(coder, part * unit, unit)
+        narrow(coder, part * unit, unit)
         result = (result << step) | part
     return result
 
@@ -153,4 +154,4 @@ cdef inline uint32_t find_share(Decoder* coder, uint32_t total) noexcept nogil:
 cdef inline void code_share(Coder* coder, uint32_t below, uint32_t count, uint32_t total) noexcept nogil:
     """A symbol that holds `count` of `total` (at most 2**20) shares, after `below` others."""
     cdef uint64_t unit = coder.range // total
-    _narrow(coder, below * unit, count * unit)
+    narrow(coder, below * unit, count * unit)

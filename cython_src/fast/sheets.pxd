@@ -14,10 +14,9 @@ from fast.lanes cimport (
 from fast.predictors cimport MOST_SAMPLES, Sample, choose_predictor, neighbour_helps
 from fast.strands cimport Strands
 from fast.vectors cimport (
-    TILE_COLUMNS, TILE_ROWS, Pairing, add_pairing, avx2_build, count_ones, portable_build, transpose, transpose_narrow,
-    unequal_rows
+    TILE_COLUMNS, TILE_ROWS, Pairing, add_pairing, count_ones, transpose, transpose_narrow, unequal_rows,
 )
-from support.machine cimport bit_length, swap32, trailing_zeros
+from support.machine cimport avx2_build, bit_length, portable_build, swap32, trailing_zeros
 from support.span cimport Span
 
 

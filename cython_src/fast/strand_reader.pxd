@@ -6,7 +6,7 @@ from libc.string cimport memset
 from fast.bits cimport MOST_STEP_BITS, BitReader, failed, get_bits, get_number, peek_bits, peek_unchecked
 from fast.prefix_code cimport MOST_CODE_BITS, PrefixCode, fill_lookup, read_code, widest_value
 from fast.strands cimport CODED, FORM_BITS, LISTED, MOST_BARE_VALUES, MOST_NESTING, PACKED, Strands
-from fast.vectors cimport avx2_build, portable_build
+from support.machine cimport avx2_build, portable_build
 
 
 cdef inline size_t _get_batches(

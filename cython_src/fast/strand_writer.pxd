@@ -6,8 +6,8 @@ from libc.string cimport memset
 from fast.bits cimport MOST_STEP_BITS, BitWriter, gather_bits, has_room, number_bits, put_bits, put_number, store_bits
 from fast.prefix_code cimport MOST_TOKENS, PrefixCode, assign_codes, fit_code, token_of, widest_value, write_code
 from fast.strands cimport CODED, FORM_BITS, LISTED, MOST_BARE_VALUES, MOST_NESTING, PACKED, SMOOTH, SPARSE, Strands
-from fast.vectors cimport TILE_ROWS, avx2_build, nonzero_rows, portable_build
-from support.machine cimport bit_length, trailing_zeros
+from fast.vectors cimport TILE_ROWS, nonzero_rows
+from support.machine cimport avx2_build, bit_length, portable_build, trailing_zeros
 
 
 cdef enum:

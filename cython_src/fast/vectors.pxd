@@ -4,10 +4,6 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t
 
 
 cdef extern from "fast/vectors.h" nogil:
-    # The return types of a kernel's two builds. All that it calls is inlined, and so compiled for that CPU path.
-    ctypedef void avx2_build "LAVQ_AVX2 LAVQ_FLATTEN void"
-    ctypedef void portable_build "LAVQ_FLATTEN void"
-
     enum:
         TILE_ROWS "LAVQ_TILE_ROWS"
         TILE_COLUMNS "LAVQ_TILE_COLUMNS"

@@ -38,10 +38,10 @@ from pictures.block_codebook cimport (
     start_block_codebook,
     use_block,
 )
-from pictures.samples cimport avx2_build, clamp, fold_sign, plane_of, sized, unfold_sign
+from pictures.samples cimport clamp, fold_sign, plane_of, sized, unfold_sign
 from pictures.shares cimport SHARE_GAIN, Shares, code_shared, start_shares
 from pictures.smoothing cimport KNOWN_BLOCK, NEW_BLOCK, REPEATED_BLOCK, Grid, interpolate_repeats, smooth_borders
-from support.machine cimport bit_length, use_avx2
+from support.machine cimport avx2_build, bit_length, use_avx2
 from support.span cimport Span, carve, carved_size, readable, writable
 
 

@@ -8,8 +8,8 @@ from libc.string cimport memcpy, memset
 
 from entropy.frequencies cimport code_symbol, start_frequencies
 from entropy.range_coder cimport Coder, Decoder, Encoder, finish_encoder, overran, start_decoder, start_encoder
-from pictures.samples cimport TILE, Motion, avx2_build, clamp, fold_sign, plane_of, sized, tile_count, unfold_sign
-from support.machine cimport use_avx2
+from pictures.samples cimport TILE, Motion, clamp, fold_sign, plane_of, sized, tile_count, unfold_sign
+from support.machine cimport avx2_build, use_avx2
 from support.span cimport Span, readable, writable
 
 

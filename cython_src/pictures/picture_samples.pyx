@@ -14,8 +14,8 @@ from pictures.sample_model cimport (
     model_size,
     start_model,
 )
-from pictures.samples cimport Motion, avx2_build, plane_of, sized, tile_count
-from support.machine cimport use_avx2
+from pictures.samples cimport Motion, plane_of, sized, tile_count
+from support.machine cimport avx2_build, use_avx2
 from support.span cimport Span, readable, writable
 
 

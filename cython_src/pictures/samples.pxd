@@ -6,11 +6,6 @@ from support.machine cimport load64
 from support.span cimport Span
 
 
-cdef extern from "support/machine.h":
-    # The return type of a loop's AVX2 build. All that it calls is inlined, and so compiled for that CPU path.
-    ctypedef void avx2_build "LAVQ_AVX2 LAVQ_FLATTEN void"
-
-
 cdef enum:
     TILE = 16  # the side of the square that has one motion vector
 

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint16_t, uint32_t, uint64_t
 
-from entropy.range_coder cimport Coder, Decoder, _narrow
+from entropy.range_coder cimport Coder, Decoder, narrow
 from support.machine cimport bit_length
 
 
@@ -50,7 +50,7 @@ cdef inline uint32_t code_shared(Coder* coder, Shares* shares, uint32_t symbol) 
     if Coder is Decoder:
         symbol = count_at_most(shares.below + 1, min(<uint32_t>(coder.offset >> shift) // unit, total - 1))
     cdef uint32_t below = shares.below[symbol], count = shares.below[symbol + 1] - below
-    _narrow(coder, <uint64_t>(below * unit) << shift, <uint64_t>(count * unit) << shift)
+    narrow(coder, <uint64_t>(below * unit) << shift, <uint64_t>(count * unit) << shift)
     add_from(shares.below + 1, symbol, SHARE_GAIN)
     if total + SHARE_GAIN > MOST_SHARES:
         _halve_shares(shares)

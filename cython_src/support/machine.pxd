@@ -5,6 +5,10 @@ from libc.string cimport memcpy
 
 
 cdef extern from "support/machine.h" nogil:
+    # The return types of a loop's two builds. All that it calls is inlined, and so compiled for that CPU path.
+    ctypedef void avx2_build "LAVQ_AVX2 LAVQ_FLATTEN void"
+    ctypedef void portable_build "LAVQ_FLATTEN void"
+
     bint use_avx2 "lavq_use_avx2" ()
     int bit_length "lavq_bit_length" (uint64_t value)
     int trailing_zeros "__builtin_ctzll" (uint64_t nonzero)
