@@ -42,14 +42,22 @@ def _text(key: str, value: object) -> str:
     return str(value)
 
 
+def _table(rows: list[dict[str, object]]) -> list[str]:
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    cells = [
+        [printable(_text(name, row[name])) if name in row else "" for name in columns] for row in rows[:_MOST_ROWS]
+    ]
+    cells.insert(0, [name.replace("_", " ") for name in columns])
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    return lines + [f"and {len(rows) - _MOST_ROWS} more, which --json lists"] * (len(rows) > _MOST_ROWS)
+
+
 def _lines(facts: dict[str, Any]) -> Iterator[str]:
     width = max(map(len, facts)) + 2
     for key, value in facts.items():
         is_table = isinstance(value, list) and value and isinstance(value[0], dict)
-        rows = [_text(key, row) for row in (value if is_table else [value])]
-        if len(rows) > _MOST_ROWS:
-            rows[_MOST_ROWS:] = [f"and {len(rows) - _MOST_ROWS} more, which --json lists"]
-        for number, row in enumerate(rows):
+        for number, row in enumerate(_table(value) if is_table else [_text(key, value)]):
             yield f"{'' if number else key.replace('_', ' '):{width}}{row}"
 
 
