@@ -1,0 +1,1 @@
+"""Fuzzes our own parsers and kernels (docs/robustness.md)."""

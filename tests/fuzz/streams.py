@@ -1,0 +1,83 @@
+"""Streams of records through the public API: every level and framer, and every way of reading."""
+
+import io
+from contextlib import suppress
+
+import lavqcodec as lavq
+from lavqcodec._streams.survey import describe
+from tests.fuzz import telemetry
+from tests.fuzz.conditions import fenced, take_side
+from tests.fuzz.mutation import damaged, scale
+
+LIMITS = {"max_output": 1 << 20, "memory_limit": 4 << 20}
+
+
+def _compressed(data, options, piece):
+    compressor = lavq.Compressor(**options)
+    synced = [compressor.compress(data[at : at + piece]) + compressor.sync() for at in range(0, len(data), piece)]
+    return b"".join(synced) + compressor.flush()
+
+
+def stream_round_trip(data, options, piece, side):
+    take_side(side)
+    stream = _compressed(data, options, piece)
+    take_side(side + 1)
+    assert lavq.decompress(stream, model=options.get("model")) == data
+    if side == 0:
+        assert _compressed(data, options, piece) == stream
+    return stream
+
+
+def _whole(stream, original):
+    content = lavq.decompress(stream, **LIMITS)
+    assert content == original
+
+
+def _in_pieces(stream, original):
+    decompressor, piece = lavq.Decompressor(**LIMITS), len(stream) // 7 + 1
+    for at in range(0, len(stream), piece):
+        if not decompressor.eof:
+            assert len(decompressor.decompress(stream[at : at + piece], 3000)) <= 3000
+
+
+def _by_seeking(stream, original):
+    with lavq.open(io.BytesIO(stream), **LIMITS) as file:
+        for offset, whence in [
+            (len(original) * 2 // 3, io.SEEK_SET),
+            (len(stream) % 999, io.SEEK_SET),
+            (0, io.SEEK_END),
+        ]:
+            file.seek(offset, whence)
+            assert len(file.read(100)) <= 100
+
+
+def _by_recovery(stream, original):
+    result = lavq.recover(stream, output := io.BytesIO(), **LIMITS)
+    assert result.size == len(output.getvalue())
+    assert result.errors or result.losses or output.getvalue() == original
+
+
+def _as_info(stream, original):
+    describe(io.BytesIO(stream))
+
+
+_READERS = [_whole, _in_pieces, _by_seeking, _by_recovery, _as_info]
+
+
+def stream_decodes(stream, original, reader, side):
+    """A segment's trailer has its content's checksum, which `damaged` does not make good."""
+    take_side(side)
+    with fenced(), suppress(lavq.LavqError):
+        _READERS[reader](stream, original)
+
+
+def streams(rng, run):
+    data, framing = telemetry.content(rng, rng.choice([2000, 8000, 30_000]))
+    options = telemetry.coder_options(rng) | {"framing": framing}
+    if rng.random() < 0.5:
+        options["segment_size"] = 1024 + len(data) // scale(rng, 8)
+    if rng.random() < 0.05:
+        data += rng.choice([bytes(70_000), rng.randbytes(3000)]) + data[:500]
+    stream = run(stream_round_trip, data, options, len(data) // scale(rng, 12) + 1, rng.randrange(4))
+    for _ in range(30):
+        run(stream_decodes, damaged(stream, rng), data, rng.randrange(len(_READERS)), rng.randrange(4))

@@ -1,0 +1,115 @@
+"""Generated records of many shapes, and options to code them with."""
+
+import binascii
+import struct
+import zlib
+
+from fixtures import generate
+from tests.fuzz.mutation import mutated, scale
+
+LEVELS = ["fast", "paper", "default", "max"]
+
+
+def _column(rng, count):
+    width, order = rng.choice([1, 1, 2, 2, 3, 4, 4, 8]), rng.choice(["big", "little"])
+    bits = 8 * width
+    start, step = rng.choice([0, 1 << bits - 1, -3, rng.getrandbits(bits)]), scale(rng, 1 << bits) * rng.choice([1, -1])
+    few = [rng.choice([0, -1, 1 << bits - 1, rng.getrandbits(bits)]) for _ in range(scale(rng, 40))]
+    noise = scale(rng, bits)
+    if width >= 4 and rng.random() < 0.3:
+        form, unit = "<>"[order == "big"] + "fd"[width == 8], 10.0 ** rng.randint(-44, 30)
+        return [struct.pack(form, unit * (tick - 20 + rng.random())) for tick in range(count)]
+    value_at = rng.choice(
+        [
+            lambda tick: start,
+            lambda tick: start + step * tick,
+            lambda tick: start + step * tick * tick,
+            lambda tick: start + step * tick + rng.getrandbits(noise),
+            lambda tick: start + rng.getrandbits(noise),
+            lambda tick: few[tick % len(few)],
+            lambda tick: few[tick // 9 % len(few)],
+            lambda tick: rng.choice(few),
+        ]
+    )
+    return [(value_at(tick) % (1 << bits)).to_bytes(width, order) for tick in range(count)]
+
+
+def table(rng, most_bytes):
+    """Records of one length, whose fields are steady, drift, cycle or are noise."""
+    fields = scale(rng, 60)
+    count = max(most_bytes // (3 * fields), 1)
+    columns = [_column(rng, count) for _ in range(fields)]
+    repeats = rng.choice([1, 1, 1, scale(rng, 50)])
+    return [b"".join(row) * repeats for row in zip(*columns, strict=True)][: max(count // repeats, 1)]
+
+
+def _packets(rng, most_bytes):
+    sources, prefix = scale(rng, 40), rng.choice([0, 0, 0, 4, scale(rng, 255)])
+    closing = rng.choice(
+        [
+            lambda packet: packet,
+            lambda packet: packet[:-2] + binascii.crc_hqx(packet[:-2], 0xFFFF).to_bytes(2, "big"),
+            lambda packet: packet[:-4] + zlib.crc32(packet[:-4]).to_bytes(4, "little"),
+            lambda packet: packet[:-2] + (sum(packet[:-2]) % 65536).to_bytes(2, "big"),
+        ]
+    )
+    turns = [
+        (tick + rng.random(), bytes(prefix) + closing(generate.space_packet(apid, tick, body + bytes(4))))
+        for apid in rng.sample(range(2048), sources)
+        for tick, body in enumerate(table(rng, most_bytes // sources))
+    ]
+    return [packet for _, packet in sorted(turns)], f"ccsds:{prefix}"
+
+
+def records(rng, most_bytes):
+    """Some records, and the framing that suits them."""
+    size, seed = rng.choice([scale(rng, most_bytes), rng.randint(1, most_bytes)]), rng.getrandbits(16)
+    match rng.randrange(10):
+        case 0 | 1:
+            return _packets(rng, size)
+        case 2:
+            return generate.ccsds_packets(size // 80 + 1, seed), "ccsds"
+        case 3:
+            return generate.ulog_messages(size // 40, seed), "ulog"
+        case 4:
+            order, inclusive = rng.choice(["big", "little"]), rng.random() < 0.5
+            made = generate.length_prefixed_records(size // 50 + 1, seed, byteorder=order, inclusive=inclusive)
+            return made, f"length:{order[0]}e" + ":inclusive" * inclusive
+        case 5 | 6:
+            length, flags = (
+                30 + scale(rng, 2000),
+                {name: rng.random() < 0.5 for name in ("aos", "marker", "ocf", "crc")},
+            )
+            made = generate.transfer_frames(size // length + 1, seed, length=length, extra=rng.choice([0, 5]), **flags)
+            return made, f"frames:{length}"
+        case 7:
+            words = [rng.randbytes(scale(rng, rng.choice([3, 400]))) for _ in range(scale(rng, 200))]
+            return [rng.choice(words) * scale(rng, 9) for _ in range(size // 100 + 1)], "bytes"
+    made = table(rng, size)
+    return made, f"fixed:{len(made[0])}"
+
+
+def content(rng, most_bytes):
+    """Bytes that may be damaged or change their kind, and a framing that may not suit them."""
+    made, framing = records(rng, most_bytes)
+    data = b"".join(made)
+    if rng.random() < 0.2:
+        data += b"".join(records(rng, most_bytes)[0])
+    for _ in range(rng.choice([0, 0, 1, 3])):
+        data = mutated(data, rng)
+    unsuited = [
+        "bytes",
+        "ccsds",
+        "ulog",
+        "length:le",
+        f"frames:{15 + scale(rng, 65516)}",
+        f"fixed:{scale(rng, 1 << 18)}",
+    ]
+    return data, rng.choice(["auto", "auto", framing, framing, rng.choice(unsuited)])
+
+
+def coder_options(rng):
+    options = {"level": rng.choice(LEVELS), "memory": 4096 * scale(rng, 128) + rng.choice([0, rng.randrange(4096)])}
+    if options["level"] == "paper":
+        options["field_width"] = scale(rng, 16)
+    return options
