@@ -122,8 +122,9 @@ def _goal(given: dict[str, Any]) -> Goal:
 
 
 def _starting_vectors(codebook: object) -> NDArray[np.float64]:
-    vectors = np.array(getattr(codebook, "vectors", codebook), np.float64)
-    if vectors.ndim != 2 or not 0 < vectors.size <= MOST_STARTING_VALUES or not np.isfinite(vectors).all():
+    given = np.asarray(getattr(codebook, "vectors", codebook))
+    fits = given.ndim == 2 and 0 < given.size <= MOST_STARTING_VALUES
+    if not fits or not np.isfinite(vectors := given.astype(np.float64)).all():
         raise ValueError(f"codebook must be rows of finite numbers, at most {MOST_STARTING_VALUES} numbers in all")
     return vectors
 

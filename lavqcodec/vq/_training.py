@@ -85,9 +85,9 @@ def pnn(
     if exact and finish is not None:
         raise ValueError("finish applies only to fast PNN, not to exact=True")
     finish = usual_finish(size) if finish is None else whole_number("finish", finish, 0, MOST_EXACT_CLUSTERS)
-    training = _Training(vectors, weights)
-    if exact and (finish := len(training.vectors)) > MOST_EXACT_CLUSTERS:
+    if exact and (finish := len(np.atleast_1d(vectors))) > MOST_EXACT_CLUSTERS:
         raise ValueError(f"exact PNN takes at most {MOST_EXACT_CLUSTERS} vectors, not {finish}")
+    training = _Training(vectors, weights)
     with Workers(threads, progress) as workers:
         if few := training.all_distinct_vectors(MOST_CODEWORDS if distortion == 0 else size):
             return few

@@ -19,8 +19,8 @@ from tests.fuzz.streams import LIMITS
 from tests.layouts.test_sources import xtce_file
 
 _WORDS = (
-    '0 1 7 64 65 -1 999999999 1e308 1e-320 nan % bits * @ + : < ( ) [ ] [0] [99999] ; , " float double uint int str fill'
-    " expand little _padding gyro \xb2 \0"
+    '0 1 7 64 65 -1 999999999 1e308 1e-320 nan % bits * @ + : < ( ) [ ] [0] [99999] ; , " float double uint int str'
+    " fill expand little _padding gyro \xb2 \0"
 )
 _WORDS = [*(word.encode() for word in _WORDS.split()), b" ", b"\t", b"\n", b"\r", b"\xff"]
 _BOUNDS = [1e-300, 1e-9, 0.01, 1, 7, 1e9, 1e300, "1e-9%", "0.5%", "60%", "1bits", "3bits", "20bits"]
@@ -75,7 +75,7 @@ def array_reads(stream, side):
 
 
 def _with_damaged_description(stream, rng):
-    """The damage goes under the description's compression. The blocks then meet a layout that they were not made for."""
+    """The damage goes under the description's compression. The blocks then meet a layout that is not theirs."""
     settings = parse_segment(read_stream(stream, StreamType.RECORDS)[0], 0).settings
     text = zlib.decompress(settings.metadata, _RAW_DEFLATE) if settings.metadata else b"u\t9 0\tname"
     settings = settings._replace(metadata=zlib.compress(mutated(text, rng, _WORDS), 1, _RAW_DEFLATE))

@@ -26,7 +26,7 @@ def test_the_table_has_the_constants():
     sizes = {name: allowed for name, (_, allowed) in syntax._SIZES.items()}
     pieces = cut(bytes(200_000), "fixed:100000", 1 << 18).records
     assert {what.strip(): numbers_in(limit) for what, limit in rows} == {
-        "output": [plan.make_terms().max_output] if plan.make_terms().max_output else [],
+        "output": list(filter(None, [plan.make_terms().max_output])),
         "a decoder's memory, for each thread": [plan.make_terms().memory_limit],
         "memory budget": [budget.LEAST_BUDGET, budget.MOST_BUDGET],
         "segment": [plan.LEAST_SEGMENT_SIZE, segment.MOST_SEGMENT_SIZE],
