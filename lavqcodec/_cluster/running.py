@@ -53,7 +53,9 @@ class _Step(Generic[Result]):
         try:
             self.results[number] = future.result()
         except CancelledError as error:
-            raise ConnectionError("the scheduler was lost, or it cancelled the work: a rerun will go on from here") from error
+            raise ConnectionError(
+                "the scheduler was lost, or it cancelled the work: a rerun will go on from here"
+            ) from error
         except Exception as error:
             self.error = self.error or error
             self.unsent.clear()
