@@ -15,7 +15,7 @@ from lavqcodec.numcodecs import Lavq
 from lavqcodec.zarr import LavqCodec
 from tests.cli.running import ENVIRONMENT
 
-pytestmark = pytest.mark.filterwarnings("ignore::zarr.errors.UnstableSpecificationWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*does not have a Zarr V3 specification")
 
 STEPS = np.random.default_rng(1).integers(-3, 4, (400, 12))
 TABLE = STEPS.cumsum(0) + np.arange(12) * 1000
