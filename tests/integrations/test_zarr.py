@@ -10,6 +10,7 @@ import zarr
 from zarr.codecs import BytesCodec, Crc32cCodec, TransposeCodec
 
 import lavqcodec as lavq
+from lavqcodec._layouts.hinting import Hints
 from lavqcodec._streams.survey import describe
 from lavqcodec.numcodecs import Lavq
 from lavqcodec.zarr import LavqCodec
@@ -65,15 +66,22 @@ def test_zarr_round_trip(name, zarr_format):
     assert np.array_equal(create(array, zarr_format=zarr_format, **order)[...], array)
 
 
-def test_rows_and_dtype_are_used_and_not_stored():
-    table, series = ARRAYS["table"], ARRAYS["series"]
+def test_rows_are_records_and_no_layout_is_stored():
+    table = ARRAYS["table"]
     for array, framing in [(table, "fixed:48"), (table[:5], "fixed:4"), (table[None, :, :, None], "fixed:48")]:
         assert describe(io.BytesIO(Lavq().encode(array)))["framing"] == framing
     assert Lavq().encode(np.asfortranarray(table.T)) == Lavq().encode(table)
-    assert Lavq().encode(series) != Lavq().encode(series.view("V8"))
     with pytest.raises(lavq.LavqError, match="no layout"):
         lavq.read_array(Lavq().encode(RECORDS))
     assert len(Lavq().encode(ARRAYS["empty"])) == len(lavq.compress(b""))
+
+
+def test_the_model_is_given_the_dtype_once(monkeypatch):
+    given, for_runs = [], Hints.for_runs
+    monkeypatch.setattr(Hints, "for_runs", lambda *arguments: given.append(for_runs(*arguments)) or given[-1])
+    Lavq().encode(RECORDS)
+    big_endian_2, little_endian_float_4, text_3 = 0x02, 0x34, 0x03
+    assert [list(hints[4:]) for hints in given] == [[big_endian_2, little_endian_float_4, text_3]]
 
 
 @pytest.mark.parametrize("name", ["table", "big-endian", "series"])
