@@ -96,7 +96,7 @@ def _fuzz_model(levels, most_bytes, rng, run):
     blocks = [_block(rng, most_bytes) for _ in range(scale(rng, 4))]
     coded = run(model_round_trip, shape, blocks + rng.sample(blocks, 1), rng.randrange(4))
     for _ in range(30 if coded else 0):
-        at = rng.randrange(len(coded))
+        at = scale(rng, len(coded)) - 1
         payload, room, table_room = coded[at]
         if rng.random() < 0.4:
             room, table_room = scale(rng, 2 * room + 2000), 8 * scale(rng, 1000)
@@ -150,7 +150,9 @@ def arrangement_restores(arrangement, block, runs):
 
 def framers(rng, run):
     data, framing = telemetry.content(rng, rng.choice([3000, 20_000, 20_000, 150_000]))
-    for _ in range(8):
+    if rng.random() < 0.3:  # other records are seldom arranged
+        data, framing = b"".join(telemetry.frames(rng, 40_000)[0]), "auto"
+    for _ in range(20):
         block_size = 1 << rng.randint(8, 18)
         table_size = rng.choice([block_size // 4, block_size // 4, 56 + 8 * scale(rng, 99)])
         options = {"effort": rng.randrange(2), "variants": rng.random() < 0.8, "checksums": rng.random() < 0.8}

@@ -61,6 +61,12 @@ def _packets(rng, most_bytes):
     return [packet for _, packet in sorted(turns)], f"ccsds:{prefix}"
 
 
+def frames(rng, most_bytes):
+    length, seed = 30 + scale(rng, 2000), rng.getrandbits(16)
+    options = {name: rng.random() < 0.5 for name in ("aos", "marker", "ocf", "crc")} | {"extra": rng.choice([0, 5])}
+    return generate.transfer_frames(most_bytes // length + 1, seed, length=length, **options), f"frames:{length}"
+
+
 def records(rng, most_bytes):
     """Some records, and the framing that suits them."""
     size, seed = rng.choice([scale(rng, most_bytes), rng.randint(1, most_bytes)]), rng.getrandbits(16)
@@ -76,12 +82,7 @@ def records(rng, most_bytes):
             made = generate.length_prefixed_records(size // 50 + 1, seed, byteorder=order, inclusive=inclusive)
             return made, f"length:{order[0]}e" + ":inclusive" * inclusive
         case 5 | 6:
-            length, flags = (
-                30 + scale(rng, 2000),
-                {name: rng.random() < 0.5 for name in ("aos", "marker", "ocf", "crc")},
-            )
-            made = generate.transfer_frames(size // length + 1, seed, length=length, extra=rng.choice([0, 5]), **flags)
-            return made, f"frames:{length}"
+            return frames(rng, size)
         case 7:
             words = [rng.randbytes(scale(rng, rng.choice([3, 400]))) for _ in range(scale(rng, 200))]
             return [rng.choice(words) * scale(rng, 9) for _ in range(size // 100 + 1)], "bytes"

@@ -24,6 +24,8 @@ def test_a_few_cases(name):
         return check(*arguments)
 
     with dirty_arenas():
-        for case in range(5):
+        for case in range(30):
             target(random.Random(case), run)
-    assert len(checks) >= 2, "both coding and damage must be reached"
+            if case >= 2 and len(checks) >= 2:
+                return
+    pytest.fail("the target never got from coding to damage")
