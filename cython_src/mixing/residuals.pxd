@@ -58,7 +58,8 @@ cdef inline uint64_t _code_difference(
     residual = code_high_part(coder, model, level, lane, plain, expected, noisy, residual)
     cdef uint64_t high = base + residual, low = 0
     if is_float(shape):
-        value[0] = code_float_tail(coder, model, level, lane, high, shift, point)
+        # A wild prediction makes the difference wrap, and the bits above the point's would then spoil its sign.
+        value[0] = code_float_tail(coder, model, level, lane, shift_down(high << shift, shift), shift, point)
     else:
         if shift:
             low = code_low_part(coder, model, level, lane, high, shift, 0, lane.point, nearest)

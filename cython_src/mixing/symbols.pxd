@@ -110,7 +110,7 @@ cdef inline uint32_t _code_bits(
         level.contexts[12] = _last_bytes(model, 3) & 0xFFFF
         if ragged:
             level.contexts[13] = strided | _behind(model, 2 * model.stride) << 8
-            level.contexts[14] = _behind(model, 4) | _behind(model, ODDS_SLOWNESS) << 8
+            level.contexts[14] = _behind(model, 4) | _behind(model, 5) << 8
             level.contexts[15] = _behind(model, 2) | (left >> 4) << 8 | 1 << 16
         else:
             level.contexts[13] = field + (above | left << 8 | _behind(model, model.above + 1) << 16)
