@@ -33,10 +33,13 @@ def block_of(records):
     return b"".join(record for _, record in records), [(*shape, len(list(alike))) for shape, alike in shapes]
 
 
-def encode(model, data, runs, room=None):
+def run_table(runs):
+    return memoryview(b"".join(struct.pack("<HHI", *run) for run in runs))
+
+
+def encode(model, data, runs, room=None, hints=b""):
     out = dirty(3 * len(data) + 12 * len(runs) + 16 if room is None else room)
-    table = b"".join(struct.pack("<HHI", *run) for run in runs)
-    size = model.encode(memoryview(data), memoryview(table), out)
+    size = model.encode(memoryview(data), run_table(runs), out, hints)
     return None if size < 0 else bytes(out[:size])
 
 

@@ -20,6 +20,18 @@ class RangeDecoder:
             self.range <<= 24
             self.offset = self.offset << 24 | self._next_bytes(3)
 
+    @property
+    def bits_read(self):
+        return 8 * self.at - self.range.bit_length()
+
+    def bit(self, chance):
+        split = (self.range >> 16) * chance
+        if self.offset < split:
+            self._narrow(0, split)
+            return 1
+        self._narrow(split, self.range - split)
+        return 0
+
     def raw(self, count):
         value = 0
         while count:

@@ -1,8 +1,9 @@
-"""Whole streams at levels paper and fast, through the plain-Python decoders alone."""
+"""Whole streams at every level, through the plain-Python decoders alone."""
 
 from tests.framing.reference import restore
-from tests.reference.container import FAST, PAPER, decode_records
+from tests.reference.container import DEFAULT, FAST, MAX, PAPER, decode_records
 from tests.reference.fast import FastDecoder
+from tests.reference.mixing import MixingDecoder
 from tests.reference.paper import PaperDecoder
 
 
@@ -11,11 +12,13 @@ def decompress(stream):
 
     def fresh_model(header):
         nonlocal model
-        assert header.model in (PAPER, FAST) and not header.primer_id
+        assert header.model in (PAPER, FAST, DEFAULT, MAX) and not header.primer_id
         if header.model == PAPER:
             model = PaperDecoder(header.model_memory, header.field_width, header.codebook_size)
-        else:
+        elif header.model == FAST:
             model = FastDecoder(header.model_memory)
+        else:
+            model = MixingDecoder(header.model_memory, header.model == MAX)
         return model
 
     return decode_records(stream, fresh_model, lambda arrangement, block: restore(arrangement, block, model.runs))
