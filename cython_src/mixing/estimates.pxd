@@ -34,7 +34,7 @@ cdef struct Context:
     uint32_t total
     # A bit for each byte from the latest offset on.
     uint32_t varying
-    uint32_t erratic  # mostly neither near the byte above nor in step with it
+    uint32_t erratic  # it mostly leaps
 
 
 cdef inline int32_t log_of(uint32_t value) noexcept nogil:
@@ -48,7 +48,21 @@ cdef inline int32_t _choice_cost(int32_t these, int32_t those) noexcept nogil:
     return (these + those) * log_of(these + those) - these * log_of(these) - those * log_of(those)
 
 
-cdef inline int32_t symbol_cost(const Samples* samples, uint32_t offset, Context* context) noexcept nogil:
+cdef inline bint _is_near(uint8_t difference, int reach) noexcept nogil:
+    return <uint8_t>(difference + reach) <= 2 * reach
+
+
+cdef inline bint _leaps(const Sample* sample, uint32_t offset, uint32_t stride) noexcept nogil:
+    """Whether the byte is far from all that a lane could predict it by."""
+    cdef uint8_t byte = sample.record[offset], above = sample.above[offset]
+    if _is_near(byte - above, NEAR) or _is_near(byte - 2 * above + sample.two_above[offset], 1):
+        return False
+    return offset < stride or not _is_near(byte - sample.record[offset - stride], 1)
+
+
+cdef inline int32_t symbol_cost(
+    const Samples* samples, uint32_t offset, uint32_t stride, Context* context
+) noexcept nogil:
     """Call it for each offset from the last to the first."""
     cdef uint8_t[256] counts
     cdef int32_t[2] hits, others  # by whether the byte to the left was a hit
@@ -70,9 +84,7 @@ cdef inline int32_t symbol_cost(const Samples* samples, uint32_t offset, Context
         if others[0] + others[1] == 0:
             memset(counts, 0, sizeof(counts))
         others[left_hit] += 1
-        leaps += <uint8_t>(at[0] - sample.above[offset] + NEAR) > 2 * NEAR and <uint8_t>(
-            at[0] - 2 * sample.above[offset] + sample.two_above[offset] + 1
-        ) > 2
+        leaps += _leaps(sample, offset, stride)
         key = (load16(at - 2) * <uint32_t>40503 >> 3) % FOLLOWER_SLOTS if offset >= 2 else 0
         if context.followers[key] == at[0]:
             followed += 1

@@ -136,7 +136,7 @@ cdef inline void _cut_fields(
     for offset in range(plan.length - 1, -1, -1):
         hinted, current = proposed_shape(columns + offset), shape_of(columns + offset)
         best = SYMBOL
-        least = symbol_cost(samples, offset, &context) * symbol_weight // 64 + count * SYMBOL_COST
+        least = symbol_cost(samples, offset, plan.stride, &context) * symbol_weight // 64 + count * SYMBOL_COST
         least += rest[(offset + 1) % REACH] + change * (current != SYMBOL)
         for shape in range(<uint32_t>NUMBER_8, <uint32_t>SHAPE_COUNT):
             width = width_of(shape)
