@@ -87,7 +87,7 @@ def _csv(rng):
     rows, bounds, total = ["name,data_type,bit_length,byte_order"], {}, 0
     for number in range(scale(rng, 12)):
         kind, count = rng.choice(["uint", "int", "float"]), rng.choice([1, 1, 1, scale(rng, 9)])
-        bits = rng.choice([32, 64] if kind == "float" else [8, 16, 32, 64, rng.randint(1, 64)])
+        bits = rng.choice([16, 32, 64] if kind == "float" else [8, 16, 32, 64, rng.randint(1, 64)])
         order = "little" if bits % 8 == total % 8 == 0 and rng.random() < 0.5 else "big"
         rows.append(f"f{number},{kind}{f'({count})' * (count > 1)},{bits},{order}")
         total += bits * count
@@ -99,7 +99,7 @@ def _csv(rng):
 def _sample(rng):
     """Data, a layout file's content, the framing and the bounds."""
     layout, size, bounds = _csv(rng)
-    rows = [(row * size)[:size] for row in telemetry.table(rng, 2000)[:100]]
+    rows = [(row * size)[:size] for row in telemetry.table(rng, 6000)[: rng.choice([50, 50, 500])]]
     match rng.randrange(6):
         case 0:
             data = b"".join(generate.ulog_messages(scale(rng, 40), rng.random()))

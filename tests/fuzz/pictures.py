@@ -114,12 +114,13 @@ def picture_decodes(stream, side):
 
 def pictures(rng, run):
     height, options = scale(rng, 70), _options(rng)
-    strip_height, most_pixels = rng.choice([0, 0, scale(rng, 40)]), 5000
+    strip_height, most_pixels = rng.choice([0, 0, scale(rng, 40)]), 5000 if rng.random() < 0.95 else MAX_PIXELS
     if _has_goal(options):  # a search codes each strip many times
         strip_height, most_pixels = strip_height and height // 2, 500
-    picture = literal(scene(rng, height, scale(rng, most_pixels // height)))
+    width = most_pixels // height if most_pixels == MAX_PIXELS else scale(rng, most_pixels // height)
+    picture = literal(scene(rng, height, width))
     stream = run(picture_round_trip, picture, options, strip_height, rng.randrange(4))
-    for _ in range(20 if stream else 0):
+    for _ in range(20 if stream and most_pixels < MAX_PIXELS else bool(stream)):
         run(picture_decodes, damaged(stream, rng), rng.randrange(4))
 
 

@@ -92,10 +92,10 @@ def _fuzz_model(levels, most_bytes, rng, run):
     paper = (scale(rng, 64), scale(rng, 4096)) if level == "paper" else ()
     least = ModelChoice(LEVELS[level], *paper).least_memory()
     shape = (level, least + -least % 256 + 256 * (scale(rng, rng.choice([64, 8192])) - 1), *paper)
-    most_bytes = rng.choice([most_bytes // 50] * 6 + [most_bytes // 8] * 3 + [most_bytes])
-    blocks = [_block(rng, most_bytes) for _ in range(scale(rng, 4))]
+    share = rng.choice([100] * 8 + [10] * 3 + [1])
+    blocks = [_block(rng, most_bytes // share) for _ in range(scale(rng, 4))]
     coded = run(model_round_trip, shape, blocks + rng.sample(blocks, 1), rng.randrange(4))
-    for _ in range(30 if coded else 0):
+    for _ in range(min(2 * share + 2, 80) if coded else 0):  # large blocks are slow to decode
         at = scale(rng, len(coded)) - 1
         payload, room, table_room = coded[at]
         if rng.random() < 0.4:

@@ -7,7 +7,7 @@ import lavqcodec as lavq
 from lavqcodec._streams.survey import describe
 from tests.fuzz import telemetry
 from tests.fuzz.conditions import fenced, take_side
-from tests.fuzz.mutation import damaged, scale
+from tests.fuzz.mutation import damaged, mutated, scale
 
 LIMITS = {"max_output": 1 << 20, "memory_limit": 4 << 20}
 
@@ -71,6 +71,21 @@ def stream_decodes(stream, original, reader, side):
         _READERS[reader](stream, original)
 
 
+def accident_gives_no_wrong_bytes(stream, original, offset):
+    """With the checksums left alone, whatever comes back must be right."""
+    with suppress(lavq.LavqError):
+        assert lavq.decompress(stream, threads=2, **LIMITS) == original
+    with suppress(lavq.LavqError), lavq.open(io.BytesIO(stream), **LIMITS) as file:
+        file.seek(offset)
+        assert file.read(100) == original[offset : offset + 100]
+    with suppress(lavq.LavqError):
+        losses = lavq.recover(stream, output := io.BytesIO(), **LIMITS).losses
+        expected = bytearray(original)
+        for loss in reversed(losses):
+            del expected[loss.start : loss.stop]
+        assert output.getvalue() == expected
+
+
 def streams(rng, run):
     data, framing = telemetry.content(rng, rng.choice([2000, 8000, 30_000]))
     options = telemetry.coder_options(rng) | {"framing": framing}
@@ -81,3 +96,6 @@ def streams(rng, run):
     stream = run(stream_round_trip, data, options, len(data) // scale(rng, 12) + 1, rng.randrange(4))
     for _ in range(30):
         run(stream_decodes, damaged(stream, rng), data, rng.randrange(len(_READERS)), rng.randrange(4))
+    for _ in range(4):
+        if accident := mutated(stream, rng):
+            run(accident_gives_no_wrong_bytes, accident, data, rng.randrange(len(data) + 1))

@@ -44,7 +44,7 @@ def table(rng, most_bytes):
 
 
 def _packets(rng, most_bytes):
-    sources, prefix = scale(rng, 40), rng.choice([0, 0, 0, 4, scale(rng, 255)])
+    sources, prefix = scale(rng, 40), rng.choice([0, 0, 4, scale(rng, 16), scale(rng, 255)])
     closing = rng.choice(
         [
             lambda packet: packet,
@@ -54,11 +54,16 @@ def _packets(rng, most_bytes):
         ]
     )
     turns = [
-        (tick + rng.random(), bytes(prefix) + closing(generate.space_packet(apid, tick, body + bytes(4))))
+        (tick + rng.random(), closing(generate.space_packet(apid, tick, body + bytes(4))))
         for apid in rng.sample(range(2048), sources)
         for tick, body in enumerate(table(rng, most_bytes // sources))
     ]
-    return [packet for _, packet in sorted(turns)], f"ccsds:{prefix}"
+    packets = [packet for _, packet in sorted(turns)]
+    if rng.random() < 0.3:
+        long_packet = generate.space_packet(5, 0, rng.randbytes(scale(rng, min(most_bytes, 65536))))
+        packets.insert(rng.randrange(len(packets)), long_packet)
+    before = rng.choice([lambda packet: bytes(prefix), lambda packet: (len(packet) % 256**prefix).to_bytes(prefix)])
+    return [before(packet) + packet for packet in packets], rng.choice([f"ccsds:{prefix}", "ccsds"])
 
 
 def frames(rng, most_bytes):
@@ -96,6 +101,8 @@ def content(rng, most_bytes):
     data = b"".join(made)
     if rng.random() < 0.2:
         data += b"".join(records(rng, most_bytes)[0])
+    if rng.random() < 0.2:
+        data = rng.randbytes(scale(rng, 2000)) + data[scale(rng, 500) :]
     for _ in range(rng.choice([0, 0, 1, 3])):
         data = mutated(data, rng)
     unsuited = [
