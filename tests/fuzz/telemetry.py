@@ -1,6 +1,7 @@
 """Generated records of many shapes, and options to code them with."""
 
 import binascii
+import math
 import struct
 import zlib
 
@@ -16,9 +17,6 @@ def _column(rng, count):
     start, step = rng.choice([0, 1 << bits - 1, -3, rng.getrandbits(bits)]), scale(rng, 1 << bits) * rng.choice([1, -1])
     few = [rng.choice([0, -1, 1 << bits - 1, rng.getrandbits(bits)]) for _ in range(scale(rng, 40))]
     noise = scale(rng, bits)
-    if width >= 4 and rng.random() < 0.3:
-        form, unit = "<>"[order == "big"] + "fd"[width == 8], 10.0 ** rng.randint(-44, 30)
-        return [struct.pack(form, unit * (tick - 20 + rng.random())) for tick in range(count)]
     value_at = rng.choice(
         [
             lambda tick: start,
@@ -34,11 +32,32 @@ def _column(rng, count):
     return [(value_at(tick) % (1 << bits)).to_bytes(width, order) for tick in range(count)]
 
 
+def _floats(rng, count):
+    """Float columns that may follow each other, and whose size and sign may leap."""
+    form, power, reach = rng.choice([">f", "<f", ">f", "<f", ">d", "<d"]), rng.randint(-150, 85), scale(rng, 40)
+    reach = rng.choice([reach, rng.randint(6, 9)])  # the mixing model's fixed-point form ends 8 binades up
+    wave = rng.choice([math.sin, lambda angle: rng.uniform(-1, 1), lambda angle: rng.choice([-0.99, 0.99])])
+    leaping, jitter, turn = rng.choice([0, 0.02, 0.2, 1]), rng.choice([0, 1e-6, 0.01, 1]), rng.random() ** 4 * 3
+    values, size, calm = [], power, scale(rng, count)
+    for tick in range(count):
+        if tick == calm or rng.random() < leaping:
+            size = power + rng.choice([0, reach, reach, rng.randint(0, reach)])
+        values.append(2.0**size * wave(turn * tick + 1))
+    columns = []
+    for _ in range(rng.randint(1, 6)):
+        gain, spikes = rng.choice([(1, 0), (-1, 0), (rng.uniform(-1, 1), 0), (1 / scale(rng, 5000), 0.03)])
+        gains = [(1 if rng.random() < spikes else gain) * (1 - jitter * rng.random()) for _ in values]
+        columns.append([struct.pack(form, value * gain) for value, gain in zip(values, gains, strict=True)])
+    return columns
+
+
 def table(rng, most_bytes):
     """Records of one length, whose fields are steady, drift, cycle or are noise."""
     fields = scale(rng, 60)
     count = max(most_bytes // (3 * fields), 1)
-    columns = [_column(rng, count) for _ in range(fields)]
+    columns, floats = [], rng.choice([0, 0.2, 1])
+    while len(columns) < fields:
+        columns += _floats(rng, count) if rng.random() < floats else [_column(rng, count)]
     repeats = rng.choice([1, 1, 1, scale(rng, 50)])
     return [b"".join(row) * repeats for row in zip(*columns, strict=True)][: max(count // repeats, 1)]
 

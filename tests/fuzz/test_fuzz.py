@@ -5,14 +5,23 @@ import random
 
 import pytest
 
+import lavqcodec as lavq
 from tests.fuzz.__main__ import TARGETS
 from tests.fuzz.conditions import dirty_arenas
-from tests.fuzz.regressions import REGRESSIONS, replay
+from tests.fuzz.regressions import REGRESSIONS, replay, saved_form
+from tests.fuzz.streams import accident_gives_no_wrong_bytes
 
 
 @pytest.mark.parametrize("path", REGRESSIONS, ids=lambda path: path.stem)
 def test_regression(path):
     replay(path)
+
+
+def test_a_saved_fault_fails_again_when_replayed(tmp_path):
+    arguments = (lavq.compress(b"one thing"), b"another", 0)
+    (path := tmp_path / "fault.txt").write_text(saved_form(accident_gives_no_wrong_bytes, arguments))
+    with pytest.raises(AssertionError):
+        replay(path)
 
 
 @pytest.mark.parametrize("name", TARGETS)
