@@ -18,7 +18,7 @@ def test_regression(path):
 
 
 def test_a_saved_fault_fails_again_when_replayed(tmp_path):
-    arguments = (lavq.compress(b"one thing"), b"another", 0)
+    arguments = (lavq.compress(b"one thing", memory=4096), b"another", 0)
     (path := tmp_path / "fault.txt").write_text(saved_form(accident_gives_no_wrong_bytes, arguments))
     with pytest.raises(AssertionError):
         replay(path)
