@@ -80,10 +80,13 @@ def accident_gives_no_wrong_bytes(stream, original, offset):
         assert file.read(100) == original[offset : offset + 100]
     with suppress(lavq.LavqError):
         losses = lavq.recover(stream, output := io.BytesIO(), **LIMITS).losses
-        expected = bytearray(original)
-        for loss in reversed(losses):
-            del expected[loss.start : loss.stop]
-        assert output.getvalue() == expected
+        rest, start, written = output.getvalue(), 0, 0
+        for loss in losses:
+            piece, rest = rest[: loss.output_offset - written], rest[loss.output_offset - written :]
+            assert piece == original[start : start + len(piece)]
+            # Bytes before the first header pass for a lost stream of unknown length, and ours then counts as the next.
+            start, written = loss.stop or 0, loss.output_offset
+        assert rest == original[start:] or (losses and losses[-1].stop is None and not rest)
 
 
 def streams(rng, run):
