@@ -1,6 +1,7 @@
 """Runs the command: in this process where that will do, and as a real one for pipes, terminals and signals."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -20,9 +21,15 @@ def run(*arguments, stdin=b"", code=0):
     return result
 
 
+def _heed_signals():
+    """Tests that run in the background or under nohup would pass these on as ignored."""
+    for number in (signal.SIGINT, signal.SIGHUP, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
+
+
 def start(*arguments, **options):
-    streams = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], env=ENVIRONMENT, **streams | options)
+    defaults = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE) | {"preexec_fn": _heed_signals}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], env=ENVIRONMENT, **defaults | options)
 
 
 def names(folder):

@@ -76,7 +76,7 @@ def test_a_live_stream_is_decompressed_as_it_comes():
         assert process.communicate(compressor.flush()) == (b"", b"")
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP])
 def test_a_signal_leaves_no_file_and_no_traceback(tmp_path, number):
     with start("compress", "--level", "paper", "-o", tmp_path / "out") as process:
         send(process, NOISE)  # more than a pipe holds, so the command is under way
@@ -87,6 +87,15 @@ def test_a_signal_leaves_no_file_and_no_traceback(tmp_path, number):
         process.send_signal(number)
         assert process.wait(PATIENCE) == -number and process.stderr.read() == b""
     assert names(tmp_path) == []
+
+
+def test_a_signal_that_the_parent_ignores_stays_ignored():
+    packed = lavq.compress(b"one line\n", level="paper")
+    with start("-d", preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN)) as process:
+        send(process, packed)
+        assert read_content(process, None, 9) == b"one line\n"
+        process.send_signal(signal.SIGHUP)
+        assert process.communicate(packed) == (b"one line\n", b"") and process.returncode == 0
 
 
 def test_a_closed_pipe_is_quiet(tmp_path):
