@@ -18,7 +18,7 @@ from fast.sheets cimport (
 from fast.strand_reader cimport read_strand_avx2, read_strand_portable
 from fast.strand_writer cimport write_strand_avx2, write_strand_portable
 from fast.strands cimport Strands
-from records.runs cimport LOOSE_KIND, Run, checked_run_count
+from records.runs cimport LOOSE_KIND, Run, checked_run_count, room_for_runs
 from support.machine cimport bit_length, use_avx2
 from support.span cimport Span, carve, readable, writable
 
@@ -306,10 +306,8 @@ cdef class FastModel:
         return size
 
     def decode(self, payload, out, runs):
-        cdef Span coded = readable(payload), block = writable(out), table = writable(runs)
+        cdef Span coded = readable(payload), block = writable(out), table = room_for_runs(runs)
         cdef (Py_ssize_t, size_t) filled
-        if table.size and <size_t>table.start % sizeof(uint32_t):
-            raise ValueError("the run table is misaligned")
         with nogil:
             filled = decode_block(&self.model, coded, block, table)
         return filled

@@ -10,7 +10,7 @@ from mixing.kinds cimport KIND_BYTES, Kind
 from mixing.lane cimport LANE_BYTES, Lane
 from mixing.ledger cimport Ledger
 from mixing.state cimport LEAST_MODEL_BYTES, STATE_BYTES, Model, lay_out_model, reset_model
-from records.runs cimport Run, checked_run_count
+from records.runs cimport Run, checked_run_count, room_for_runs
 from support.span cimport Span, readable, writable
 
 LEAST_MEMORY = LEAST_MODEL_BYTES
@@ -74,15 +74,13 @@ cdef class MixingModel:
         return finish_encoder(&coder) if fitted else -1
 
     def decode(self, payload, out, runs):
-        cdef Span source = readable(payload), target = writable(out), table = writable(runs)
+        cdef Span source = readable(payload), target = writable(out), table = room_for_runs(runs)
         cdef size_t capacity = table.size // sizeof(Run)
         cdef Decoder coder
         cdef DefaultLevel default_level
         cdef MaxLevel max_level
         cdef Block block
         cdef Py_ssize_t run_count
-        if <size_t>table.start % 4:
-            raise ValueError("the run table is misaligned")
         memset(&block, 0, sizeof(Block))
         block.out = target
         with nogil:

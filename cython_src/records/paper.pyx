@@ -10,7 +10,7 @@ from entropy.range_coder cimport (
 from records.paper_lanes cimport (
     MOST_CODEBOOK_SIZE, MOST_FIELD_WIDTH, Lane, LaneShape, code_field, lane_shape, start_lane
 )
-from records.runs cimport LOOSE_KIND, MOST_RECORD_BYTES, Run, checked_run_count
+from records.runs cimport LOOSE_KIND, MOST_RECORD_BYTES, Run, checked_run_count, room_for_runs
 from support.machine cimport bit_length
 from support.span cimport Span, carve, readable, writable
 
@@ -261,10 +261,8 @@ cdef class PaperModel:
         return size
 
     def decode(self, payload, out, runs):
-        cdef Span coded = readable(payload), block = writable(out), table = writable(runs)
+        cdef Span coded = readable(payload), block = writable(out), table = room_for_runs(runs)
         cdef (Py_ssize_t, size_t) filled
-        if table.size and <size_t>table.start % sizeof(uint32_t):
-            raise ValueError("the run table is misaligned")
         with nogil:
             filled = decode_block(&self.model, coded, block, table)
         return filled

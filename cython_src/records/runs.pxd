@@ -9,7 +9,7 @@ uint16, then that many field codes, which lie end to end from the record's first
 
 from libc.stdint cimport uint16_t, uint32_t, uint64_t
 
-from support.span cimport Span
+from support.span cimport Span, writable
 
 
 cdef enum:
@@ -42,6 +42,14 @@ cdef inline size_t checked_run_count(Span table, size_t block_size) except? 0:
     if covered != block_size:
         raise ValueError("the run table does not cover the block")
     return count
+
+
+cdef inline Span room_for_runs(object buffer) except *:
+    """Where a decoder may write its table."""
+    cdef Span table = writable(buffer)
+    if table.size and <size_t>table.start % sizeof(uint32_t):
+        raise ValueError("the run table is misaligned")
+    return table
 
 
 cdef inline bint append_records(
