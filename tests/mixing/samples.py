@@ -91,3 +91,17 @@ def shortened_arrays():
     """Three lists of records: an array and a counter; the first ones again; and the array with half the counter."""
     records = [array + struct.pack("<I", tick * 17000023) for tick, array in enumerate(arrays(130, 9))]
     return records[:50], records[:4], [record[:-2] for record in records[50:]]
+
+
+def misleading_walks(count, walks):
+    """Walks whose small steps foretell a float, which teaches its filter large weights. Near the end, some leap."""
+    rng, value, places = random.Random(1), 1.0, [0] * walks
+    for tick in range(count):
+        if tick % 2:
+            value = rng.choice([-1, 1]) * rng.uniform(300, 500)  # the top of the span that 1.0 opens
+            leap = rng.uniform(40, 140) if tick > count - 6000 and rng.random() < 0.05 else 1
+            steps = [value * leap * (-1) ** column for column in range(walks)]
+        else:
+            steps = [rng.uniform(-500, 500) * 1024 for _ in places]  # beside which the other steps are small
+        places = [(place + round(step)) % 2**32 for place, step in zip(places, steps, strict=True)]
+        yield struct.pack(f">{walks}If", *places, value)

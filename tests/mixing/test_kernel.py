@@ -61,6 +61,13 @@ def test_any_blocks_come_back_under_any_hints(strong, memory, series):
         assert decode(decoder, payload, len(data), len(runs)) == (data, merged(runs))
 
 
+def test_a_float_keeps_its_sign_when_its_prediction_passes_63_bits():
+    block, given_hints = one_kind(samples.misleading_walks(120_000, 12)), hints_for(1, [4] * 12 + [4 | FLOAT])
+    payload = encode(fresh((1 << 20, False)), *block, hints=given_hints)
+    came_back = decode_like(fresh((1 << 20, False)), payload, block) == block
+    assert came_back  # pytest would take minutes to show how megabytes differ
+
+
 @pytest.mark.skipif(not wants_avx2(), reason="the AVX2 build is not in use here")
 def test_both_builds_write_the_same_bytes(setup):
     builds = importlib.import_module("lavqcodec._kernels.mixing_avx2"), mixing_portable
