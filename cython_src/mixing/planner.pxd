@@ -8,6 +8,7 @@ from libc.string cimport memset
 
 from mixing.estimates cimport Context, number_cost, symbol_cost
 from mixing.kinds cimport Column, Kind, columns_of, shape_of
+from mixing.readouts cimport hides_readout
 from mixing.samples cimport Ahead, Sample, Samples, gather_samples
 from mixing.shapes cimport BIG_16, BIG_64, BIG_FLOAT, JOINED, NUMBER_8, SHAPE_COUNT, SYMBOL, is_float, width_of
 from mixing.state cimport Model
@@ -125,7 +126,7 @@ cdef inline void _cut_fields(
     cdef int64_t[REACH] rest
     cdef int64_t cost, least
     cdef uint32_t offset, shape, best, hinted, current, width, next_element
-    cdef int32_t count = samples.count
+    cdef int32_t count = samples.count, own_cost
     # What a change costs, in the stream and in statistics to relearn, scaled down to the samples.
     cdef int32_t change = CHANGE_COST * count // <int32_t>samples.population + (0 if first else REPLAN_COST * count)
     cdef int64_t symbol_weight = THOROUGH_SYMBOL_WEIGHT if thorough else QUICK_SYMBOL_WEIGHT
@@ -142,13 +143,13 @@ cdef inline void _cut_fields(
             width = width_of(shape)
             if offset + width > plan.length or not (shape in (current, hinted) or _could_fit(shape, &context)):
                 continue
-            cost = number_cost(samples, offset, shape, plan.stride, &along)
-            cost += rest[(offset + width) % REACH] + change * (current != shape)
+            own_cost = number_cost(samples, offset, shape, plan.stride, &along)
+            cost = own_cost + rest[(offset + width) % REACH] + change * (current != shape)
             cost -= count * (NUMBER_BONUS + FLOAT_BONUS * is_float(shape) + HINT_BONUS * (shape == hinted))
             next_element = offset + max(plan.stride, width)
             if next_element < plan.length and proposed_shape(columns + next_element) == shape:
                 cost -= REPEAT_BONUS + count * ARRAY_BONUS * along
-            if cost < least:
+            if cost < least and not hides_readout(samples, offset, shape, own_cost):
                 best, least = shape, cost
         rest[offset % REACH] = least
         _propose(columns + offset, best)

@@ -7,6 +7,7 @@ from math import e, log2, pi, sin
 import ncompress
 import pytest
 
+from fixtures.generate import MAGELLAN_FIELDS, magellan
 from lavqcodec._kernels.mixing import MixingModel
 from tests.levels.models import block_of, dirty, encode
 from tests.mixing import samples
@@ -85,6 +86,12 @@ def test_a_few_wide_values_cost_only_the_choice(bits):
     rng = random.Random(1)
     modes = [rng.randbytes(4) for _ in range(4)]
     assert bits(one_kind(rng.choices(modes, k=COUNT))) < 2.6 * COUNT
+
+
+def test_a_table_that_is_read_out_in_a_cycle_is_not_paid_for_each_time(bits):
+    data, readout = magellan(COUNT), MAGELLAN_FIELDS["memory_readout"]
+    records = [data[start : start + 100] for start in range(0, len(data), 100)]
+    assert bits(one_kind(records)) < bits(one_kind(record[:-readout] for record in records)) + 10 * COUNT
 
 
 def test_kinds_that_take_turns_cost_nothing_to_name(bits):
