@@ -8,7 +8,7 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
 from entropy.mixer cimport digest
-from support.machine cimport bit_length, load64
+from support.machine cimport bit_length, load64, prefetch
 
 
 cdef enum:
@@ -112,30 +112,46 @@ cdef inline void _try_following(History* history, uint32_t distance) noexcept no
         history.matched = matched
 
 
-cdef inline void _consider(History* history, uint64_t key, bint is_long) noexcept nogil:
-    """Note the cursor under `key`, and try following the place last noted there.
+cdef inline uint64_t _key(const uint8_t* end, int length) noexcept nogil:
+    return load64(end - 8) >> (64 - 8 * length)
 
-    Long keys have the odd places to themselves, so that the many short ones do not wipe out the far past.
-    """
+
+cdef inline uint64_t _long_key(const uint8_t* end) noexcept nogil:
+    return load64(end - 8) + digest(_key(end - 8, LONG_KEY_BYTES - 8))
+
+
+cdef inline uint32_t* _place_of(const History* history, uint32_t hashed, bint is_long) noexcept nogil:
+    """Long keys have the odd places to themselves, so that the many short ones do not wipe out the far past."""
+    return history.places + ((hashed >> CHECK_BITS << 1 | is_long) & (history.place_count - 1))
+
+
+cdef inline void _consider(History* history, uint64_t key, bint is_long) noexcept nogil:
+    """Note the cursor under `key`, and try following the place last noted there."""
     cdef uint32_t hashed = digest(key), entry = position(history) << CHECK_BITS | (hashed & CHECK_MASK)
-    cdef uint32_t* place = history.places + ((hashed >> CHECK_BITS << 1 | is_long) & (history.place_count - 1))
+    cdef uint32_t* place = _place_of(history, hashed, is_long)
     cdef uint32_t apart = entry - place[0]
     place[0] = entry
     if history.matched < SETTLED_MATCH and apart & CHECK_MASK == 0 and apart >> CHECK_BITS != history.follower:
         _try_following(history, apart >> CHECK_BITS)
 
 
+cdef inline void foresee_advance(const History* history, uint32_t length) noexcept nogil:
+    """Encoder only: have a place that `advance` will want come into the cache while the bytes are coded."""
+    cdef const uint8_t* end = history.cursor + length
+    prefetch(_place_of(history, digest(_key(end, SHORT_KEY_BYTES)), False))
+
+
 cdef inline void advance(History* history, uint32_t length, bint follower_was_right, bint thorough) noexcept nogil:
     """Move past bytes that are now in the window."""
     history.cursor += length
     history.matched = min(history.matched + length, <uint32_t>LONGEST_MATCH) if follower_was_right else 0
-    cdef uint64_t recent = load64(history.cursor - 8)
+    cdef const uint8_t* end = history.cursor
     # Long keys find far repeats, and those of data whose short keys all look alike. A sample, by content, will do.
-    if thorough or digest(recent) % LONG_KEY_INTERVAL == 0:
-        _consider(history, recent + digest(load64(history.cursor - 16) >> (128 - 8 * LONG_KEY_BYTES)), True)
+    if thorough or digest(load64(end - 8)) % LONG_KEY_INTERVAL == 0:
+        _consider(history, _long_key(end), True)
     if thorough:
-        _consider(history, recent >> (64 - 8 * MIDDLE_KEY_BYTES), False)
-    _consider(history, recent >> (64 - 8 * SHORT_KEY_BYTES), False)
+        _consider(history, _key(end, MIDDLE_KEY_BYTES), False)
+    _consider(history, _key(end, SHORT_KEY_BYTES), False)
 
 
 cdef inline uint32_t match_grade(const History* history) noexcept nogil:

@@ -4,7 +4,7 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from entropy.mixer cimport Level, MaxLevel, code_decision, code_nibble, digest, select, select_local_weights
 from entropy.range_coder cimport Coder, Decoder
-from mixing.history cimport NEAREST, match_grade
+from mixing.history cimport NEAREST, foresee_advance, match_grade
 from mixing.kinds cimport Column, shape_of
 from mixing.lane cimport (
     ABOVE_HIT, CODEBOOK_HIT, CODEWORDS, FOLLOWER_HIT, LENGTH_HIT, NEW_CODEWORD, STEP_HIT, UNFLAGGED_REPEAT, Lane,
@@ -141,6 +141,8 @@ cdef inline bint code_number(Coder* coder, Model* model, Level* level, Column* c
     cdef uint32_t owner = digest(<uint64_t>~model.kind + (column.state << 4 | shape)) | 1
     if lane.owner != owner:
         start_lane(lane, owner, shape, sources.above)
+    if Coder is not Decoder:
+        foresee_advance(&model.history, width)
 
     # Level default looks only now and then at a lane whose candidates have all been missing.
     cdef bint looking = (

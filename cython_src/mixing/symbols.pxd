@@ -4,7 +4,7 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
 from entropy.mixer cimport Level, MaxLevel, code_decision, digest, select, select_local_weights
 from entropy.range_coder cimport Coder, Decoder, bits_coded, code_raw
-from mixing.history cimport match_grade
+from mixing.history cimport foresee_advance, match_grade
 from mixing.state cimport (
     BITS_STEP, GUESS_STEP, SETS_FOR_GUESS, SETS_FOR_SYMBOL_BITS, Model, Odds, finish_field, track_rate,
 )
@@ -162,6 +162,8 @@ cdef inline bint code_symbol(
     cdef uint32_t source = FROM_BOTH if above == follower else odds.follower > odds.above
     cdef uint32_t guess = above if source == FROM_ABOVE else follower
     cdef uint32_t rate = odds.above if source == FROM_ABOVE else odds.follower
+    if Coder is not Decoder:
+        foresee_advance(&model.history, 1)
 
     if rate < LEAST_GUESSED_RATE:
         byte = _code_unguessed(coder, model, level, field, odds.follower, byte)
