@@ -12,6 +12,7 @@ from pathlib import Path
 import lavqcodec as lavq
 
 MB = 10**6
+PASSES = 3
 
 
 def speeds(data, level, threads):
@@ -42,8 +43,10 @@ def main(corpus, level="default"):
     joined = b"".join(path.read_bytes() for path in sorted(Path(corpus).glob("packets/*")))
     data = memoryview(joined * (200 * MB // len(joined) + 1))[: 200 * MB]
     print(f"| 200 MB, level {level} | encode | decode |\n|---|---|---|")
-    row("one thread, MB/s", *(one := speeds(data, level, threads=1)))
-    row("two threads, MB/s", *(two := speeds(data, level, threads=2)))
+    passes = [(*speeds(data, level, threads=1), *speeds(data, level, threads=2)) for _ in range(PASSES)]
+    best = [max(column) for column in zip(*passes, strict=True)]
+    row("one thread, MB/s", *(one := best[:2]))
+    row("two threads, MB/s", *(two := best[2:]))
     row("two over one", two[0] / one[0], two[1] / one[1], ".2f")
 
 
