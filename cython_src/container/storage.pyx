@@ -1,9 +1,10 @@
-"""What the container needs at memory speed: the arena, CRC-32C, and the copy that stores a block raw."""
+"""What the container needs at memory speed: the arena, CRC-32C, and copies of blocks."""
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_FillInfo, PyBuffer_Release, PyObject_GetBuffer
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
+from cpython.ref cimport PyObject, Py_XDECREF
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memset
+from libc.string cimport memcmp, memcpy, memset
 
 from support.machine cimport load64, use_avx2
 from support.span cimport Span, readable, writable
@@ -14,7 +15,15 @@ cdef extern from "container/crc32c.h" nogil:
     void hardware_stripes "lavq_crc32c_stripes" (uint32_t* states, const uint8_t* data, size_t count)
 
 
+cdef extern from "Python.h":
+    # With plain pointers, since resizing needs the only reference and may move the object.
+    PyObject* new_bytes "PyBytes_FromStringAndSize" (const char* content, Py_ssize_t size) except NULL
+    int resize_bytes "_PyBytes_Resize" (PyObject** owned, Py_ssize_t size) except -1
+    char* content_of "PyBytes_AS_STRING" (PyObject* owned)
+
+
 cdef enum:
+    FIRST_ROOM = 256
     STRIPE_WORDS = 128
     STRIPE_BYTES = 8 * STRIPE_WORDS
     LEAST_BYTES_WITHOUT_GIL = 1 << 18  # below this, taking the GIL back can cost more than the work
@@ -133,6 +142,28 @@ def copy_adding(source, target, uint8_t amount):
     with nogil:
         for index in range(given.size):
             room.start[index] = <uint8_t>(given.start[index] + amount)
+
+
+def concatenate(pieces):
+    """Join memoryviews, each copied before the next is asked for. Unlike BytesIO, it lets other threads run."""
+    cdef size_t size = 0, room = FIRST_ROOM
+    cdef PyObject* joined = new_bytes(NULL, room)
+    cdef Span given
+    cdef char* end
+    try:
+        for piece in pieces:
+            given = readable(piece)
+            if size + given.size > room:
+                room = size + given.size + size // 8
+                resize_bytes(&joined, room)
+            end = content_of(joined) + size
+            with nogil:
+                memcpy(end, given.start, given.size)
+            size += given.size
+        resize_bytes(&joined, size)
+        return <object>joined
+    finally:
+        Py_XDECREF(joined)
 
 
 def is_constant(data):

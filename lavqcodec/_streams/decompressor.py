@@ -7,6 +7,7 @@ from typing import Unpack
 
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._guard import Guard
+from lavqcodec._kernels.storage import concatenate
 from lavqcodec._streams.decoder import SegmentDecoder, decoder_for
 from lavqcodec._streams.plan import DecodeOptions, make_terms, thread_count
 from lavqcodec._streams.reading import decode_chunks
@@ -104,7 +105,4 @@ def decompress(data: Buffer, *, threads: int = 1, **options: Unpack[DecodeOption
 
     threads: how many segments are decoded at once; 0 means one for each core.
     """
-    output = io.BytesIO()
-    for content in decode_chunks((byte_view(data),), make_terms(**options), thread_count(threads)):
-        output.write(content)
-    return output.getvalue()
+    return concatenate(decode_chunks((byte_view(data),), make_terms(**options), thread_count(threads)))

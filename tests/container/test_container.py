@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import lavqcodec as lavq
 from lavqcodec._container import Block, Header, Parser, StreamType, Writer, read_header, read_stream, unwrap, wrap
-from lavqcodec._kernels.storage import crc32c
+from lavqcodec._kernels.storage import concatenate, crc32c
 from tests.reference import container as reference
 
 HEADER = Header(StreamType.PICTURE, 3, b"parameters")
@@ -127,3 +127,15 @@ def test_a_size_over_the_readers_bound_is_refused_at_once():
 def test_errors_survive_pickling():
     error = pickle.loads(pickle.dumps(lavq.DamagedError("bad", 7)))
     assert (type(error), error.offset, str(error)) == (lavq.DamagedError, 7, "bad (at offset 7)")
+
+
+@pytest.mark.parametrize("sizes", [[], [0], [1], [256], [255, 1, 1], [70_000, 0, 3, 300_000]], ids=str)
+def test_pieces_are_joined_though_they_share_a_buffer(sizes):
+    shared = memoryview(bytearray(max(sizes, default=0)))
+
+    def pieces():
+        for byte, size in enumerate(sizes, 1):
+            shared[:size] = bytes([byte]) * size
+            yield shared[:size]
+
+    assert concatenate(pieces()) == b"".join(bytes([byte]) * size for byte, size in enumerate(sizes, 1))
