@@ -112,12 +112,12 @@ cdef inline void _try_following(History* history, uint32_t distance) noexcept no
         history.matched = matched
 
 
-cdef inline uint64_t _key(const uint8_t* end, int length) noexcept nogil:
+cdef inline uint64_t bytes_before(const uint8_t* end, int length) noexcept nogil:
     return load64(end - 8) >> (64 - 8 * length)
 
 
 cdef inline uint64_t _long_key(const uint8_t* end) noexcept nogil:
-    return load64(end - 8) + digest(_key(end - 8, LONG_KEY_BYTES - 8))
+    return load64(end - 8) + digest(bytes_before(end - 8, LONG_KEY_BYTES - 8))
 
 
 cdef inline uint32_t* _place_of(const History* history, uint32_t hashed, bint is_long) noexcept nogil:
@@ -138,7 +138,7 @@ cdef inline void _consider(History* history, uint64_t key, bint is_long) noexcep
 cdef inline void foresee_advance(const History* history, uint32_t length) noexcept nogil:
     """Encoder only: have a place that `advance` will want come into the cache while the bytes are coded."""
     cdef const uint8_t* end = history.cursor + length
-    prefetch(_place_of(history, digest(_key(end, SHORT_KEY_BYTES)), False))
+    prefetch(_place_of(history, digest(bytes_before(end, SHORT_KEY_BYTES)), False))
 
 
 cdef inline void advance(History* history, uint32_t length, bint follower_was_right, bint thorough) noexcept nogil:
@@ -150,8 +150,8 @@ cdef inline void advance(History* history, uint32_t length, bint follower_was_ri
     if thorough or digest(load64(end - 8)) % LONG_KEY_INTERVAL == 0:
         _consider(history, _long_key(end), True)
     if thorough:
-        _consider(history, _key(end, MIDDLE_KEY_BYTES), False)
-    _consider(history, _key(end, SHORT_KEY_BYTES), False)
+        _consider(history, bytes_before(end, MIDDLE_KEY_BYTES), False)
+    _consider(history, bytes_before(end, SHORT_KEY_BYTES), False)
 
 
 cdef inline uint32_t match_grade(const History* history) noexcept nogil:

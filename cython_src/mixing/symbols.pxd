@@ -4,11 +4,10 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
 from entropy.mixer cimport Level, MaxLevel, code_decision, digest, select, select_local_weights
 from entropy.range_coder cimport Coder, Decoder, bits_coded, code_raw
-from mixing.history cimport foresee_advance, match_grade
+from mixing.history cimport bytes_before, foresee_advance, match_grade
 from mixing.state cimport (
     BITS_STEP, GUESS_STEP, SETS_FOR_GUESS, SETS_FOR_SYMBOL_BITS, Model, Odds, finish_field, track_rate,
 )
-from support.machine cimport load64
 
 
 cdef enum:
@@ -33,7 +32,7 @@ cdef inline uint32_t _behind(const Model* model, uint32_t distance) noexcept nog
 
 
 cdef inline uint32_t _last_bytes(const Model* model, int count) noexcept nogil:
-    cdef uint64_t recent = load64(model.history.cursor - 8) >> (64 - 8 * count)
+    cdef uint64_t recent = bytes_before(model.history.cursor, count)
     return digest(recent) if count > 3 else <uint32_t>recent
 
 

@@ -9,6 +9,7 @@ from typing import BinaryIO
 
 from lavqcodec._buffers import Buffer
 from lavqcodec._errors import LavqError, LimitError
+from lavqcodec._kernels.storage import concatenate
 from lavqcodec._streams.index import Entry, read_index
 from lavqcodec._streams.plan import Terms
 from lavqcodec._streams.reading import decode_chunks, file_chunks
@@ -63,10 +64,7 @@ class ContentReader(io.RawIOBase):
             return len(piece)
 
     def readall(self) -> bytes:
-        output = io.BytesIO()
-        while output.write(self._take(None)):
-            pass
-        return output.getvalue()
+        return concatenate(iter(lambda: self._take(None), _NOTHING))
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
         """As in lzma, a target outside the content is taken for its nearest end."""
