@@ -13,23 +13,23 @@ from lavqcodec._errors import (
     SequenceError,
     TruncatedError,
 )
-from lavqcodec._streams.compressor import Compressor, compress
-from lavqcodec._streams.decompressor import Decompressor, decompress
+from lavqcodec._reading.decompressor import Decompressor, decompress
+from lavqcodec._reading.recovery import Loss, Recovery, recover
 from lavqcodec._streams.file import LavqFile, open
-from lavqcodec._streams.recovery import Loss, Recovery, recover
+from lavqcodec._writing.compressor import Compressor, compress
 
 if TYPE_CHECKING:
+    from lavqcodec._layouts.tables import read_array
     from lavqcodec._links.decoder import RecordDecoder
     from lavqcodec._links.encoder import RecordEncoder
     from lavqcodec._links.priming import prime
-    from lavqcodec._streams.tables import read_array
 else:
     # Imported when first used, so that the command starts quickly.
     _MODULES = {
         "RecordDecoder": "_links.decoder",
         "RecordEncoder": "_links.encoder",
         "prime": "_links.priming",
-        "read_array": "_streams.tables",
+        "read_array": "_layouts.tables",
     }
 
     def __getattr__(name):

@@ -20,7 +20,7 @@ from lavqcodec._cluster.running import Job, connected, run_jobs
 from lavqcodec._cluster.work import read_span
 from lavqcodec._extras import require
 from lavqcodec._streams.file import SUFFIX
-from lavqcodec._streams.plan import DecodeOptions, EncodeOptions
+from lavqcodec._writing.plan import DecodeOptions, EncodeOptions
 
 if TYPE_CHECKING:
     from dask.delayed import Delayed

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lavqcodec._extras import require
-from lavqcodec._streams.chunks import CODEC_NAME, compress_chunk
-from lavqcodec._streams.decompressor import decompress
+from lavqcodec._reading.decompressor import decompress
 from lavqcodec._streams.levels import level_named
+from lavqcodec._writing.chunks import CODEC_NAME, compress_chunk
 
 if not TYPE_CHECKING:
     require("numcodecs", "zarr")

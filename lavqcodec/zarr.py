@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from lavqcodec._extras import require
+from lavqcodec._reading.decompressor import decompress
 from lavqcodec._sizes import KIB
-from lavqcodec._streams.chunks import CODEC_NAME, compress_chunk
-from lavqcodec._streams.decompressor import decompress
 from lavqcodec._streams.levels import level_named
+from lavqcodec._writing.chunks import CODEC_NAME, compress_chunk
 
 if TYPE_CHECKING:
     from zarr.core.array_spec import ArraySpec

@@ -33,7 +33,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
 # For `lavq info`, by StreamType name: "module:function". The function takes the binary file, which can seek
 # and is at its start, and returns a dict of facts that JSON can hold.
 DESCRIBERS: dict[str, str] = {
-    "RECORDS": "lavqcodec._streams.survey:describe",
+    "RECORDS": "lavqcodec._reading.survey:describe",
     "PICTURE": "lavqcodec._pictures.survey:describe_picture",
     "VIDEO": "lavqcodec._pictures.survey:describe_video",
     "PRIMED_MODEL": "lavqcodec._streams.primer:describe",

@@ -15,7 +15,7 @@ from lavqcodec._cli.terminal import printable, progress, say
 from lavqcodec._experiments import comparison
 from lavqcodec._experiments.report import page
 from lavqcodec._extras import require
-from lavqcodec._pictures.files import read_picture
+from lavqcodec._media.files import read_picture
 from lavqcodec._pictures.geometry import Picture
 
 

@@ -21,8 +21,8 @@ from lavqcodec._cli.stream_options import (
 )
 from lavqcodec._cli.terminal import say
 from lavqcodec._sizes import format_size
-from lavqcodec._streams.compressor import Compressor
 from lavqcodec._streams.file import LavqFile
+from lavqcodec._writing.compressor import Compressor
 
 
 @click.command()

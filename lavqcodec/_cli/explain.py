@@ -18,15 +18,15 @@ from lavqcodec._container import MAGIC
 from lavqcodec._explain import plot as plotting
 from lavqcodec._explain.report import FieldCost, KindCost, dearest_fields, kind_costs
 from lavqcodec._explain.tally import tally
+from lavqcodec._formats.ulog import ULOG_MAGIC, ulog_layout
 from lavqcodec._layouts.fields import Layout
-from lavqcodec._layouts.from_ulog import ULOG_MAGIC, ulog_layout
+from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
+from lavqcodec._reading.pulling import file_chunks, parse_chunks
+from lavqcodec._reading.sequence import SegmentParser
 from lavqcodec._sizes import MIB, format_size
 from lavqcodec._streams.assembly import carried_layout
-from lavqcodec._streams.decoder import SegmentDecoder, decoder_for
-from lavqcodec._streams.plan import make_plan, make_terms
-from lavqcodec._streams.reading import file_chunks, parse_chunks
 from lavqcodec._streams.segment import Segment
-from lavqcodec._streams.sequence import SegmentParser
+from lavqcodec._writing.plan import make_plan, make_terms
 
 _MOST_BYTES = 32 * MIB
 _HEADINGS = ("offset", "bytes", "bits/record", "hit rate", "share")

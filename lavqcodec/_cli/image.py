@@ -14,7 +14,7 @@ from lavqcodec._cli.parameters import FILE, force_option, quiet_option
 from lavqcodec._cli.picture_options import coding_choices, coding_options, figures
 from lavqcodec._cli.stream_options import SUFFIX, together
 from lavqcodec._cli.terminal import say
-from lavqcodec._pictures import files as pictures
+from lavqcodec._media import files as pictures
 from lavqcodec._pictures.geometry import DEFAULT_MAX_PIXELS, Picture, checked_picture
 from lavqcodec._pictures.quality import measure
 

@@ -13,8 +13,8 @@ from lavqcodec._cli.files import open_input
 from lavqcodec._cli.parameters import FILE, json_option
 from lavqcodec._cli.terminal import printable
 from lavqcodec._container import read_header
+from lavqcodec._reading.seeking import made_seekable
 from lavqcodec._sizes import KIB, format_size
-from lavqcodec._streams.seeking import made_seekable
 
 _MOST_ROWS = 20  # of a list; JSON has them all
 

@@ -10,8 +10,8 @@ from lavqcodec._cli.conversion import CHUNK_BYTES, Meter
 from lavqcodec._cli.failures import stop_signals_calling
 from lavqcodec._cli.files import regular_status
 from lavqcodec._cli.stream_options import SyncRule
-from lavqcodec._streams.compressor import Compressor
-from lavqcodec._streams.counting import RecordCounter
+from lavqcodec._writing.compressor import Compressor
+from lavqcodec._writing.counting import RecordCounter
 
 _SIGNAL_DELAY = 0.2  # seconds: the longest wait between looks at whether a signal has come
 

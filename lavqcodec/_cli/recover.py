@@ -11,7 +11,7 @@ from lavqcodec._cli.files import STANDARD, open_input, open_output, regular_stat
 from lavqcodec._cli.parameters import FILE, force_option, json_option, quiet_option
 from lavqcodec._cli.stream_options import SUFFIX, decoding_options
 from lavqcodec._cli.terminal import say
-from lavqcodec._streams import recovery
+from lavqcodec._reading import recovery
 
 
 def _describe(loss: recovery.Loss) -> str:

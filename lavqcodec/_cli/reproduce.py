@@ -15,7 +15,7 @@ from lavqcodec._errors import LavqError
 from lavqcodec._experiments import picture_tables
 from lavqcodec._experiments.record_tables import SAMPLE_BYTES, detected_record_size, record_tables
 from lavqcodec._experiments.tables import Report, Table
-from lavqcodec._pictures.files import EXACT_FORMATS, JPEG_SUFFIXES, read_picture
+from lavqcodec._media.files import EXACT_FORMATS, JPEG_SUFFIXES, read_picture
 from lavqcodec._pictures.geometry import Picture
 
 _PICTURE_EXPERIMENTS = {

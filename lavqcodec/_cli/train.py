@@ -21,7 +21,7 @@ from lavqcodec._cli.parameters import FILE, force_option, json_option, quiet_opt
 from lavqcodec._cli.picture_options import parse_block
 from lavqcodec._cli.terminal import progress, say
 from lavqcodec._errors import LavqError
-from lavqcodec._pictures.files import read_picture
+from lavqcodec._media.files import read_picture
 from lavqcodec.vq._blocks import USUAL_BLOCK
 from lavqcodec.vq._checks import MOST_VECTORS, checked_rows
 from lavqcodec.vq._starts import STARTS

@@ -19,7 +19,7 @@ from lavqcodec._cli.parameters import FILE, force_option, quiet_option
 from lavqcodec._cli.picture_options import coding_choices, coding_options, figures
 from lavqcodec._cli.stream_options import SUFFIX
 from lavqcodec._cli.terminal import progress, say
-from lavqcodec._pictures import y4m
+from lavqcodec._media import y4m
 from lavqcodec._pictures.geometry import MOST_STRIP_PIXELS, Frame, checked_frame
 from lavqcodec._pictures.packets import KEYFRAME_INTERVAL
 from lavqcodec._pictures.quality import Quality, measure

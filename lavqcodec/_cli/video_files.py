@@ -12,9 +12,9 @@ from lavqcodec._cli.failures import Refusal
 from lavqcodec._cli.files import STANDARD, atomic_path, open_input, open_output, regular_status
 from lavqcodec._container import MAGIC
 from lavqcodec._errors import ForeignError, LavqError
-from lavqcodec._pictures import ffmpeg, y4m
+from lavqcodec._media import ffmpeg, y4m
+from lavqcodec._media.files import EXACT_FORMATS, JPEG_SUFFIXES, check_suffix, read_picture, write_picture
 from lavqcodec._pictures.clips import DEFAULT_FRAME_RATE
-from lavqcodec._pictures.files import EXACT_FORMATS, JPEG_SUFFIXES, check_suffix, read_picture, write_picture
 from lavqcodec._pictures.geometry import Frame, checked_frame
 
 Notify = Callable[[str], None]

@@ -13,8 +13,8 @@ from lavqcodec._cluster.work import Span, Work, decoding_of, encoding_of, verify
 from lavqcodec._errors import LavqError
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.file import SUFFIX
-from lavqcodec._streams.plan import make_plan, make_terms, names_own_fields, thread_count
-from lavqcodec._streams.ulog_head import UlogHead
+from lavqcodec._writing.plan import make_plan, make_terms, names_own_fields, thread_count
+from lavqcodec._writing.ulog_head import UlogHead
 
 TASK_BYTES = 8 * MIB  # of content: smaller segments share a task
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 from lavqcodec._cluster.places import Place, Stamp
 from lavqcodec._container import StreamType, read_header, read_stream
 from lavqcodec._errors import DamagedError
-from lavqcodec._streams.compressor import encode_segment
-from lavqcodec._streams.index import Entry, read_index
-from lavqcodec._streams.plan import Plan, Terms
-from lavqcodec._streams.reading import decode_chunks
-from lavqcodec._streams.sequence import check_output_size
-from lavqcodec._streams.ulog_head import UlogHead
+from lavqcodec._reading.index import Entry, read_index
+from lavqcodec._reading.pulling import decode_chunks
+from lavqcodec._reading.sequence import check_output_size
+from lavqcodec._writing.compressor import encode_segment
+from lavqcodec._writing.plan import Plan, Terms
+from lavqcodec._writing.ulog_head import UlogHead
 
 
 class Span(NamedTuple):

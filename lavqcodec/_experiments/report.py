@@ -10,7 +10,7 @@ import numpy as np
 from lavqcodec import __version__
 from lavqcodec._experiments.comparison import CROP_SIDE, JPEG, METHODS, Comparison, Point
 from lavqcodec._extras import require
-from lavqcodec._pictures.files import write_picture
+from lavqcodec._media.files import write_picture
 from lavqcodec._pictures.geometry import Picture
 
 _ENLARGEMENT = 4

@@ -14,9 +14,9 @@ from lavqcodec._layouts.kinds import RecordFinder
 from lavqcodec._layouts.lossy import LossyFilter
 from lavqcodec._streams.assembly import carried_layout, filter_share
 from lavqcodec._streams.budget import carve_arena
-from lavqcodec._streams.counting import RUN
 from lavqcodec._streams.levels import MAX
-from lavqcodec._streams.plan import Plan
+from lavqcodec._writing.counting import RUN
+from lavqcodec._writing.plan import Plan
 
 BITS, STARTS, HITS, PRESENT = range(4)  # the rows of a tally: bits spent, fields begun, codeword hits, records
 _HIT = 2  # the model's mark

@@ -2,9 +2,9 @@
 
 import struct
 
+from lavqcodec._formats.ulog import ULOG_MAGIC, ulog_layout
 from lavqcodec._framing import plain_kind
 from lavqcodec._layouts.fields import Layout
-from lavqcodec._layouts.from_ulog import ULOG_MAGIC, ulog_layout
 from lavqcodec._layouts.hints import READINGS, Reading, field_codes
 from lavqcodec._layouts.kinds import RecordFinder, shapes_in
 from lavqcodec._model import RecordModel

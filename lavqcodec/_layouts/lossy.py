@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from lavqcodec._formats.ulog import ULOG_MAGIC
 from lavqcodec._framing import APID_KINDS
 from lavqcodec._kernels import lossy as kernel
 from lavqcodec._layouts.fields import MOST_RECORD_BYTES, Layout
-from lavqcodec._layouts.from_ulog import ULOG_MAGIC
 from lavqcodec._layouts.kinds import RecordFinder, kinds_of, shapes_in
 
 _ULOG_START = re.compile(re.escape(ULOG_MAGIC))

@@ -12,7 +12,7 @@ from lavqcodec._links.packets import CHECK_BYTES, LONGEST_HEADER, Resync, pack_n
 from lavqcodec._links.plan import LinkOptions, make_link_plan, payload_room
 from lavqcodec._streams.assembly import assemble_encoder
 from lavqcodec._streams.budget import carve_arena
-from lavqcodec._streams.counting import RUN
+from lavqcodec._writing.counting import RUN
 
 _CCSDS, _ULOG = Framing("ccsds"), Framing("ulog")
 _PIECE_KINDS = 0x800

@@ -13,9 +13,9 @@ from lavqcodec._links.error_control import exchange_crc, exchanges_crc
 from lavqcodec._links.plan import LinkPlan, ModelOptions, make_link_plan, payload_room
 from lavqcodec._streams.assembly import assemble_encoder, filter_share
 from lavqcodec._streams.budget import MODEL_MEMORY_UNIT, MOST_BLOCK_SIZE, run_table_size, split_budget
-from lavqcodec._streams.counting import RUN, cut_whole
 from lavqcodec._streams.levels import choose_model
 from lavqcodec._streams.primer import MOST_SAMPLE_BYTES, Primer
+from lavqcodec._writing.counting import RUN, cut_whole
 
 # A model is trained in each of these ways: how many of the sample's last records it gets one at a time, as on a link.
 _SINGLE_RECORDS = (0, 256, 1024)

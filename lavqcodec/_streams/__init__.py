@@ -1,1 +1,1 @@
-"""Streams of records: from the user's bytes and options to the framer and the model, and back."""
+"""Streams of records: what their writer and their reader share, and the file object that does both."""

@@ -7,9 +7,9 @@ from typing import IO, Any, BinaryIO, Literal, Unpack, cast, overload
 
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._guard import Guard
-from lavqcodec._streams.compressor import Compressor
-from lavqcodec._streams.plan import DecodeOptions, EncodeOptions, make_terms, thread_count
-from lavqcodec._streams.seeking import ContentReader, can_seek
+from lavqcodec._reading.seeking import ContentReader, can_seek
+from lavqcodec._writing.compressor import Compressor
+from lavqcodec._writing.plan import DecodeOptions, EncodeOptions, make_terms, thread_count
 
 SUFFIX = ".lavq"
 

@@ -9,7 +9,7 @@ import lavqcodec
 from lavqcodec import image
 from lavqcodec._container.header import CHECK_BYTES
 from lavqcodec._kernels.storage import crc32c
-from lavqcodec._pictures.y4m import read_y4m
+from lavqcodec._media.y4m import read_y4m
 from lavqcodec.video import Decoder, Encoder, Reader, Writer, is_keyframe
 from tests.fuzz.conditions import exact, fenced, take_side
 from tests.fuzz.mutation import damaged, mutated, scale

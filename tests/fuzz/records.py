@@ -7,8 +7,8 @@ from itertools import groupby
 
 from lavqcodec import LavqError
 from lavqcodec._framing import Framer, framer_memory, parse_framing, record_kind, restore
-from lavqcodec._streams.counting import RUN
 from lavqcodec._streams.levels import LEVELS, ModelChoice
+from lavqcodec._writing.counting import RUN
 from tests.fuzz import telemetry
 from tests.fuzz.conditions import dirty, exact, fenced, take_side
 from tests.fuzz.mutation import mutated, scale

@@ -4,7 +4,7 @@ import io
 from contextlib import suppress
 
 import lavqcodec as lavq
-from lavqcodec._streams.survey import describe
+from lavqcodec._reading.survey import describe
 from tests.fuzz import telemetry
 from tests.fuzz.conditions import fenced, take_side
 from tests.fuzz.mutation import damaged, mutated, scale

@@ -11,7 +11,7 @@ from zarr.codecs import BytesCodec, Crc32cCodec, TransposeCodec
 
 import lavqcodec as lavq
 from lavqcodec._layouts.hinting import Hints
-from lavqcodec._streams.survey import describe
+from lavqcodec._reading.survey import describe
 from lavqcodec.numcodecs import Lavq
 from lavqcodec.zarr import LavqCodec
 from tests.cli.running import ENVIRONMENT

@@ -9,7 +9,7 @@ import lavqcodec as lavq
 from lavqcodec._layouts.description import layout_text, pack_layout, unpack_layout
 from lavqcodec._layouts.hints import field_codes
 from lavqcodec._layouts.lossy import LossyFilter, filter_memory
-from lavqcodec._streams.counting import RUN
+from lavqcodec._writing.counting import RUN
 
 TEXT = b"c4\t30+ 5\tPOWER\nmode\tu3@48\nlevel\ti13 2\nv\t<f32*3 0+2:0.001 2+1:1%\na\tu16@176 3bits\n\t8 9\nb\tu16@48\n"[
     :-1

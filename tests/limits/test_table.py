@@ -8,7 +8,8 @@ from lavqcodec._layouts import description, fields, sources
 from lavqcodec._links import packets, priming
 from lavqcodec._links import plan as link_plan
 from lavqcodec._pictures import clips, geometry, options
-from lavqcodec._streams import budget, levels, plan, primer, segment
+from lavqcodec._streams import budget, levels, primer, segment
+from lavqcodec._writing import plan
 from lavqcodec.vq import _blocks, _checks, _pnn
 from tests.framing.cutting import cut
 

@@ -87,7 +87,7 @@ def test_all_before_a_bad_block_is_given_and_its_offset_is_told(threads, tmp_pat
 
 def test_a_segment_too_large_for_a_worker_is_finished_by_the_caller(monkeypatch):
     for most in (2000, 20_000):
-        monkeypatch.setattr("lavqcodec._streams.reading._MOST_JOB_BYTES", most)
+        monkeypatch.setattr("lavqcodec._reading.pulling._MOST_JOB_BYTES", most)
         assert lavq.decompress(PACKED, threads=2) == DATA
 
 

@@ -12,14 +12,14 @@ from lavqcodec._container.header import build_header
 from lavqcodec._container.reader import READ_BYTES
 from lavqcodec._container.tags import SEGMENT_END
 from lavqcodec._errors import DamagedError, LavqError, TruncatedError
-from lavqcodec._streams.decoder import SegmentDecoder, decoder_for
-from lavqcodec._streams.index import read_ending
+from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
+from lavqcodec._reading.index import read_ending
+from lavqcodec._reading.pulling import file_chunks, parse_chunks
+from lavqcodec._reading.seeking import made_seekable
+from lavqcodec._reading.sequence import SegmentParser, check_output_size
 from lavqcodec._streams.levels import LEVELS
-from lavqcodec._streams.plan import DecodeOptions, Terms, make_plan, make_terms
-from lavqcodec._streams.reading import file_chunks, parse_chunks
-from lavqcodec._streams.seeking import made_seekable
 from lavqcodec._streams.segment import Segment, parse_segment, segment_header
-from lavqcodec._streams.sequence import SegmentParser, check_output_size
+from lavqcodec._writing.plan import DecodeOptions, Terms, make_plan, make_terms
 
 _MENDED_HEADER_BYTES = 64  # a flipped bit is looked for in this much of a header
 

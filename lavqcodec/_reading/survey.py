@@ -8,15 +8,15 @@ from lavqcodec._framing import LOOSE_KIND, kind_name, plain_kind
 from lavqcodec._framing.traces import framing_of
 from lavqcodec._layouts.bounds import named_bounds
 from lavqcodec._layouts.description import unpack_layout
+from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
+from lavqcodec._reading.index import read_index
+from lavqcodec._reading.pulling import file_chunks, parse_chunks
+from lavqcodec._reading.sequence import SegmentParser
 from lavqcodec._sizes import MIB
-from lavqcodec._streams.counting import RUN
-from lavqcodec._streams.decoder import SegmentDecoder, decoder_for
-from lavqcodec._streams.index import read_index
 from lavqcodec._streams.levels import PAPER
-from lavqcodec._streams.plan import make_terms
-from lavqcodec._streams.reading import file_chunks, parse_chunks
 from lavqcodec._streams.segment import Segment, Settings
-from lavqcodec._streams.sequence import SegmentParser
+from lavqcodec._writing.counting import RUN
+from lavqcodec._writing.plan import make_terms
 
 _SURVEYED_BYTES = 8 * MIB  # kinds are known only by decoding, so a large file is judged by its start
 

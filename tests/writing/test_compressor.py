@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lavqcodec as lavq
-from lavqcodec._streams.compressor import encode_segment
-from lavqcodec._streams.plan import make_plan
+from lavqcodec._writing.compressor import encode_segment
+from lavqcodec._writing.plan import make_plan
 from tests.reference.container import ARRANGED, CODED, REPEATED, STORED, read_segments
 from tests.streams.samples import FRAMES, KIB, LEVELS, MAGELLAN, NOISE, PACKETS, SEGMENT, SEGMENTED
 
@@ -176,7 +176,7 @@ def test_a_second_thread_is_refused_and_so_is_use_after_an_error(monkeypatch):
         raise MemoryError
 
     compressor = lavq.Compressor(level="paper")
-    monkeypatch.setattr("lavqcodec._streams.encoder.SegmentEncoder.add", stall_then_fail)
+    monkeypatch.setattr("lavqcodec._writing.encoder.SegmentEncoder.add", stall_then_fail)
     first = threading.Thread(target=pytest.raises, args=(MemoryError, compressor.compress, b"abc"))
     first.start()
     inside.wait(30)

@@ -3,13 +3,13 @@
 from typing import Any
 
 from lavqcodec._arguments import whole_number
+from lavqcodec._formats.ulog import ULOG_MAGIC, ulog_layout
 from lavqcodec._layouts.bounds import parse_max_error
 from lavqcodec._layouts.fields import checked
-from lavqcodec._layouts.from_ulog import ULOG_MAGIC, ulog_layout
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.budget import LEAST_BUDGET, MOST_BUDGET
 from lavqcodec._streams.levels import level_named
-from lavqcodec._streams.plan import Plan, make_plan
+from lavqcodec._writing.plan import Plan, make_plan
 
 MOST_HEAD_BYTES = MIB
 _BUDGET_SHARE = 4  # one part in this many, at most

@@ -12,9 +12,9 @@ import numpy as np
 
 from lavqcodec._errors import LavqError
 from lavqcodec._extras import require
+from lavqcodec._media.y4m import Clip, colour_tag, used_bits
 from lavqcodec._pictures.clips import DEFAULT_FRAME_RATE
 from lavqcodec._pictures.geometry import SUBSAMPLING, Frame, Geometry, Layout, Picture, checked_frame
-from lavqcodec._pictures.y4m import Clip, colour_tag, used_bits
 
 _PLANAR = re.compile(r"(?:yuvj?(420|422|444)p|gray)(?:(9|1[0246])le)?")
 _PACKED = {

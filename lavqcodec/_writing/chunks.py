@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from lavqcodec._layouts.fields import MOST_RECORD_BYTES
 from lavqcodec._layouts.sources import read_layout
-from lavqcodec._streams.compressor import encode_whole
-from lavqcodec._streams.plan import Plan, make_plan
+from lavqcodec._writing.compressor import encode_whole
+from lavqcodec._writing.plan import Plan, make_plan
 
 CODEC_NAME = "lavq"  # stored in users' arrays
 # With fewer rows than this, no column is long enough to learn from, and the items are taken as one series.

@@ -6,7 +6,6 @@ from lavqcodec._container.varint import read_varint
 from lavqcodec._errors import DamagedError, LavqError
 from lavqcodec._kernels.storage import copy_adding, crc32c, fill
 from lavqcodec._streams.budget import carve_arena, decoder_shares
-from lavqcodec._streams.plan import Terms
 from lavqcodec._streams.segment import (
     ARRANGED,
     CODED,
@@ -17,6 +16,7 @@ from lavqcodec._streams.segment import (
     Segment,
     Trailer,
 )
+from lavqcodec._writing.plan import Terms
 
 
 class SegmentDecoder:

@@ -8,17 +8,17 @@ from typing import IO, TYPE_CHECKING, Any, BinaryIO, NamedTuple, Unpack, cast
 
 from lavqcodec._buffers import PathOrBytes, byte_view
 from lavqcodec._errors import LavqError
+from lavqcodec._formats.ulog import ULOG_MAGIC, ulog_layout
 from lavqcodec._framing import APID_KINDS, LOOSE_KIND
 from lavqcodec._layouts.description import unpack_layout
 from lavqcodec._layouts.fields import Layout, Record, checked
-from lavqcodec._layouts.from_ulog import ULOG_MAGIC, ulog_layout
 from lavqcodec._layouts.kinds import ULOG_DATA_KINDS, RecordFinder
 from lavqcodec._layouts.options import framing_for
-from lavqcodec._streams.counting import RUN, cut_whole
-from lavqcodec._streams.plan import DecodeOptions, make_terms, thread_count
-from lavqcodec._streams.reading import decode_chunks, file_chunks, parse_chunks
+from lavqcodec._reading.pulling import decode_chunks, file_chunks, parse_chunks
+from lavqcodec._reading.sequence import SegmentParser
 from lavqcodec._streams.segment import Segment
-from lavqcodec._streams.sequence import SegmentParser
+from lavqcodec._writing.counting import RUN, cut_whole
+from lavqcodec._writing.plan import DecodeOptions, make_terms, thread_count
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -6,9 +6,9 @@ from typing import Unpack
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._guard import Guard
 from lavqcodec._kernels.storage import allocate
-from lavqcodec._streams.encoder import SegmentEncoder
-from lavqcodec._streams.plan import EncodeOptions, Plan, make_plan, names_own_fields, thread_count
 from lavqcodec._streams.workers import Workers
+from lavqcodec._writing.encoder import SegmentEncoder
+from lavqcodec._writing.plan import EncodeOptions, Plan, make_plan, names_own_fields, thread_count
 
 _NOTHING = memoryview(b"")
 
@@ -34,7 +34,7 @@ class Compressor:
         self._threads = thread_count(options.pop("threads", 1))
         self._head = None
         if names_own_fields(options):
-            from lavqcodec._streams.ulog_head import UlogHead
+            from lavqcodec._writing.ulog_head import UlogHead
 
             self._head = UlogHead(dict(options))
         self._head_bytes = self._head.size if self._head else 0

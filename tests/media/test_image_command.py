@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from lavqcodec import image, vq
-from lavqcodec._pictures.files import read_picture
+from lavqcodec._media.files import read_picture
 from tests.cli.running import names, run
 from tests.pictures.scenes import errors, mse, photo
 

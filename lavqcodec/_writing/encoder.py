@@ -6,10 +6,10 @@ from lavqcodec._container.varint import varint
 from lavqcodec._kernels.storage import copy_adding, crc32c, is_constant
 from lavqcodec._sizes import KIB
 from lavqcodec._streams.budget import PAYLOAD_EXCESS, carve_arena
-from lavqcodec._streams.hindsight import Hindsight
 from lavqcodec._streams.levels import FAST, PAPER
-from lavqcodec._streams.plan import Plan
 from lavqcodec._streams.segment import ARRANGED, CODED, REPEATED, STORED, STORED_SHIFT, Trailer, segment_header
+from lavqcodec._writing.hindsight import Hindsight
+from lavqcodec._writing.plan import Plan
 
 # A block below this size may grow a little: storing it would reset the model, which then would never get to learn.
 _LEARNING_BLOCK = 2 * KIB

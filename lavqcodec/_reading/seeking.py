@@ -10,9 +10,9 @@ from typing import BinaryIO
 from lavqcodec._buffers import Buffer
 from lavqcodec._errors import LavqError, LimitError
 from lavqcodec._kernels.storage import concatenate
-from lavqcodec._streams.index import Entry, read_index
-from lavqcodec._streams.plan import Terms
-from lavqcodec._streams.reading import decode_chunks, file_chunks
+from lavqcodec._reading.index import Entry, read_index
+from lavqcodec._reading.pulling import decode_chunks, file_chunks
+from lavqcodec._writing.plan import Terms
 
 _NOTHING = memoryview(b"")
 _NO_WAY_BACK = "cannot seek backwards in a pipe"

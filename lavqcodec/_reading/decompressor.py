@@ -8,11 +8,11 @@ from typing import Unpack
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._guard import Guard
 from lavqcodec._kernels.storage import concatenate
-from lavqcodec._streams.decoder import SegmentDecoder, decoder_for
-from lavqcodec._streams.plan import DecodeOptions, make_terms, thread_count
-from lavqcodec._streams.reading import decode_chunks
+from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
+from lavqcodec._reading.pulling import decode_chunks
+from lavqcodec._reading.sequence import SegmentParser, check_output_size
 from lavqcodec._streams.segment import Segment
-from lavqcodec._streams.sequence import SegmentParser, check_output_size
+from lavqcodec._writing.plan import DecodeOptions, make_terms, thread_count
 
 _NOTHING = memoryview(b"")
 

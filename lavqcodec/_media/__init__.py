@@ -1,0 +1,1 @@
+"""Picture and video files of other formats, to arrays and back."""
