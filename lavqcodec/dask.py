@@ -19,8 +19,9 @@ from lavqcodec._cluster.places import Name, Place, StorageOptions, find_places, 
 from lavqcodec._cluster.running import Job, connected, run_jobs
 from lavqcodec._cluster.work import read_span
 from lavqcodec._extras import require
+from lavqcodec._reading.terms import DecodeOptions
 from lavqcodec._streams.file import SUFFIX
-from lavqcodec._writing.plan import DecodeOptions, EncodeOptions
+from lavqcodec._writing.plan import EncodeOptions
 
 if TYPE_CHECKING:
     from dask.delayed import Delayed

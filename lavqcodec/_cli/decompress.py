@@ -25,9 +25,10 @@ from lavqcodec._cli.terminal import say
 from lavqcodec._container import StreamType, read_header, read_stream
 from lavqcodec._reading.pulling import decode_chunks
 from lavqcodec._reading.seeking import can_seek
+from lavqcodec._reading.terms import make_terms
 from lavqcodec._sizes import format_size, parse_size
 from lavqcodec._streams.file import LavqFile
-from lavqcodec._writing.plan import make_terms, thread_count
+from lavqcodec._streams.workers import thread_count
 
 
 def _parse_range(ctx: click.Context, parameter: click.Parameter, text: str | None) -> range | None:

@@ -23,10 +23,11 @@ from lavqcodec._layouts.fields import Layout
 from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
 from lavqcodec._reading.pulling import file_chunks, parse_chunks
 from lavqcodec._reading.sequence import SegmentParser
+from lavqcodec._reading.terms import make_terms
 from lavqcodec._sizes import MIB, format_size
 from lavqcodec._streams.assembly import carried_layout
 from lavqcodec._streams.segment import Segment
-from lavqcodec._writing.plan import make_plan, make_terms
+from lavqcodec._writing.plan import make_plan
 
 _MOST_BYTES = 32 * MIB
 _HEADINGS = ("offset", "bytes", "bits/record", "hit rate", "share")

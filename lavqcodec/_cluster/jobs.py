@@ -11,9 +11,11 @@ from lavqcodec._cluster.places import Place
 from lavqcodec._cluster.running import Job
 from lavqcodec._cluster.work import Span, Work, decoding_of, encoding_of, verify_span
 from lavqcodec._errors import LavqError
+from lavqcodec._reading.terms import make_terms
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.file import SUFFIX
-from lavqcodec._writing.plan import make_plan, make_terms, names_own_fields, thread_count
+from lavqcodec._streams.workers import thread_count
+from lavqcodec._writing.plan import make_plan, names_own_fields
 from lavqcodec._writing.ulog_head import UlogHead
 
 TASK_BYTES = 8 * MIB  # of content: smaller segments share a task

@@ -9,8 +9,9 @@ from lavqcodec._errors import DamagedError
 from lavqcodec._reading.index import Entry, read_index
 from lavqcodec._reading.pulling import decode_chunks
 from lavqcodec._reading.sequence import check_output_size
+from lavqcodec._reading.terms import Terms
 from lavqcodec._writing.compressor import encode_segment
-from lavqcodec._writing.plan import Plan, Terms
+from lavqcodec._writing.plan import Plan
 from lavqcodec._writing.ulog_head import UlogHead
 
 

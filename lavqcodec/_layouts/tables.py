@@ -16,9 +16,10 @@ from lavqcodec._layouts.kinds import ULOG_DATA_KINDS, RecordFinder
 from lavqcodec._layouts.options import framing_for
 from lavqcodec._reading.pulling import decode_chunks, file_chunks, parse_chunks
 from lavqcodec._reading.sequence import SegmentParser
+from lavqcodec._reading.terms import DecodeOptions, make_terms
 from lavqcodec._streams.segment import Segment
+from lavqcodec._streams.workers import thread_count
 from lavqcodec._writing.counting import RUN, cut_whole
-from lavqcodec._writing.plan import DecodeOptions, make_terms, thread_count
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -5,6 +5,7 @@ from lavqcodec._container.tags import SEGMENT_END
 from lavqcodec._container.varint import read_varint
 from lavqcodec._errors import DamagedError, LavqError
 from lavqcodec._kernels.storage import copy_adding, crc32c, fill
+from lavqcodec._reading.terms import Terms
 from lavqcodec._streams.budget import carve_arena, decoder_shares
 from lavqcodec._streams.segment import (
     ARRANGED,
@@ -16,7 +17,6 @@ from lavqcodec._streams.segment import (
     Segment,
     Trailer,
 )
-from lavqcodec._writing.plan import Terms
 
 
 class SegmentDecoder:

@@ -11,8 +11,9 @@ from lavqcodec._kernels.storage import concatenate
 from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
 from lavqcodec._reading.pulling import decode_chunks
 from lavqcodec._reading.sequence import SegmentParser, check_output_size
+from lavqcodec._reading.terms import DecodeOptions, make_terms
 from lavqcodec._streams.segment import Segment
-from lavqcodec._writing.plan import DecodeOptions, make_terms, thread_count
+from lavqcodec._streams.workers import thread_count
 
 _NOTHING = memoryview(b"")
 

@@ -12,10 +12,10 @@ from lavqcodec._errors import LavqError
 from lavqcodec._kernels.storage import allocate, copy_adding
 from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
 from lavqcodec._reading.sequence import SegmentParser, check_output_size
+from lavqcodec._reading.terms import Terms
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.segment import Segment
 from lavqcodec._streams.workers import Workers
-from lavqcodec._writing.plan import Terms
 
 # A worker holds at most this much of a segment's input, and of its output. The caller's thread decodes the rest.
 _MOST_JOB_BYTES = 33 * MIB

@@ -17,9 +17,10 @@ from lavqcodec._reading.index import read_ending
 from lavqcodec._reading.pulling import file_chunks, parse_chunks
 from lavqcodec._reading.seeking import made_seekable
 from lavqcodec._reading.sequence import SegmentParser, check_output_size
+from lavqcodec._reading.terms import DecodeOptions, Terms, make_terms
 from lavqcodec._streams.levels import LEVELS
 from lavqcodec._streams.segment import Segment, parse_segment, segment_header
-from lavqcodec._writing.plan import DecodeOptions, Terms, make_plan, make_terms
+from lavqcodec._writing.plan import make_plan
 
 _MENDED_HEADER_BYTES = 64  # a flipped bit is looked for in this much of a header
 

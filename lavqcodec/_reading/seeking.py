@@ -12,7 +12,7 @@ from lavqcodec._errors import LavqError, LimitError
 from lavqcodec._kernels.storage import concatenate
 from lavqcodec._reading.index import Entry, read_index
 from lavqcodec._reading.pulling import decode_chunks, file_chunks
-from lavqcodec._writing.plan import Terms
+from lavqcodec._reading.terms import Terms
 
 _NOTHING = memoryview(b"")
 _NO_WAY_BACK = "cannot seek backwards in a pipe"

@@ -3,9 +3,9 @@
 from lavqcodec._container import Block, Parser, StreamType
 from lavqcodec._container.tags import SEGMENT_END
 from lavqcodec._errors import DamagedError, ForeignError, LimitError, TruncatedError
+from lavqcodec._reading.terms import Terms
 from lavqcodec._streams.budget import PAYLOAD_EXCESS
 from lavqcodec._streams.segment import Segment, parse_segment, read_trailer
-from lavqcodec._writing.plan import Terms
 
 
 class SegmentParser:

@@ -12,11 +12,11 @@ from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
 from lavqcodec._reading.index import read_index
 from lavqcodec._reading.pulling import file_chunks, parse_chunks
 from lavqcodec._reading.sequence import SegmentParser
+from lavqcodec._reading.terms import make_terms
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.levels import PAPER
 from lavqcodec._streams.segment import Segment, Settings
 from lavqcodec._writing.counting import RUN
-from lavqcodec._writing.plan import make_terms
 
 _SURVEYED_BYTES = 8 * MIB  # kinds are known only by decoding, so a large file is judged by its start
 

@@ -8,8 +8,10 @@ from typing import IO, Any, BinaryIO, Literal, Unpack, cast, overload
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._guard import Guard
 from lavqcodec._reading.seeking import ContentReader, can_seek
+from lavqcodec._reading.terms import DecodeOptions, make_terms
+from lavqcodec._streams.workers import thread_count
 from lavqcodec._writing.compressor import Compressor
-from lavqcodec._writing.plan import DecodeOptions, EncodeOptions, make_terms, thread_count
+from lavqcodec._writing.plan import EncodeOptions
 
 SUFFIX = ".lavq"
 

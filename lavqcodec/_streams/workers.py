@@ -1,13 +1,25 @@
 """Runs jobs on threads and hands back their results in order, with a bound on how many are under way."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Generic, TypeVar
 
+from lavqcodec._arguments import whole_number
+
 if TYPE_CHECKING:
     from concurrent.futures import Future
 
+MOST_THREADS = 256
 Result = TypeVar("Result")
+
+
+def thread_count(threads: int) -> int:
+    """0 means one for each core that this process may use."""
+    if whole_number("threads", threads, 0, MOST_THREADS):
+        return int(threads)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, MOST_THREADS)
 
 
 class Workers(Generic[Result]):

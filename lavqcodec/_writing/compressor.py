@@ -6,9 +6,9 @@ from typing import Unpack
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._guard import Guard
 from lavqcodec._kernels.storage import allocate
-from lavqcodec._streams.workers import Workers
+from lavqcodec._streams.workers import Workers, thread_count
 from lavqcodec._writing.encoder import SegmentEncoder
-from lavqcodec._writing.plan import EncodeOptions, Plan, make_plan, names_own_fields, thread_count
+from lavqcodec._writing.plan import EncodeOptions, Plan, make_plan, names_own_fields
 
 _NOTHING = memoryview(b"")
 

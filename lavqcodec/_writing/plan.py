@@ -1,6 +1,5 @@
 """From the user's options to all that an encoder needs."""
 
-import os
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple, TypedDict
@@ -9,7 +8,6 @@ from lavqcodec._arguments import whole_number
 from lavqcodec._buffers import PathOrBytes
 from lavqcodec._sizes import KIB
 from lavqcodec._streams.budget import (
-    DEFAULT_MEMORY_LIMIT,
     LEAST_BUDGET,
     MOST_BUDGET,
     EncoderShares,
@@ -26,7 +24,6 @@ if TYPE_CHECKING:
     from lavqcodec._streams.primer import Primer
 
 LEAST_SEGMENT_SIZE = KIB
-MOST_THREADS = 256
 
 
 class EncodeOptions(TypedDict, total=False):
@@ -44,14 +41,6 @@ class EncodeOptions(TypedDict, total=False):
     model: PathOrBytes | None
 
 
-class DecodeOptions(TypedDict, total=False):
-    """The keywords of Decompressor."""
-
-    max_output: int | None
-    memory_limit: int | None
-    model: PathOrBytes | None
-
-
 class Plan(NamedTuple):
     settings: Settings
     shares: EncoderShares
@@ -59,14 +48,6 @@ class Plan(NamedTuple):
     segment_size: int
     primer: "Primer | None" = None
     hints: "Layout | None" = None  # fields that guide the model, but that the stream does not describe
-
-
-class Terms(NamedTuple):
-    """What a decoder's user allows and supplies."""
-
-    max_output: int | None
-    memory_limit: int | None
-    primer: "Primer | None" = None
 
 
 def make_plan(
@@ -114,23 +95,3 @@ def _shared_out(
 def names_own_fields(options: Mapping[str, object]) -> bool:
     """Whether the plan must wait for the data, which then has to be a ULog."""
     return bool(options.get("max_error")) and options.get("layout") is None
-
-
-def make_terms(
-    *, max_output: int | None = None, memory_limit: int | None = DEFAULT_MEMORY_LIMIT, model: PathOrBytes | None = None
-) -> Terms:
-    from lavqcodec._streams.assembly import primer_from
-
-    return Terms(
-        None if max_output is None else whole_number("max_output", max_output, 0),
-        None if memory_limit is None else whole_number("memory_limit", memory_limit, 0),
-        primer_from(model),
-    )
-
-
-def thread_count(threads: int) -> int:
-    """0 means one for each core that this process may use."""
-    if whole_number("threads", threads, 0, MOST_THREADS):
-        return int(threads)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, MOST_THREADS)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self, TypeVar
 
-from lavqcodec._writing.plan import thread_count
+from lavqcodec._streams.workers import thread_count
 
 Progress = Callable[[str, float], object]
 Item = TypeVar("Item")

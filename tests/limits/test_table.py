@@ -8,7 +8,8 @@ from lavqcodec._layouts import description, fields, sources
 from lavqcodec._links import packets, priming
 from lavqcodec._links import plan as link_plan
 from lavqcodec._pictures import clips, geometry, options
-from lavqcodec._streams import budget, levels, primer, segment
+from lavqcodec._reading import terms
+from lavqcodec._streams import budget, levels, primer, segment, workers
 from lavqcodec._writing import plan
 from lavqcodec.vq import _blocks, _checks, _pnn
 from tests.framing.cutting import cut
@@ -27,11 +28,11 @@ def test_the_table_has_the_constants():
     sizes = {name: allowed for name, (_, allowed) in syntax._SIZES.items()}
     pieces = cut(bytes(200_000), "fixed:100000", 1 << 18).records
     assert {what.strip(): numbers_in(limit) for what, limit in rows} == {
-        "output": list(filter(None, [plan.make_terms().max_output])),
-        "a decoder's memory, for each thread": [plan.make_terms().memory_limit],
+        "output": list(filter(None, [terms.make_terms().max_output])),
+        "a decoder's memory, for each thread": [terms.make_terms().memory_limit],
         "memory budget": [budget.LEAST_BUDGET, budget.MOST_BUDGET],
         "segment": [plan.LEAST_SEGMENT_SIZE, segment.MOST_SEGMENT_SIZE],
-        "threads": [plan.MOST_THREADS],
+        "threads": [workers.MOST_THREADS],
         "record": [max(len(record) for _, record in pieces)],
         "`fixed:N`": [sizes["fixed"][-1]],
         "`frames:N`": [sizes["frames"][0], sizes["frames"][-1]],
