@@ -75,7 +75,7 @@ def tally(data: memoryview, plan: Plan) -> Tally:
     costs, marks = np.empty(len(block), np.float32), np.empty(len(block), np.uint8)
     kinds, output_bytes = defaultdict[int, KindTally](KindTally), 0
     while data:
-        size, run_bytes, arrangement = framer.cut(data[: len(block)], table, arranged, len(data) < len(block))
+        size, run_bytes, arrangement, *_ = framer.cut(data[: len(block)], table, arranged, len(data) < len(block))
         block[:size], runs, data = (arranged if arrangement else data)[:size], table[:run_bytes], data[size:]
         if lossy:
             lossy.quantize(block[:size], runs)

@@ -3,6 +3,7 @@
 from lavqcodec._framing.arrangement import MOST_ARRANGEMENT_BYTES, restore
 from lavqcodec._framing.framer import Cut, Framer, record_kind
 from lavqcodec._framing.kinds import APID_KINDS, FIXED_KIND, LOOSE_KIND, kind_name, plain_kind
+from lavqcodec._framing.restorer import Restorer, restorer_memory
 from lavqcodec._framing.syntax import Framing, parse_framing
 from lavqcodec._kernels.framing import framer_memory
 
@@ -14,10 +15,12 @@ __all__ = [
     "Cut",
     "Framer",
     "Framing",
+    "Restorer",
     "framer_memory",
     "kind_name",
     "parse_framing",
     "plain_kind",
     "record_kind",
     "restore",
+    "restorer_memory",
 ]

@@ -11,6 +11,8 @@ class Cut(NamedTuple):
     consumed: int
     run_bytes: int
     arrangement: bytes  # if not empty, the runs cover `arranged` in place of the data
+    size: int  # of what the runs cover: only an arrangement can make it differ from `consumed`
+    hints: bytes = b""  # the records' fields, where the framer knows them (cython_src/records/runs.pxd)
 
 
 class Framer:
@@ -18,7 +20,7 @@ class Framer:
 
     `effort` 0 detects briefly, for level fast. Effort 1 looks harder and, with `variants`, splits a kind whose records
     fall into unlike groups: `plain_kind` undoes that. With `checksums`, those that end records are arranged away, which
-    would be wrong before a filter that changes records.
+    would be wrong before a filter that changes records. Unless `revised`, it uses only version 1's arrangements.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class Framer:
         effort: int = 1,
         variants: bool = True,
         checksums: bool = True,
+        revised: bool = False,
     ) -> None:
         self._given = framing
         self._cutter = kernel.Cutter(
@@ -39,6 +42,9 @@ class Framer:
     def reset(self, position: int) -> None:
         """Forget everything; the next byte is at this offset in the stream."""
         self._cutter.reset(position)
+
+    def forget_told(self) -> None:
+        """The last block was stored as it is and the Restorer is reset, so what arrangements told it is gone."""
 
     @property
     def description(self) -> str:
@@ -55,7 +61,7 @@ class Framer:
         table is full or a second arrangement would be needed.
         """
         consumed, run_bytes, frames, checksums = self._cutter.cut(data, runs, arranged, last)
-        return Cut(consumed, run_bytes, describe(frames, checksums) if frames or checksums else b"")
+        return Cut(consumed, run_bytes, describe(frames, checksums) if frames or checksums else b"", consumed)
 
 
 def record_kind(framing: Framing, record: bytes | bytearray | memoryview) -> int:

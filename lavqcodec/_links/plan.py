@@ -62,7 +62,7 @@ class LinkPlan(NamedTuple):
 
     def fingerprint(self) -> int:
         model, layout = self.settings.model, self.knowledge.layout
-        numbers = (model.level.model_id, model.field_width, model.codebook_size, *self.shares[:2], self.resync or 0)
+        numbers = (model.model_id, model.field_width, model.codebook_size, *self.shares[:2], self.resync or 0)
         text = " ".join(map(str, (*numbers, self.knowledge.framing)))
         return crc32c(f"{text}\n".encode() + (layout_text(layout) if layout else b""))
 
@@ -106,6 +106,8 @@ def make_link_plan(
         raise LimitError(f"the primed model needs {budget} bytes of memory: give memory= to allow that")
     shares = _split_budget(max(budget, LEAST_BUDGET), known.framing)
     choice = known.choose(known.level(level_named(level)), shares.model, field_width, codebook_size)
+    if not known.primer:
+        choice = choice.for_link()
     needed = known.least_memory(choice)
     if budget < LEAST_BUDGET or shares.model < needed:
         least = max(LEAST_BUDGET, needed - needed % KIB)

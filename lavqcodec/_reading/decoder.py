@@ -4,8 +4,10 @@ from lavqcodec._container import Block
 from lavqcodec._container.tags import SEGMENT_END
 from lavqcodec._container.varint import read_varint
 from lavqcodec._errors import DamagedError, LavqError
+from lavqcodec._framing import Restorer
 from lavqcodec._kernels.storage import copy_adding, crc32c, fill
 from lavqcodec._reading.terms import Terms
+from lavqcodec._streams.assembly import assemble_decoder
 from lavqcodec._streams.budget import carve_arena, decoder_shares
 from lavqcodec._streams.segment import (
     ARRANGED,
@@ -23,11 +25,10 @@ class SegmentDecoder:
     """Takes checked blocks. What it returns lies in the arena, and is valid until the next block is parsed."""
 
     def __init__(self, segment: Segment, terms: Terms) -> None:
-        from lavqcodec._streams.assembly import assemble_decoder
-
         self.settings = settings = segment.settings
-        shares = decoder_shares(settings.model_memory, settings.block_size)
-        model_memory, self._block, self.payload_room, self._run_table = carve_arena(shares)
+        shares = decoder_shares(settings.model_memory, settings.block_size, settings.model.revised)
+        model_memory, self._block, self.payload_room, self._run_table, restorer_memory = carve_arena(shares)
+        self._restorer = Restorer(restorer_memory, settings.block_size)
         self._model, self._filter = assemble_decoder(settings, model_memory, terms.primer)
         self._model_is_fresh = True
         self.start(segment)
@@ -68,6 +69,7 @@ class SegmentDecoder:
             count, end = read_varint(payload, 1)
             if 0 < count <= len(self._block) and end == len(payload):
                 fill(self._block[:count], payload[0])
+                self._restorer.reset()  # as the framer starts over here
                 return self._block[:count]
         return None
 
@@ -86,10 +88,8 @@ class SegmentDecoder:
             self._content_check = crc32c(content, self._content_check)
             self._filter.restore(content, self.runs)
         if arranged:
-            from lavqcodec._framing import restore
-
-            restore(self.arrangement, content, self.runs, self.payload_room[:size])  # the payload is no longer needed
-            content = self.payload_room[:size]
+            out = self.payload_room[: len(self._block)]  # the payload is no longer needed
+            content = out[: self._restorer.restore(self.arrangement, content, self.runs, out)]
         if not self._filter:
             self._content_check = crc32c(content, self._content_check)
         return content
@@ -97,6 +97,7 @@ class SegmentDecoder:
     def _reset_model(self) -> None:
         if not self._model_is_fresh:
             self._model.reset()
+            self._restorer.reset()
             if self._filter:
                 self._filter.reset()
         self._model_is_fresh = True

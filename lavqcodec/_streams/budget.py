@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from lavqcodec._framing import framer_memory, restorer_memory
 from lavqcodec._kernels.storage import allocate
 from lavqcodec._sizes import GIB, KIB, MIB
 
@@ -35,6 +36,7 @@ class DecoderShares(NamedTuple):
     block: int
     payload: int
     runs: int
+    restorer: int
 
 
 class EncoderShares(NamedTuple):
@@ -46,14 +48,13 @@ class EncoderShares(NamedTuple):
     work: int  # a block as the framer arranged it or a filter changed it; 0 if there is no room
 
 
-def decoder_shares(model_memory: int, block_size: int) -> DecoderShares:
-    return DecoderShares(model_memory, block_size, payload_room(block_size), run_table_size(block_size))
+def decoder_shares(model_memory: int, block_size: int, revised: bool) -> DecoderShares:
+    restorer = _aligned(restorer_memory(block_size)) if revised else 0
+    return DecoderShares(model_memory, block_size, payload_room(block_size), run_table_size(block_size), restorer)
 
 
 def split_budget(budget: int, most_block_size: int = MOST_BLOCK_SIZE) -> EncoderShares:
     """The model gets all that the buffers leave. A decoder needs less, as it has no framer."""
-    from lavqcodec._framing import framer_memory
-
     blocks = _BLOCKS_PER_BUDGET * (2 if budget < _SMALL_BUDGET else 1)
     block = min(1 << (budget // blocks).bit_length() - 1, MOST_BLOCK_SIZE, most_block_size)
     buffers = (block, payload_room(block), run_table_size(block), _aligned(framer_memory(block)), block)

@@ -9,7 +9,6 @@ from lavqcodec._sizes import MIB
 
 class Level(NamedTuple):
     name: str
-    model_id: int  # stored in streams: a changed model takes a new one
     memory: int  # the default budget
     segment_size: int  # the default
 
@@ -18,12 +17,23 @@ class Level(NamedTuple):
         return level_named, (self.name,)
 
 
-PAPER = Level("paper", 1, 8 * MIB, 8 * MIB)
-FAST = Level("fast", 2, 8 * MIB, 8 * MIB)
-DEFAULT = Level("default", 3, 32 * MIB, 8 * MIB)
-MAX = Level("max", 4, 64 * MIB, 16 * MIB)
+PAPER = Level("paper", 8 * MIB, 8 * MIB)
+FAST = Level("fast", 8 * MIB, 8 * MIB)
+DEFAULT = Level("default", 32 * MIB, 8 * MIB)
+MAX = Level("max", 64 * MIB, 16 * MIB)
 LEVELS = {level.name: level for level in (FAST, DEFAULT, MAX, PAPER)}
-LEVELS_BY_MODEL_ID = {level.model_id: level for level in LEVELS.values()}
+
+# What each stored id stands for: a level, and whether its model is revised since version 1. None of these may change.
+MODELS = {
+    1: (PAPER, False),
+    2: (FAST, False),
+    3: (DEFAULT, False),
+    4: (MAX, False),
+    5: (FAST, True),
+    6: (DEFAULT, True),
+    7: (MAX, True),
+}
+_MODEL_IDS = {model: model_id for model_id, model in MODELS.items()}
 
 PAPER_FIELD_WIDTH = 5
 PAPER_CODEBOOK_SIZE = 256
@@ -35,8 +45,17 @@ class ModelChoice(NamedTuple):
     """All that the two sides must agree on, but for the size of the model's memory."""
 
     level: Level
+    revised: bool  # then its streams may also hold the arrangements that version 1 lacks
     field_width: int = 0  # these two are for level paper only
     codebook_size: int = 0
+
+    @property
+    def model_id(self) -> int:
+        return _MODEL_IDS[self.level, self.revised]
+
+    def for_link(self) -> "ModelChoice":
+        """A packet names no model, so a level that version 1 had keeps the model that its links had."""
+        return self._replace(revised=False) if (self.level, False) in _MODEL_IDS else self
 
     def least_memory(self) -> int:
         if self.level is PAPER:
@@ -79,11 +98,11 @@ def choose_model(level: Level, memory: int, field_width: int | None, codebook_si
     if level is not PAPER:
         if field_width is not None or codebook_size is not None:
             raise ValueError("field_width and codebook_size are options of level 'paper' only")
-        return ModelChoice(level)
+        return ModelChoice(level, True)
     width = PAPER_FIELD_WIDTH if field_width is None else whole_number("field_width", field_width, 1, MOST_FIELD_WIDTH)
     if codebook_size is not None:
-        return ModelChoice(level, width, whole_number("codebook_size", codebook_size, 1, MOST_CODEBOOK_SIZE))
-    choice = ModelChoice(level, width, PAPER_CODEBOOK_SIZE)
+        return ModelChoice(level, False, width, whole_number("codebook_size", codebook_size, 1, MOST_CODEBOOK_SIZE))
+    choice = ModelChoice(level, False, width, PAPER_CODEBOOK_SIZE)
     while choice.codebook_size > 1 and choice.least_memory() > memory:
         choice = choice._replace(codebook_size=choice.codebook_size // 2)
     return choice

@@ -13,7 +13,7 @@ from lavqcodec._framing import parse_framing
 from lavqcodec._model import RecordModel
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.budget import MODEL_MEMORY_UNIT, MOST_BUDGET
-from lavqcodec._streams.levels import LEVELS_BY_MODEL_ID, MOST_CODEBOOK_SIZE, MOST_FIELD_WIDTH, PAPER, ModelChoice
+from lavqcodec._streams.levels import MODELS, MOST_CODEBOOK_SIZE, MOST_FIELD_WIDTH, PAPER, ModelChoice
 
 MOST_SAMPLE_BYTES = 4 * MIB
 MOST_FILE_BYTES = 3 * MOST_SAMPLE_BYTES
@@ -39,7 +39,7 @@ class Primer(NamedTuple):
     def pack(self) -> bytes:
         sizes = {"budget": self.budget, "model_units": self.model_memory // MODEL_MEMORY_UNIT}
         parameters = _PARAMETERS.build(sizes | self.model._asdict() | {"framing": self.framing})
-        writer = Writer(Header(StreamType.PRIMED_MODEL, self.model.level.model_id, parameters))
+        writer = Writer(Header(StreamType.PRIMED_MODEL, self.model.model_id, parameters))
         return b"".join([*map(writer.block, self.payloads), writer.end()])
 
 
@@ -55,19 +55,19 @@ def _parse(content: bytes) -> Primer:
     if len(content) > MOST_FILE_BYTES:
         raise LimitError(f"a primed model has at most {MOST_FILE_BYTES} bytes")
     header, blocks = read_stream(content, StreamType.PRIMED_MODEL)
-    if header.model not in LEVELS_BY_MODEL_ID:
+    if header.model not in MODELS:
         raise NewerVersionError(f"the primed model (number {header.model}) needs a newer release")
     try:
         fields = _PARAMETERS.parse(header.parameters)
         parse_framing(fields.framing)
     except (ConstructError, ValueError):
         raise DamagedError("the primed model's header makes no sense") from None
-    model = ModelChoice(LEVELS_BY_MODEL_ID[header.model], fields.field_width, fields.codebook_size)
+    model = ModelChoice(*MODELS[header.model], fields.field_width, fields.codebook_size)
     memory = fields.model_units * MODEL_MEMORY_UNIT
     if model.level is PAPER:
         possible = 1 <= model.field_width <= MOST_FIELD_WIDTH and 1 <= model.codebook_size <= MOST_CODEBOOK_SIZE
     else:
-        possible = model == ModelChoice(model.level)
+        possible = model == ModelChoice(model.level, model.revised)
     if not (possible and 2 * model.least_memory() <= 2 * memory <= fields.budget <= MOST_BUDGET):
         raise DamagedError("the primed model's parameters are impossible")
     payloads = tuple(bytes(block.payload) for block in blocks if not block.last)

@@ -23,7 +23,7 @@ from lavqcodec._container.varint import ShortVarInt, read_varint, varint
 from lavqcodec._errors import DamagedError, NewerVersionError
 from lavqcodec._sizes import GIB
 from lavqcodec._streams.budget import LEAST_BLOCK_SIZE, MODEL_MEMORY_UNIT, MOST_BLOCK_SIZE, MOST_BUDGET, decoder_shares
-from lavqcodec._streams.levels import LEVELS_BY_MODEL_ID, MOST_CODEBOOK_SIZE, MOST_FIELD_WIDTH, PAPER, ModelChoice
+from lavqcodec._streams.levels import MODELS, MOST_CODEBOOK_SIZE, MOST_FIELD_WIDTH, PAPER, ModelChoice
 
 MOST_SEGMENT_SIZE = GIB
 
@@ -40,7 +40,7 @@ _CONTENT_CHECK_BYTES = 4
 _SETTINGS = Struct(
     "shape" / BitStruct("newer" / Flag, "primed" / Flag, "described" / Flag, "block_bits" / BitsInteger(5)),
     "model_units" / ShortVarInt,
-    "paper" / If(this._params.model_id == PAPER.model_id, Struct("field_width" / Byte, "codebook_size" / ShortVarInt)),
+    "paper" / If(this._params.level == PAPER, Struct("field_width" / Byte, "codebook_size" / ShortVarInt)),
     "primer_id" / If(this.shape.primed, Prefixed(ShortVarInt, GreedyBytes)),
     "metadata" / If(this.shape.described, GreedyBytes),
     Terminated,
@@ -59,7 +59,7 @@ class Settings(NamedTuple):
 
     @property
     def decoder_memory(self) -> int:
-        return sum(decoder_shares(self.model_memory, self.block_size))
+        return sum(decoder_shares(self.model_memory, self.block_size, self.model.revised))
 
 
 class Segment(NamedTuple):
@@ -92,13 +92,13 @@ def read_trailer(ending: Bytes) -> tuple[Trailer, int] | None:
 
 
 def segment_header(settings: Settings, position: int) -> Header:
-    return Header(StreamType.RECORDS, settings.model.level.model_id, varint(position) + _pack_settings(settings))
+    return Header(StreamType.RECORDS, settings.model.model_id, varint(position) + _pack_settings(settings))
 
 
 def parse_segment(header: Header, offset: int) -> Segment:
     position, at = read_varint(header.parameters)
     packed = header.parameters[at:]
-    if header.model not in LEVELS_BY_MODEL_ID or (position >= 0 and packed and packed[0] & _NEWER_FLAG):
+    if header.model not in MODELS or (position >= 0 and packed and packed[0] & _NEWER_FLAG):
         raise NewerVersionError(f"the stream's model (number {header.model}) or options need a newer release", offset)
     settings = _parse_settings(header.model, packed)
     if position < 0 or settings is None:
@@ -121,18 +121,18 @@ def _pack_settings(settings: Settings) -> bytes:
         "primer_id": settings.primer_id,
         "metadata": settings.metadata,
     }
-    return bytes(_SETTINGS.build(fields, model_id=settings.model.level.model_id))
+    return bytes(_SETTINGS.build(fields, level=settings.model.level))
 
 
 @lru_cache(maxsize=16)
 def _parse_settings(model_id: int, packed: bytes) -> Settings | None:
     try:
-        fields = _SETTINGS.parse(packed, model_id=model_id)
+        fields = _SETTINGS.parse(packed, level=MODELS[model_id][0])
     except ConstructError:
         return None
-    model = ModelChoice(LEVELS_BY_MODEL_ID[model_id])
+    model = ModelChoice(*MODELS[model_id])
     if fields.paper:
-        model = ModelChoice(PAPER, fields.paper.field_width, fields.paper.codebook_size)
+        model = ModelChoice(PAPER, False, fields.paper.field_width, fields.paper.codebook_size)
         if not (1 <= model.field_width <= MOST_FIELD_WIDTH and 1 <= model.codebook_size <= MOST_CODEBOOK_SIZE):
             return None
     memory, block_size = fields.model_units * MODEL_MEMORY_UNIT, 1 << fields.shape.block_bits

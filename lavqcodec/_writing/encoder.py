@@ -3,8 +3,10 @@
 from lavqcodec._container import Writer
 from lavqcodec._container.tags import SEGMENT_END, STREAM_END
 from lavqcodec._container.varint import varint
+from lavqcodec._framing import Framer
 from lavqcodec._kernels.storage import copy_adding, crc32c, is_constant
 from lavqcodec._sizes import KIB
+from lavqcodec._streams.assembly import assemble_encoder
 from lavqcodec._streams.budget import PAYLOAD_EXCESS, carve_arena
 from lavqcodec._streams.levels import FAST, PAPER
 from lavqcodec._streams.segment import ARRANGED, CODED, REPEATED, STORED, STORED_SHIFT, Trailer, segment_header
@@ -24,9 +26,6 @@ class SegmentEncoder:
     """
 
     def __init__(self, plan: Plan) -> None:
-        from lavqcodec._framing import Framer
-        from lavqcodec._streams.assembly import assemble_encoder
-
         model_memory, self._pending, self._payload, self._runs, framer_memory, self._work = carve_arena(plan.shares)
         self._plan, level = plan, plan.settings.model.level
         self._model, self._filter = assemble_encoder(
@@ -39,6 +38,7 @@ class SegmentEncoder:
             effort=0 if level is FAST else 1,
             variants=level not in (PAPER, FAST) and not (self._filter or plan.primer),
             checksums=level not in (PAPER, FAST) and not self._filter,
+            revised=plan.settings.model.revised,
         )
         self._model_is_fresh = True
         self._held = 0  # bytes at the front of _pending
@@ -102,14 +102,14 @@ class SegmentEncoder:
     def _frame_and_code(self, window: memoryview, closing: bool) -> tuple[memoryview, int, memoryview]:
         """The bytes that the content check covers, the block's tag and its payload."""
         last = len(window) < len(self._pending)
-        size, run_bytes, arrangement = self._framer.cut(window, self._runs, self._work, last)
+        size, run_bytes, arrangement, arranged_size, hints = self._framer.cut(window, self._runs, self._work, last)
         if arrangement:
             self._hindsight = None
         content = original = window[:size]
-        block = self._work[:size] if arrangement else original
+        block = self._work[:arranged_size] if arrangement else original
         runs = self._runs[:run_bytes]
         if self._filter:  # the content check then covers the codes, since the encoder never sees the restored values
-            content = self._work[:size]
+            content = self._work[:arranged_size]
             content[:] = block
             block = content
             self._filter.quantize(block, runs)
@@ -121,10 +121,11 @@ class SegmentEncoder:
         self._model_is_fresh = False
         if len(prefix) < room:
             self._payload[: len(prefix)] = prefix
-            coded = self._model.encode(block, runs, self._payload[len(prefix) : room])
+            coded = self._model.encode(block, runs, self._payload[len(prefix) : room], hints)
             if coded >= 0:
                 return content, ARRANGED if arrangement else CODED, self._payload[: len(prefix) + coded]
         self._reset_model()
+        self._framer.forget_told()
         copy_adding(original, self._payload, STORED_SHIFT)
         return original, STORED, self._payload[:size]
 

@@ -33,7 +33,7 @@ def blocks(framer, data, block_size, *, syncs=(), arrange=True, table_bytes=None
     for stop in [*sorted(syncs), len(data)]:
         while at < stop:
             pending = view[at : min(at + block_size, stop)]
-            consumed, run_bytes, arrangement = framer.cut(pending, runs, arranged, at + block_size >= stop)
+            consumed, run_bytes, arrangement, *_ = framer.cut(pending, runs, arranged, at + block_size >= stop)
             assert 0 < consumed <= len(pending)
             if arrangement:
                 restored = bytearray(consumed)

@@ -16,7 +16,7 @@ from tests.fuzz.mutation import mutated, scale
 
 def _model(shape):
     level, size, *paper = shape
-    return ModelChoice(LEVELS[level], *paper).build(dirty(size))
+    return ModelChoice(LEVELS[level], False, *paper).build(dirty(size))
 
 
 def _covered(runs):
@@ -90,7 +90,7 @@ def _block(rng, most_bytes):
 def _fuzz_model(levels, most_bytes, rng, run):
     level = rng.choice(levels)
     paper = (scale(rng, 64), scale(rng, 4096)) if level == "paper" else ()
-    least = ModelChoice(LEVELS[level], *paper).least_memory()
+    least = ModelChoice(LEVELS[level], False, *paper).least_memory()
     shape = (level, least + -least % 256 + 256 * (scale(rng, rng.choice([64, 8192])) - 1), *paper)
     share = rng.choice([100] * 8 + [10] * 3 + [1])
     blocks = [_block(rng, most_bytes // share) for _ in range(scale(rng, 4))]
@@ -116,7 +116,7 @@ def _cuts(data, framing, block_size, table_size, position, options):
     while at < len(data) and len(cuts) < 200:
         pending, runs = exact(data[at : at + block_size]), dirty(table_size)
         arranged = dirty(block_size) if position % 8 else None
-        size, run_bytes, arrangement = framer.cut(pending, runs, arranged, at + block_size >= len(data))
+        size, run_bytes, arrangement, *_ = framer.cut(pending, runs, arranged, at + block_size >= len(data))
         assert 0 < size <= len(pending) and _covered(runs[:run_bytes]) == size
         assert pending == data[at : at + block_size]
         block = bytes((arranged if arrangement else pending)[:size])

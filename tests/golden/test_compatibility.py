@@ -9,7 +9,7 @@ import pytest
 
 import lavqcodec as lavq
 from lavqcodec._container import StreamType
-from lavqcodec._streams.levels import LEVELS_BY_MODEL_ID
+from lavqcodec._streams.levels import MODELS
 from tests.cli.running import ENVIRONMENT
 from tests.golden.add import add_missing, recipes
 from tests.golden.reading import FOLDER, MANIFEST, digest, manifest
@@ -57,7 +57,7 @@ def test_each_stream_type_level_and_tag_has_a_golden_file():
     segments = [part for data in map(stored, ENTRIES) if data.startswith(MAGIC) for part in read_segments(data)]
     assert {segment.stream_type for segment in segments} == set(StreamType)
     for stream_type in (StreamType.RECORDS, StreamType.PRIMED_MODEL):
-        assert {segment.model for segment in segments if segment.stream_type == stream_type} == set(LEVELS_BY_MODEL_ID)
+        assert {segment.model for segment in segments if segment.stream_type == stream_type} == set(MODELS)
     assert {block.tag for segment in segments for block in segment.blocks} == {0, 1, 2, 3, 6, 7}
 
 

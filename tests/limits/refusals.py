@@ -28,7 +28,7 @@ CPU_SECONDS = 20  # for all of them
 
 def stream(memory=MIB, metadata=b"", mebibytes=1):
     """Each MiB of content takes 9 bytes. It has no end."""
-    writer = Writer(segment_header(Settings(ModelChoice(FAST), memory, MIB, b"", metadata), 0))
+    writer = Writer(segment_header(Settings(ModelChoice(FAST, False), memory, MIB, b"", metadata), 0))
     return b"".join(writer.block(b"\0" + varint(MIB), REPEATED) for _ in range(mebibytes))
 
 

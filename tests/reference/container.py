@@ -6,6 +6,7 @@ MAGIC = bytes([0x8D, 0x4C, 0x56, 0x51])
 CODED, ARRANGED, STORED, REPEATED, SEGMENT_END, STREAM_END = 0, 1, 2, 3, 6, 7
 RECORDS = 1
 PAPER, FAST, DEFAULT, MAX = 1, 2, 3, 4
+REVISED = {5: FAST, 6: DEFAULT, 7: MAX}  # the id of each revised model, and of the one that it revises
 
 
 def _crc_entry(value):

@@ -1,7 +1,7 @@
 """Whole streams at every level, through the plain-Python decoders alone."""
 
 from tests.framing.reference import restore
-from tests.reference.container import DEFAULT, FAST, MAX, PAPER, decode_records
+from tests.reference.container import DEFAULT, FAST, MAX, PAPER, REVISED, decode_records
 from tests.reference.fast import FastDecoder
 from tests.reference.mixing import MixingDecoder
 from tests.reference.paper import PaperDecoder
@@ -12,13 +12,14 @@ def decompress(stream):
 
     def fresh_model(header):
         nonlocal model
-        assert header.model in (PAPER, FAST, DEFAULT, MAX) and not header.primer_id
-        if header.model == PAPER:
+        level = REVISED.get(header.model, header.model)
+        assert level in (PAPER, FAST, DEFAULT, MAX) and not header.primer_id
+        if level == PAPER:
             model = PaperDecoder(header.model_memory, header.field_width, header.codebook_size)
-        elif header.model == FAST:
+        elif level == FAST:
             model = FastDecoder(header.model_memory)
         else:
-            model = MixingDecoder(header.model_memory, header.model == MAX)
+            model = MixingDecoder(header.model_memory, level == MAX)
         return model
 
     return decode_records(stream, fresh_model, lambda arrangement, block: restore(arrangement, block, model.runs))

@@ -5,7 +5,7 @@ import pytest
 import lavqcodec as lavq
 from lavqcodec._framing import restore
 from lavqcodec._kernels.storage import allocate
-from lavqcodec._streams.levels import LEVELS_BY_MODEL_ID, ModelChoice
+from lavqcodec._streams.levels import MODELS, ModelChoice
 from tests.reference import container as reference
 from tests.streams.samples import FRAMES, KIB, LEVELS, NOISE, PACKETS
 
@@ -15,7 +15,7 @@ PARTS = [FRAMES, bytes(SEGMENT), NOISE[:SEGMENT], PACKETS]
 
 class CompiledModels:
     def fresh(self, parameters):
-        choice = ModelChoice(LEVELS_BY_MODEL_ID[parameters.model], parameters.field_width, parameters.codebook_size)
+        choice = ModelChoice(*MODELS[parameters.model], parameters.field_width, parameters.codebook_size)
         self._model = choice.build(allocate(parameters.model_memory))
         self._block_size = parameters.block_size
         return self
