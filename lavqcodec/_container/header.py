@@ -10,6 +10,7 @@ from lavqcodec._buffers import Bytes
 from lavqcodec._container.varint import read_varint
 from lavqcodec._errors import DamagedError, ForeignError, NewerVersionError, TruncatedError
 from lavqcodec._kernels.storage import crc32c
+from lavqcodec._transfer import read_fully
 
 MAGIC = b"\x8dLVQ"
 VERSION = 1
@@ -115,7 +116,7 @@ def read_header(file: BinaryIO, offset: int = 0) -> Header:
     """Read one header and no more. `offset` is the file's position, for errors."""
     raw = b""
     while missing := header_size(raw, offset) - len(raw):
-        if not (more := file.read(missing)):
+        if not (more := read_fully(file, missing)):
             raise TruncatedError("the stream is truncated in its header", offset + len(raw))
         raw += more
     return parse_header(raw, offset)

@@ -25,8 +25,9 @@ from lavqcodec._container.tags import (
 from lavqcodec._container.varint import read_varint
 from lavqcodec._errors import DamagedError, LavqError, TruncatedError
 from lavqcodec._kernels.storage import crc32c
+from lavqcodec._transfer import READ_BYTES as READ_BYTES
+from lavqcodec._transfer import read_some
 
-READ_BYTES = 1 << 16
 _NOTHING = memoryview(b"")
 _SHORTEST_BLOCK = 1 + CHECK_BYTES  # also enough to hold any head
 
@@ -158,13 +159,13 @@ def read_stream(
     """The header of a buffer or file that holds one stream of one segment, and its blocks, the last included."""
     parser = Parser(stream_type)
     parser.most_payload = most_payload
-    read = getattr(source, "read1", None) or getattr(source, "read", None)
-    if read is None:
+    is_file = hasattr(source, "read")
+    if not is_file:
         parser.feed(source)  # type: ignore[arg-type]
 
     def next_item() -> Header | Block:
         while (item := parser.next()) is None:
-            if read is None or not (piece := read(READ_BYTES)):
+            if not is_file or not (piece := read_some(source)):
                 raise parser.truncation()
             parser.feed(piece)
         return item
@@ -174,7 +175,7 @@ def read_stream(
             yield block
         if not isinstance(block, Block) or not block.last:
             raise DamagedError("the stream is damaged: its type has only one segment", parser.offset)
-        if parser.unread or (read is not None and read(1)):
+        if parser.unread or (is_file and read_some(source, 1)):
             raise DamagedError("the stream is damaged: other bytes follow its end", parser.offset)
         yield block
 

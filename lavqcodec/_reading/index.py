@@ -8,6 +8,7 @@ from lavqcodec._container.tags import SEGMENT_END, STREAM_END, TAG_BITS
 from lavqcodec._errors import LavqError
 from lavqcodec._kernels.storage import crc32c
 from lavqcodec._streams.segment import Segment, Trailer, parse_segment, read_trailer
+from lavqcodec._transfer import read_fully
 
 _ENDING_BYTES = 32  # more than a last block and the check before it
 
@@ -29,7 +30,7 @@ def read_ending(file: BinaryIO, base: int, end: int) -> Ending | None:
     """The segment's last block that ends at offset `end`, if an intact one does. Offsets count from `base`."""
     size = min(end, _ENDING_BYTES)
     file.seek(base + end - size)
-    raw = file.read(size)
+    raw = read_fully(file, size)
     found = read_trailer(raw[:-CHECK_BYTES])
     if found is None:
         return None

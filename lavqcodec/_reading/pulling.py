@@ -3,10 +3,9 @@
 from collections.abc import Generator, Iterable, Iterator
 from functools import partial
 from itertools import chain
-from typing import BinaryIO, NoReturn
+from typing import NoReturn
 
 from lavqcodec._container import Block
-from lavqcodec._container.reader import READ_BYTES
 from lavqcodec._container.tags import SEGMENT_END
 from lavqcodec._errors import LavqError
 from lavqcodec._kernels.storage import allocate, copy_adding
@@ -16,19 +15,13 @@ from lavqcodec._reading.terms import Terms
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.segment import Segment
 from lavqcodec._streams.workers import Workers
+from lavqcodec._transfer import file_chunks as file_chunks
 
 # A worker holds at most this much of a segment's input, and of its output. The caller's thread decodes the rest.
 _MOST_JOB_BYTES = 33 * MIB
 _BLOCK_OBJECT_BYTES = 512  # about what Python needs to hold a block, beyond its payload
 
 Piece = tuple[memoryview, int]  # content, and the offset of the block that it came from
-
-
-def file_chunks(file: BinaryIO) -> Iterator[bytes]:
-    """What a pipe has ready is returned without waiting for more."""
-    read = getattr(file, "read1", file.read)
-    while chunk := read(READ_BYTES):
-        yield chunk
 
 
 def parse_chunks(source: SegmentParser, chunks: Iterable[bytes | memoryview]) -> Iterator[Segment | Block]:

@@ -10,6 +10,7 @@ from lavqcodec._guard import Guard
 from lavqcodec._reading.seeking import ContentReader, can_seek
 from lavqcodec._reading.terms import DecodeOptions, make_terms
 from lavqcodec._streams.workers import thread_count
+from lavqcodec._transfer import flush, write_all
 from lavqcodec._writing.compressor import Compressor
 from lavqcodec._writing.plan import EncodeOptions
 
@@ -105,7 +106,7 @@ class LavqFile(io.BufferedIOBase):
         if self._compressor is None:
             raise io.UnsupportedOperation("the file is not open for writing")
         with self._guard:
-            _write_all(file, self._compressor.compress(view))
+            write_all(file, self._compressor.compress(view))
             self._written += len(view)
         return len(view)
 
@@ -114,9 +115,8 @@ class LavqFile(io.BufferedIOBase):
         file = self._open_file()
         if self._compressor:
             with self._guard:
-                _write_all(file, self._compressor.sync())
-                if hasattr(file, "flush"):
-                    file.flush()
+                write_all(file, self._compressor.sync())
+                flush(file)
 
     def close(self) -> None:
         """End the stream. After a failed write it gets no end, so that it cannot pass for whole."""
@@ -127,7 +127,7 @@ class LavqFile(io.BufferedIOBase):
                 self._reader.close()
             elif self._compressor and not self._guard.refuses:
                 with self._guard:
-                    _write_all(file, self._compressor.flush())
+                    write_all(file, self._compressor.flush())
         finally:
             self._file = self._reader = self._compressor = None
             if self._owns_file:
@@ -143,13 +143,6 @@ class LavqFile(io.BufferedIOBase):
         if self._reader is None:
             raise io.UnsupportedOperation("the file is not open for reading")
         return self._reader
-
-
-def _write_all(file: BinaryIO, data: bytes) -> None:
-    """An unbuffered file may take only part."""
-    while data:
-        written = file.write(data)
-        data = data[written:] if isinstance(file, io.RawIOBase) else b""
 
 
 @overload

@@ -8,6 +8,7 @@ from construct import Byte, Int32ul, Struct
 
 from lavqcodec._container import StreamType
 from lavqcodec._errors import DamagedError
+from lavqcodec._transfer import write_all
 from lavqcodec.vq._checks import MOST_CODEWORDS, MOST_DIMENSIONS, Floats
 from lavqcodec.vq._stored import pack, read_body, read_parameters
 
@@ -40,7 +41,7 @@ def write_codebook(
     }
     doubles = np.concatenate([history, [] if weights is None else weights]).astype(_DOUBLE)
     for piece in pack(StreamType.CODEBOOK, _PARAMETERS, parameters, doubles.tobytes() + vectors.tobytes()):
-        file.write(piece)
+        write_all(file, piece)
 
 
 def read_codebook(file: BinaryIO, make: Callable[..., Made]) -> Made:
