@@ -1,11 +1,11 @@
 """Cuts bytes into records and names each one's kind. A framing only ever affects size."""
 
 from lavqcodec._framing.arrangement import MOST_ARRANGEMENT_BYTES, restore
-from lavqcodec._framing.framer import Cut, Framer, record_kind
+from lavqcodec._framing.cuts import Cut, CutOptions
+from lavqcodec._framing.framer import Framer, framer_memory, record_kind
 from lavqcodec._framing.kinds import APID_KINDS, FIXED_KIND, LOOSE_KIND, kind_name, plain_kind
 from lavqcodec._framing.restorer import Restorer, restorer_memory
 from lavqcodec._framing.syntax import Framing, parse_framing
-from lavqcodec._kernels.framing import framer_memory
 
 __all__ = [
     "APID_KINDS",
@@ -13,6 +13,7 @@ __all__ = [
     "LOOSE_KIND",
     "MOST_ARRANGEMENT_BYTES",
     "Cut",
+    "CutOptions",
     "Framer",
     "Framing",
     "Restorer",

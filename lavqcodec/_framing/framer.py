@@ -1,27 +1,39 @@
 """The encoder's side of framing. A decoder gets the run table from its model."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
-from lavqcodec._framing.arrangement import describe
+from lavqcodec._formats import format_named
+from lavqcodec._framing.basic import BasicCutter, basic_kind, basic_memory
+from lavqcodec._framing.cuts import Cut, CutOptions
+from lavqcodec._framing.restorer import restorer_memory
 from lavqcodec._framing.syntax import NAMES, Framing
-from lavqcodec._kernels import framing as kernel
+
+if TYPE_CHECKING:
+    from lavqcodec._formats.format import Cutter, Format
+    from lavqcodec._framing.probing import Prober
+
+_AUTO = Framing("auto")
+_SURE = frozenset(("ccsds", "frames", "ulog"))  # the others also turn up inside richer formats
+_LEAST_PROBED = 256
+_FEW_RUN_BYTES = 2048  # a longer table shows that the basic cutter is finding records
 
 
-class Cut(NamedTuple):
-    consumed: int
-    run_bytes: int
-    arrangement: bytes  # if not empty, the runs cover `arranged` in place of the data
-    size: int  # of what the runs cover: only an arrangement can make it differ from `consumed`
-    hints: bytes = b""  # the records' fields, where the framer knows them (cython_src/records/runs.pxd)
+def framer_memory(block_size: int) -> int:
+    """The basic cutter's, and as much for a format's cutter as its restorer has."""
+    return basic_memory(block_size) + restorer_memory(block_size)
 
 
 class Framer:
     """Cuts one stream, block after block, within `framer_memory(block_size)` bytes of `memory`.
 
-    `effort` 0 detects briefly, for level fast. Effort 1 looks harder and, with `variants`, splits a kind whose records
-    fall into unlike groups: `plain_kind` undoes that. With `checksums`, those that end records are arranged away, which
-    would be wrong before a filter that changes records. Unless `revised`, it uses only version 1's arrangements.
+    Under `auto`, the registered formats are asked about the blocks that the basic cutter makes little of, if `revised`.
+    `CutOptions` explains the keywords.
     """
+
+    format: "Format | None" = None  # with its cutter, what cut the last block, unless the basic cutter did
+    cutter: "Cutter | None" = None
+    _prober: "Prober | None" = None
+    _start = _position = 0
 
     def __init__(
         self,
@@ -34,25 +46,33 @@ class Framer:
         checksums: bool = True,
         revised: bool = False,
     ) -> None:
-        self._given = framing
-        self._cutter = kernel.Cutter(
-            NAMES.index(framing.name), framing.size, memory, block_size, effort, variants, checksums
-        )
+        if len(memory) < framer_memory(block_size):
+            raise ValueError(f"the framer needs {framer_memory(block_size)} bytes")
+        self._given, self._memory = framing, memory
+        self._options = options = CutOptions(block_size, effort, variants, checksums, revised)
+        self._named = None if framing.name in NAMES else format_named(framing.name)
+        self._probes = revised and framing.name == "auto"
+        self._basic = BasicCutter(_AUTO if self._named else framing, memory, options)
+        self._basic_is_stale = False
 
     def reset(self, position: int) -> None:
         """Forget everything; the next byte is at this offset in the stream."""
-        self._cutter.reset(position)
+        self._start = self._position = position
+        self.format = self.cutter = self._prober = None
+        if not self._basic_is_stale:
+            self._basic.reset(position)
 
     def forget_told(self) -> None:
         """The last block was stored as it is and the Restorer is reset, so what arrangements told it is gone."""
+        if self.cutter:
+            self.cutter.forget_told()
 
     @property
     def description(self) -> str:
-        """The framing given or, for auto, the one that has fitted most bytes since the last reset."""
+        """The framing given or, for auto, the one that was found."""
         if self._given.name != "auto":
             return str(self._given)
-        family, size = self._cutter.found()
-        return str(Framing(NAMES[family], size))
+        return self.cutter.description if self.cutter else str(Framing(*self._basic.found()))
 
     def cut(self, data: memoryview, runs: memoryview, arranged: memoryview | None, last: bool) -> Cut:
         """Take at least one byte from the front of `data` and describe what was taken in `runs`.
@@ -60,10 +80,53 @@ class Framer:
         Unless `last`, a record that is not whole is left for the next call. Bytes may be left even if `last`, when the
         table is full or a second arrangement would be needed.
         """
-        consumed, run_bytes, frames, checksums = self._cutter.cut(data, runs, arranged, last)
-        return Cut(consumed, run_bytes, describe(frames, checksums) if frames or checksums else b"", consumed)
+        if self._named and not self.cutter:
+            self._adopt(self._named, self._named.cutter(self._given, self._memory, self._position, self._options))
+        cut = self._cut_as_format(data, runs, arranged, last) if self.cutter else None
+        if cut is None:
+            cut = self._cut_basically(data, runs, arranged, last)
+            if self._probes and self._is_doubtful(cut) and self._probe(data, cut, runs):
+                cut = self._cut_as_format(data, runs, arranged, last) or self._cut_basically(data, runs, arranged, last)
+        self._position += cut.consumed
+        return cut
+
+    def _adopt(self, format_: "Format", cutter: "Cutter | None") -> None:
+        if cutter:
+            self.format, self.cutter, self._basic_is_stale = format_, cutter, True
+
+    def _cut_as_format(self, data: memoryview, runs: memoryview, arranged: memoryview | None, last: bool) -> Cut | None:
+        assert self.cutter
+        cut = self.cutter.cut(data, runs, arranged if self._options.revised else None, last)
+        if cut is None:
+            self.format = self.cutter = None
+        return cut
+
+    def _cut_basically(self, data: memoryview, runs: memoryview, arranged: memoryview | None, last: bool) -> Cut:
+        if self._basic_is_stale:  # it has missed blocks, and a given format's cutter has had its memory
+            self._basic, self._basic_is_stale = BasicCutter(_AUTO, self._memory, self._options), False
+            self._basic.reset(self._position)
+        return self._basic.cut(data, runs, arranged, last)
+
+    def _is_doubtful(self, cut: Cut) -> bool:
+        if cut.consumed < _LEAST_PROBED:
+            return False
+        name, _ = self._basic.found()
+        if name in _SURE:  # so far, which says little of a later block
+            return self._position > self._start and cut.run_bytes < _FEW_RUN_BYTES
+        return True
+
+    def _probe(self, data: memoryview, cut: Cut, runs: memoryview) -> bool:
+        if not self._prober:
+            from lavqcodec._framing.probing import Prober
+
+            self._prober = Prober(self._memory[basic_memory(self._options.block_size) :], self._options)
+        rival = Framing(*self._basic.found())
+        if found := self._prober.probe(data, self._position, rival, cut.consumed, runs[: cut.run_bytes]):
+            self._adopt(*found)
+        return bool(found)
 
 
 def record_kind(framing: Framing, record: bytes | bytearray | memoryview) -> int:
     """The kind of one whole record: loose under `auto` and `bytes`, or if its header is not valid."""
-    return kernel.record_kind(NAMES.index(framing.name), framing.size, memoryview(record))
+    named = None if framing.name in NAMES else format_named(framing.name)
+    return (named.record_kind if named else basic_kind)(framing, memoryview(record))

@@ -2,6 +2,7 @@
 
 LOOSE_KIND = 0
 FIXED_KIND = 1
+PREFIXED_KIND = 2
 APID_KINDS = 0x1000
 
 _APIDS = 2048
@@ -28,7 +29,7 @@ _ULOG_TYPES = {
 _SINGLE_KINDS = {
     LOOSE_KIND: "loose bytes",
     FIXED_KIND: "fixed records",
-    2: "length-prefixed records",
+    PREFIXED_KIND: "length-prefixed records",
     3: "frame headers and trailers",
     4: "idle frame data",
     5: "prefixes of packets",

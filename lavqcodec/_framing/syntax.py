@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-# In the order of Family in cython_src/framing/headers.pxd.
+from lavqcodec._formats import ENTRIES, format_named, load
+
+# The basic cutter's. In the order of Family in cython_src/framing/headers.pxd.
 NAMES = (
     "auto",
     "bytes",
@@ -20,7 +22,7 @@ _SIZES = {
     "frames": ("frame length", range(16, 65532)),
     "ccsds": ("prefix length", range(256)),
 }
-_CHOICES = "auto, bytes, fixed:N, ccsds, ccsds:PREFIX, frames:N, ulog, length:be[:inclusive] or length:le[:inclusive]"
+_CHOICES = "auto, bytes, fixed:N, ccsds, ccsds:PREFIX, frames:N, ulog, length:be[:inclusive], length:le[:inclusive]"
 
 
 class Framing(NamedTuple):
@@ -28,9 +30,14 @@ class Framing(NamedTuple):
 
     name: str
     size: int = 0
+    details: str = ""  # what follows the name and a colon, in the syntax of a registered format
 
     def __str__(self) -> str:
-        return f"{self.name}:{self.size}" if self.size else self.name
+        return f"{self.name}:{self.size or self.details}" if self.size or self.details else self.name
+
+
+def framing_choices() -> str:
+    return ", ".join([_CHOICES, *(name for entry in ENTRIES for name in load(entry).names if name not in NAMES)])
 
 
 def parse_framing(text: str) -> Framing:
@@ -40,7 +47,9 @@ def parse_framing(text: str) -> Framing:
         return Framing(text)
     name, _, digits = text.partition(":")
     if name not in _SIZES:
-        raise ValueError(f"unknown framing {text!r}: use {_CHOICES}")
+        if name not in NAMES and (named := format_named(name)):
+            return named.parse(name, digits)
+        raise ValueError(f"unknown framing {text!r}: use one of {framing_choices()}")
     meaning, sizes = _SIZES[name]
     if not (digits.isascii() and digits.isdigit() and len(digits) <= 10 and int(digits) in sizes):
         raise ValueError(f"framing {text!r} needs a {meaning} of {sizes[0]} to {sizes[-1]} bytes, as in {name}:72")

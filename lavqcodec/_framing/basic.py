@@ -1,0 +1,30 @@
+"""The cutter that sees every stream first: fixed records, chains of lengths and transfer frames."""
+
+from lavqcodec._framing.arrangement import describe
+from lavqcodec._framing.cuts import Cut, CutOptions
+from lavqcodec._framing.syntax import NAMES, Framing
+from lavqcodec._kernels import framing as kernel
+
+basic_memory = kernel.framer_memory
+
+
+class BasicCutter:
+    def __init__(self, framing: Framing, memory: memoryview, options: CutOptions) -> None:
+        block_size, effort, variants, checksums, _ = options
+        self._kernel = kernel.Cutter(
+            NAMES.index(framing.name), framing.size, memory, block_size, effort, variants, checksums
+        )
+        self.reset = self._kernel.reset
+
+    def found(self) -> tuple[str, int]:
+        """The name and size of the framing that has fitted most bytes since the last reset."""
+        family, size = self._kernel.found()
+        return NAMES[family], size
+
+    def cut(self, data: memoryview, runs: memoryview, arranged: memoryview | None, last: bool) -> Cut:
+        consumed, run_bytes, frames, checksums = self._kernel.cut(data, runs, arranged, last)
+        return Cut(consumed, run_bytes, describe(frames, checksums) if frames or checksums else b"", consumed)
+
+
+def basic_kind(framing: Framing, record: memoryview) -> int:
+    return kernel.record_kind(NAMES.index(framing.name), framing.size, record)
