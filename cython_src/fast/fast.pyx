@@ -52,6 +52,8 @@ LEAST_MEMORY = 2816
 cdef struct Model:
     void (*write_sheet)(Strands*, BitWriter*, Sheet*) noexcept nogil
     void (*read_sheet)(Strands*, BitReader*, Sheet*) noexcept nogil
+    bint revised
+    bint searching  # level balanced
     size_t sheet_rows  # 0 where the memory is too small for sheets
     Strands strands
     Follower follower
@@ -152,7 +154,7 @@ cdef void write_group(Model* model, BitWriter* writer, Group* group, Py_ssize_t*
     """Choose the route, and write the sheets if they are it."""
     cdef BitWriter before = writer[0]
     cdef bint is_short = group.records < LEAST_LONG_GROUP
-    if spare_lanes[0] > 0 or not is_short:
+    if spare_lanes[0] > 0 or not is_short or model.searching:
         model.sheet.lanes_written = 0
         put_bits(writer, True, 1)
         code_sheets(model, writer, group)
@@ -282,11 +284,12 @@ cdef class FastModel:
     cdef Model model
     cdef readonly bint uses_avx2
 
-    def __cinit__(self, memory):
+    def __cinit__(self, memory, bint revised=False, bint searching=False):
         cdef Span span = writable(memory)
         if span.size < LEAST_MEMORY or <size_t>span.start % 8:
             raise ValueError(f"level fast needs at least {LEAST_MEMORY} bytes, aligned to 8")
         self.memory = memory[:]  # a view of our own, which the caller cannot release
+        self.model.revised, self.model.searching = revised, searching
         lay_out(&self.model, span)
         self.uses_avx2 = use_avx2()
         choose_path(&self.model, self.uses_avx2)
