@@ -23,3 +23,4 @@ class Cut(NamedTuple):
     arrangement: bytes  # if not empty, the runs cover `arranged` in place of the data
     size: int  # of what the runs cover: only an arrangement can make it differ from `consumed`
     hints: bytes = b""  # the records' fields, where the framer knows them (cython_src/records/runs.pxd)
+    reordered: bool = False  # then the block's first records do not restore its start

@@ -9,6 +9,7 @@ from lavqcodec._kernels.storage import copy_adding, crc32c, fill
 from lavqcodec._reading.terms import Terms
 from lavqcodec._streams.assembly import assemble_decoder
 from lavqcodec._streams.budget import carve_arena, decoder_shares
+from lavqcodec._streams.marks import MARKED, read_marks
 from lavqcodec._streams.segment import (
     ARRANGED,
     CODED,
@@ -27,8 +28,8 @@ class SegmentDecoder:
     def __init__(self, segment: Segment, terms: Terms) -> None:
         self.settings = settings = segment.settings
         shares = decoder_shares(settings.model_memory, settings.block_size, settings.model.revised)
-        model_memory, self._block, self.payload_room, self._run_table, restorer_memory = carve_arena(shares)
-        self._restorer = Restorer(restorer_memory, settings.block_size)
+        model_memory, self._block, self.payload_room, self._run_table, self._restorer_memory = carve_arena(shares)
+        self._restorer = Restorer(self._restorer_memory, settings.block_size)
         self._model, self._filter = assemble_decoder(settings, model_memory, terms.primer)
         self._model_is_fresh = True
         self.start(segment)
@@ -48,6 +49,8 @@ class SegmentDecoder:
                 raise DamagedError("the segment is damaged: what it decodes to fails its checksum", self._offset)
             return self._block[:0]
         content = None
+        if tag == MARKED and self.settings.model.revised and (marked := read_marks(payload)):
+            tag, payload = ARRANGED if marked[0].arranged else CODED, marked[1]
         if tag in (CODED, ARRANGED):
             try:
                 content = self._decode_coded(payload, tag == ARRANGED)
@@ -59,6 +62,39 @@ class SegmentDecoder:
             raise DamagedError("a block is damaged: it makes no sense", offset)
         self._content_size += len(content)
         return content
+
+    def salvage(self, payload: memoryview) -> bytes:
+        """The start of a marked block that is cut or damaged, as far as its marks confirm it. Start anew after this."""
+        marked = read_marks(payload) if self.settings.model.revised and not self._filter else None
+        if marked is None or marked[0].size > len(self._block):
+            return b""
+        marks, payload = marked
+        try:
+            arrangement, payload = _split_arrangement(payload) if marks.arranged else (b"", payload)
+        except LavqError:
+            return b""
+        # A model that fails has still filled both from the front.
+        fill(self._block, 0)
+        fill(self._run_table, 0)
+        self._model_is_fresh = False
+        self._model.decode(payload, self._block, self._run_table)
+        if not arrangement:
+            return bytes(self._block[: marks.trusted(self._block, self._content_check)])
+        from copy import copy
+
+        from lavqcodec._reading.starts import likely_starts
+
+        told = bytes(self._restorer_memory)
+        for block, runs in likely_starts(self._block, self._run_table, marks.size):
+            self._restorer_memory[:] = told
+            out = self.payload_room[: len(self._block)]
+            try:
+                content = out[: copy(self._restorer).restore(arrangement, block, runs, out)]
+            except LavqError:
+                continue
+            if trusted := marks.trusted(content, self._content_check):
+                return bytes(content[:trusted])
+        return b""
 
     def _decode_plain(self, tag: int, payload: memoryview) -> memoryview | None:
         if tag == STORED and len(payload) <= len(self._block):
@@ -75,10 +111,7 @@ class SegmentDecoder:
 
     def _decode_coded(self, payload: memoryview, arranged: bool) -> memoryview | None:
         if arranged:
-            length, at = read_varint(payload)
-            if not 0 < length <= len(payload) - at:
-                return None
-            self.arrangement, payload = bytes(payload[at : at + length]), payload[at + length :]
+            self.arrangement, payload = _split_arrangement(payload)
         self._model_is_fresh = False
         size, run_bytes = self._model.decode(payload, self._block, self._run_table)
         if size <= 0:
@@ -101,6 +134,13 @@ class SegmentDecoder:
             if self._filter:
                 self._filter.reset()
         self._model_is_fresh = True
+
+
+def _split_arrangement(payload: memoryview) -> tuple[bytes, memoryview]:
+    length, at = read_varint(payload)
+    if not 0 < length <= len(payload) - at:
+        raise LavqError("it makes no sense")
+    return bytes(payload[at : at + length]), payload[at + length :]
 
 
 def decoder_for(segment: Segment, terms: Terms, spare: list[SegmentDecoder]) -> SegmentDecoder:

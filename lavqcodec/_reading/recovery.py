@@ -1,4 +1,4 @@
-"""Gets back what can be trusted from a damaged file: each segment up to its first bad block."""
+"""Gets back what can be trusted from a damaged file: each segment up to its first damage."""
 
 import io
 import os
@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import IO, BinaryIO, NamedTuple, Unpack, cast
 
-from lavqcodec._buffers import Buffer, byte_view
+from lavqcodec._buffers import Buffer, Bytes, byte_view
 from lavqcodec._container import MAGIC, Block, StreamType, read_header
 from lavqcodec._container.header import build_header
 from lavqcodec._container.reader import READ_BYTES
-from lavqcodec._container.tags import SEGMENT_END
+from lavqcodec._container.tags import MOST_HEAD_BYTES, SEGMENT_END, TAG_BITS, TAG_MASK
+from lavqcodec._container.varint import read_varint
 from lavqcodec._errors import DamagedError, LavqError, TruncatedError
 from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
 from lavqcodec._reading.index import read_ending
@@ -18,8 +19,11 @@ from lavqcodec._reading.pulling import file_chunks, parse_chunks
 from lavqcodec._reading.seeking import made_seekable
 from lavqcodec._reading.sequence import SegmentParser, check_output_size
 from lavqcodec._reading.terms import DecodeOptions, Terms, make_terms
+from lavqcodec._streams.budget import PAYLOAD_EXCESS
 from lavqcodec._streams.levels import LEVELS
+from lavqcodec._streams.marks import MARKED
 from lavqcodec._streams.segment import Segment, parse_segment, segment_header
+from lavqcodec._transfer import read_fully, write_all
 from lavqcodec._writing.plan import make_plan
 
 _MENDED_HEADER_BYTES = 64  # a flipped bit is looked for in this much of a header
@@ -115,7 +119,7 @@ class _Salvage:
         for segment in filter(None, neighbours):
             yield build_header(segment_header(segment.settings, self._position))
         self._file.seek(self._base + offset)
-        damaged = self._file.read(READ_BYTES)
+        damaged = read_fully(self._file, READ_BYTES)
         for at in range(min(len(damaged), _MENDED_HEADER_BYTES)):
             for bit in range(8):
                 yield b"%b%c%b" % (damaged[:at], damaged[at] ^ 1 << bit, damaged[at + 1 :])
@@ -141,25 +145,42 @@ class _Salvage:
             self._errors.append(DamagedError("a segment is missing", segment.offset))
         self._lose(segment.position)
         self._segment, offset = segment, segment.offset + len(header)
+        decoding = False
         try:
             for block in blocks:
+                decoding = True
                 content = decoder.decode(block)
-                check_output_size(self._size + len(content), self._terms, block.offset)
-                self._target.write(content)
-                self._size += len(content)
-                self._position += len(content)
+                decoding = False
+                self._put(content, block.offset)
                 offset = block.end
                 if block.tag >= SEGMENT_END:
                     return offset, block
         except (DamagedError, TruncatedError) as error:
             self._errors.append(error.with_traceback(None))
+            if not decoding:  # or else the decoder's state is spoilt
+                self._put(decoder.salvage(self._marked_payload(offset, segment)), offset)
         return offset, None
+
+    def _marked_payload(self, offset: int, segment: Segment) -> memoryview:
+        """What the file has of the block at `offset`, unchecked, if its head says that it is marked."""
+        self._file.seek(self._base + offset)
+        head, head_size = read_varint(read_fully(self._file, MOST_HEAD_BYTES))
+        if head < 0 or head & TAG_MASK != MARKED:
+            return memoryview(b"")
+        self._file.seek(self._base + offset + head_size)
+        return memoryview(read_fully(self._file, min(head >> TAG_BITS, segment.settings.block_size + PAYLOAD_EXCESS)))
+
+    def _put(self, content: Bytes, offset: int) -> None:
+        check_output_size(self._size + len(content), self._terms, offset)
+        write_all(self._target, content)
+        self._size += len(content)
+        self._position += len(content)
 
     def _find_segment(self, offset: int) -> Segment | None:
         """The first intact header at or after `offset`."""
         while offset < self._end:
             self._file.seek(self._base + offset)
-            chunk = self._file.read(READ_BYTES + len(MAGIC) - 1)
+            chunk = read_fully(self._file, READ_BYTES + len(MAGIC) - 1)
             at = -1
             while (at := chunk.find(MAGIC, at + 1)) >= 0:
                 self._file.seek(self._base + offset + at)
@@ -200,4 +221,4 @@ def _read_segment(file: BinaryIO, offset: int) -> tuple[Segment, bytes]:
     header.require(StreamType.RECORDS, offset)
     size = file.tell() - start
     file.seek(start)
-    return parse_segment(header, offset), file.read(size)
+    return parse_segment(header, offset), read_fully(file, size)

@@ -11,6 +11,8 @@ class Level(NamedTuple):
     name: str
     memory: int  # the default budget
     segment_size: int  # the default
+    decodes_in_order: bool = True  # so that the start of a payload gives the start of its block
+    past_per_block: int = 3  # a block without marks holds at most one part in this many of the content before it
 
     def __reduce__(self) -> tuple[object, ...]:
         """Levels are compared by identity, which must survive the way to another process."""
@@ -18,10 +20,11 @@ class Level(NamedTuple):
 
 
 PAPER = Level("paper", 8 * MIB, 8 * MIB)
-FAST = Level("fast", 8 * MIB, 8 * MIB)
+FAST = Level("fast", 8 * MIB, 8 * MIB, decodes_in_order=False, past_per_block=1)
+BALANCED = Level("balanced", 16 * MIB, 8 * MIB, decodes_in_order=False, past_per_block=1)
 DEFAULT = Level("default", 32 * MIB, 8 * MIB)
 MAX = Level("max", 64 * MIB, 16 * MIB)
-LEVELS = {level.name: level for level in (FAST, DEFAULT, MAX, PAPER)}
+LEVELS = {level.name: level for level in (FAST, BALANCED, DEFAULT, MAX, PAPER)}
 
 # What each stored id stands for: a level, and whether its model is revised since version 1. None of these may change.
 MODELS = {
@@ -32,6 +35,7 @@ MODELS = {
     5: (FAST, True),
     6: (DEFAULT, True),
     7: (MAX, True),
+    9: (BALANCED, True),
 }
 _MODEL_IDS = {model: model_id for model_id, model in MODELS.items()}
 
@@ -62,7 +66,7 @@ class ModelChoice(NamedTuple):
             from lavqcodec._kernels import paper
 
             return paper.least_memory(self.field_width, self.codebook_size)
-        if self.level is FAST:
+        if self.level in (FAST, BALANCED):
             from lavqcodec._kernels import fast
 
             return fast.LEAST_MEMORY
@@ -76,10 +80,10 @@ class ModelChoice(NamedTuple):
             from lavqcodec._kernels import paper
 
             return paper.PaperModel(memory, self.field_width, self.codebook_size)
-        if self.level is FAST:
+        if self.level in (FAST, BALANCED):
             from lavqcodec._kernels import fast
 
-            return fast.FastModel(memory)
+            return fast.FastModel(memory, self.revised, self.level is BALANCED)
         from lavqcodec._kernels import mixing
 
         return mixing.MixingModel(memory, self.level is MAX)

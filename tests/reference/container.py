@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 MAGIC = bytes([0x8D, 0x4C, 0x56, 0x51])
-CODED, ARRANGED, STORED, REPEATED, SEGMENT_END, STREAM_END = 0, 1, 2, 3, 6, 7
+CODED, ARRANGED, STORED, REPEATED, MARKED, SEGMENT_END, STREAM_END = 0, 1, 2, 3, 4, 6, 7
 RECORDS = 1
 PAPER, FAST, DEFAULT, MAX = 1, 2, 3, 4
-REVISED = {5: FAST, 6: DEFAULT, 7: MAX}  # the id of each revised model, and of the one that it revises
+REVISED = {5: FAST, 6: DEFAULT, 7: MAX, 9: FAST}  # the id of each revised model, and of the one that it revises
 
 
 def _crc_entry(value):
@@ -127,27 +127,35 @@ def decode_records(data, fresh_model, restore=None):
     """
     output, position = b"", 0
     for segment in read_segments(data):
-        parameters, content = read_parameters(segment), b""
+        parameters, content, check = read_parameters(segment), b"", 0
         assert parameters.position == position
         model = fresh_model(parameters)
         *blocks, last = segment.blocks
         for block in blocks:
             cursor = Cursor(block.payload)
-            if block.tag == CODED:
-                decoded = model.decode(block.payload)
-            elif block.tag == ARRANGED:
+            tag, marks = block.tag, []
+            if tag == MARKED:
+                size, (count, tag) = cursor.varint(), divmod(cursor.number(1), 2)
+                marks = [(size * number // (count + 1), cursor.number(4)) for number in range(1, count + 1)]
+            if tag == CODED:
+                decoded = model.decode(cursor.rest())
+            elif tag == ARRANGED:
                 decoded = restore(cursor.take(cursor.varint()), model.decode(cursor.rest()))
-            elif block.tag == STORED:
+            elif tag == STORED:
                 decoded = bytes((byte - 1) % 256 for byte in block.payload)
                 model = fresh_model(parameters)
             else:
-                assert block.tag == REPEATED
+                assert tag == REPEATED
                 decoded = cursor.take(1) * cursor.varint()
             assert 0 < len(decoded) <= parameters.block_size and len(block.payload) <= parameters.block_size + 64
+            start = 0
+            for end, expected in [*marks, (len(decoded), None)]:
+                check, start = crc32c(decoded[start:end], check), end
+                assert expected in (check, None)
             content += decoded
         sizes = Cursor(last.payload[:3:-1])
         assert (sizes.varint(), sizes.varint(), sizes.rest()) == (last.start - segment.start, len(content), b"")
-        assert Cursor(last.payload).number(4) == crc32c(content)
+        assert Cursor(last.payload).number(4) == check
         position = position + len(content) if last.tag == SEGMENT_END else 0
         output += content
     return output
