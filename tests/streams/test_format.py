@@ -36,4 +36,5 @@ def test_the_plain_reader_decodes_every_sort_of_block(level):
     packed = b"".join(lavq.compress(part, level=level, segment_size=SEGMENT) for part in PARTS)
     models = CompiledModels()
     assert reference.decode_records(packed, models.fresh, models.restore) == b"".join(PARTS)
-    assert {block.tag for segment in reference.read_segments(packed) for block in segment.blocks} == {0, 1, 2, 3, 6, 7}
+    tags = {block.tag for segment in reference.read_segments(packed) for block in segment.blocks}
+    assert tags == {1, 2, 3, 6, 7, reference.MARKED if level in ("default", "max") else reference.CODED}
