@@ -24,3 +24,4 @@ class Cut(NamedTuple):
     size: int  # of what the runs cover: only an arrangement can make it differ from `consumed`
     hints: bytes = b""  # the records' fields, where the framer knows them (cython_src/records/runs.pxd)
     reordered: bool = False  # then the block's first records do not restore its start
+    opaque: bool = False  # the bytes are compressed already, so they are stored without a try

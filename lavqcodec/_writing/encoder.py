@@ -135,6 +135,8 @@ class SegmentEncoder:
     def _code(self, window: memoryview, cut: Cut, closing: bool) -> tuple[memoryview, int, memoryview]:
         """The bytes that the content check covers, the block's tag and its payload."""
         size, arrangement = cut.consumed, cut.arrangement
+        if cut.opaque:
+            return self._store(window[:size])
         if arrangement:
             self._hindsight = None
         content = original = window[:size]
