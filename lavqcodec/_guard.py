@@ -1,8 +1,18 @@
 """Keeps a stateful coder from being used by two threads at once, after an error, or after its end."""
 
 from _thread import allocate_lock
+from typing import NoReturn, SupportsIndex
 
 from lavqcodec._errors import LavqError
+
+
+class Uncopyable:
+    """The base of a coder. A copy would share its arena, and the two would spoil each other's output."""
+
+    __slots__ = ()
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> NoReturn:
+        raise TypeError(f"a {type(self).__name__} cannot be copied or pickled: make a new one")
 
 
 class Guard:

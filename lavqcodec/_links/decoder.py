@@ -4,16 +4,17 @@ from typing import Unpack
 
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._errors import DamagedError, LavqError, MismatchError, SequenceError
-from lavqcodec._guard import Guard
+from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._kernels.storage import crc32c
 from lavqcodec._links.error_control import exchange_crc, exchanges_crc
 from lavqcodec._links.packets import CHECK_BYTES, Resync, parse_header
-from lavqcodec._links.plan import REMEMBERED_PACKETS, LinkOptions, make_link_plan
+from lavqcodec._links.plan import LinkOptions, make_link_plan
+from lavqcodec._links.senders import FormerSenders, Sightings
 from lavqcodec._streams.assembly import assemble_decoder, check_primer
 from lavqcodec._streams.budget import carve_arena
 
 
-class RecordDecoder:
+class RecordDecoder(Uncopyable):
     """Turns a RecordEncoder's packets back into records. It takes the same options as the encoder.
 
     A packet that cannot be decoded raises a LavqError, and the decoder stays usable: it goes on when the packet that
@@ -27,9 +28,11 @@ class RecordDecoder:
         self._model, lossy = assemble_decoder(plan.settings, memory, plan.knowledge.primer)
         self._restore = exchange_crc if exchanges_crc(plan) else lossy and lossy.restore
         self._fingerprint = plan.fingerprint()
-        self._recent = recent.cast("I")
+        self._seen = Sightings(recent)
+        self._former = FormerSenders()
         self._session: int | None = None
-        self._resynced_at = self._next = 0  # packet numbers
+        self._next = 0  # the number of the packet that is due
+        self._restarted = False  # whether a packet has shown that the session has begun anew under the same name
         self._in_step = False  # whether the model is as the sender's was before packet `_next`
         self._mismatch = ""
         self._lost = 0
@@ -44,6 +47,10 @@ class RecordDecoder:
         """How many records were skipped, lost or undecodable, before the last one that was returned."""
         return self._lost
 
+    def max_packet_size(self, record_size: int) -> int:
+        """No record of this size gives a longer packet."""
+        return self._plan.max_packet_size(record_size)
+
     def decode(self, packet: Buffer) -> bytes:
         """The packet's record.
 
@@ -53,18 +60,25 @@ class RecordDecoder:
         view = byte_view(packet)
         with self._guard:
             resync, number, start = parse_header(view)
+            self._former.count_packet()
             if resync:
                 self._check_resync(resync, number, view)
             else:
                 self._check_turn(number, view)
-            payload = view[start : -CHECK_BYTES if self._plan.checksum else None]
+            payload = self._unchecked(view)[start:]
             if resync:
                 self._start_at(resync.session, number)
             self._in_step = False
             record = self._stored(payload) if resync and resync.stored else self._coded(payload)
-            self._recent[number % REMEMBERED_PACKETS] = crc32c(view)
+            self._seen.note(number, self._unchecked(view), resync=resync is not None)
+            if resync and number == 0:
+                self._former.meet(resync.session, record)
             self._in_step, self._next = True, number + 1
             return record
+
+    def _unchecked(self, packet: memoryview) -> memoryview:
+        """With their checks, all packets of one length would have the same CRC."""
+        return packet[:-CHECK_BYTES] if self._plan.checksum else packet
 
     def _verify(self, packet: memoryview, session: int) -> None:
         check = int.from_bytes(packet[-CHECK_BYTES:], "little")
@@ -80,8 +94,18 @@ class RecordDecoder:
             if resync.checked or not (self._plan.checksum and self._in_step):  # or else it may be mere damage
                 self._in_step, self._mismatch = False, str(error)
             raise
-        if resync.session == self._session and number < self._next:
-            raise self._stale(number, packet)
+        if resync.session != self._session:
+            if resync.session in self._former:
+                raise SequenceError(f"packet {number} is late: its sender has since restarted")
+        elif number < self._next and not self._restarts_at(number, packet):
+            raise self._stale(number)
+
+    def _restarts_at(self, number: int, packet: memoryview) -> bool:
+        """Whether this packet, which is not due, or one before it shows that the sender has started again."""
+        if self._seen.contradicts(number, self._unchecked(packet)):
+            self._restarted = True
+            self._in_step = False  # or that sender's next packets would reach the number that is due
+        return self._restarted
 
     def _check_options(self, resync: Resync) -> None:
         if resync.checked != self._plan.checksum:
@@ -101,20 +125,24 @@ class RecordDecoder:
         if self._plan.checksum:
             self._verify(packet, self._session)
         if number < self._next:
-            raise self._stale(number, packet)
+            if self._restarts_at(number, packet):
+                raise SequenceError(f"packet {number} came again with other bytes: the sender may have restarted")
+            raise self._stale(number)
         if number > self._next:
             raise SequenceError(f"packet {number} came while packet {self._next} is lost or late")
 
-    def _stale(self, number: int, packet: memoryview) -> SequenceError:
-        remembered = number >= max(self._resynced_at, self._next - REMEMBERED_PACKETS)
-        if remembered and self._recent[number % REMEMBERED_PACKETS] != crc32c(packet):
-            self._in_step = False  # or that sender's next packets would reach the number that is due
-            return SequenceError(f"packet {number} came again with other bytes: the sender may have restarted")
+    def _stale(self, number: int) -> SequenceError:
         return SequenceError(f"packet {number} is repeated or late: packet {self._next} is due")
 
     def _start_at(self, session: int, number: int) -> None:
-        self._lost += number - (self._next if session == self._session else 0)
-        self._session, self._resynced_at, self._next, self._mismatch = session, number, number, ""
+        if session != self._session or number < self._next:
+            if self._session is not None and self._session != session:
+                self._former.add(self._session)
+            self._next = 0
+        if self._restarted or not self._next:
+            self._seen.forget()
+        self._lost += number - self._next
+        self._session, self._next, self._mismatch, self._restarted = session, number, "", False
         self._model.reset()
 
     def _stored(self, payload: memoryview) -> bytes:

@@ -1,14 +1,15 @@
 """The sending end of a link."""
 
+from os import urandom
 from typing import Unpack
 
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._framing import FIXED_KIND, Framing, record_kind
-from lavqcodec._guard import Guard
+from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._kernels.storage import crc32c
 from lavqcodec._layouts.fields import MOST_RECORD_BYTES
 from lavqcodec._links.error_control import exchange_crc, exchanges_crc
-from lavqcodec._links.packets import CHECK_BYTES, LONGEST_HEADER, Resync, pack_number
+from lavqcodec._links.packets import CHECK_BYTES, SESSION_BYTES, Resync, pack_number
 from lavqcodec._links.plan import LinkOptions, make_link_plan, payload_room
 from lavqcodec._streams.assembly import assemble_encoder
 from lavqcodec._streams.budget import carve_arena
@@ -36,7 +37,7 @@ def _fill_runs(table: memoryview, kind: int, size: int) -> memoryview:
     return table[:used]
 
 
-class RecordEncoder:
+class RecordEncoder(Uncopyable):
     """Turns each record into one packet at once. Its RecordDecoder needs the same options.
 
     resync: every this many records, a packet that can be decoded without those before it.
@@ -51,7 +52,9 @@ class RecordEncoder:
         memory, self._work, self._payload, self._runs, _ = carve_arena(plan.shares)
         self._model, self._filter = assemble_encoder(plan.settings, memory, plan.knowledge.primer, trial=False)
         self._prepare = exchange_crc if exchanges_crc(plan) else self._filter and self._filter.quantize
-        self._resync = Resync(plan.fingerprint(), 0, plan.settings.primer_id, plan.checksum, stored=False)
+        # By chance, since a sender that restarts with the same records would otherwise pass for an echo of itself.
+        session = int.from_bytes(urandom(SESSION_BYTES))
+        self._resync = Resync(plan.fingerprint(), session, plan.settings.primer_id, plan.checksum, stored=False)
         self._number = 0
         self._resync_wanted = True
 
@@ -62,7 +65,7 @@ class RecordEncoder:
 
     def max_packet_size(self, record_size: int) -> int:
         """No record of this size gives a longer packet."""
-        return LONGEST_HEADER + payload_room(record_size) + CHECK_BYTES * self._plan.checksum
+        return self._plan.max_packet_size(record_size)
 
     def request_resync(self) -> None:
         """Make the next packet one that a decoder can start from, as when the receiver reports a loss."""
@@ -76,8 +79,6 @@ class RecordEncoder:
                 f"with this framing and memory budget a record has 1 to {len(self._work)} bytes, not {len(view)}"
             )
         with self._guard:
-            if not self._number:
-                self._resync = self._resync._replace(session=crc32c(view) & 0xFFFF)
             header = b""
             if self._resync_wanted or (plan.resync and self._number % plan.resync == 0):
                 self._reset()

@@ -11,6 +11,7 @@ from lavqcodec._errors import DamagedError, NewerVersionError
 from lavqcodec._streams.primer import ID_BYTES
 
 CHECK_BYTES = 4
+SESSION_BYTES = 2
 
 # For each form of the number: its size, its leading bits, and the first number that is too large for it.
 _NUMBER_FORMS = ((2, 0, 1 << 15), (3, 0b10 << 22, 1 << 22), (4, 0b110 << 29, 1 << 29), (6, 0b1110 << 44, 1 << 44))

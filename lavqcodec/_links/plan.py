@@ -9,6 +9,7 @@ from lavqcodec._errors import LimitError
 from lavqcodec._framing import Framing
 from lavqcodec._kernels.storage import crc32c
 from lavqcodec._layouts.description import layout_text
+from lavqcodec._links.packets import CHECK_BYTES, LONGEST_HEADER
 from lavqcodec._sizes import KIB, MIB
 from lavqcodec._streams.assembly import Knowledge, gather_knowledge
 from lavqcodec._streams.budget import DEFAULT_MEMORY_LIMIT, LEAST_BUDGET, MODEL_MEMORY_UNIT, MOST_BUDGET
@@ -59,6 +60,9 @@ class LinkPlan(NamedTuple):
     budget: int
     resync: int | None
     checksum: bool
+
+    def max_packet_size(self, record_size: int) -> int:
+        return LONGEST_HEADER + payload_room(whole_number("record_size", record_size, 0)) + CHECK_BYTES * self.checksum
 
     def fingerprint(self) -> int:
         model, layout = self.settings.model, self.knowledge.layout

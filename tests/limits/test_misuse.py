@@ -57,7 +57,8 @@ def in_the_midst(coder, action):
 
 
 @pytest.mark.parametrize("name", CODERS)
-def test_a_second_thread_is_refused_and_the_first_goes_on(name):
+def test_a_second_thread_is_refused_and_the_first_goes_on(name, monkeypatch):
+    monkeypatch.setattr("lavqcodec._links.encoder.urandom", bytes)  # so that two senders give the same packet
     make, use = CODERS[name]
     coder, errors = make(), []
     with ThreadPoolExecutor(1) as pool, in_the_midst(coder, lambda: errors.append(pool.submit(use, coder).exception())):

@@ -1,5 +1,6 @@
 import binascii
 import random
+from itertools import count
 
 import numpy as np
 import pytest
@@ -8,10 +9,20 @@ from hypothesis import strategies as st
 
 import lavqcodec as lavq
 from fixtures.generate import ccsds_packets, ulog_messages
+from lavqcodec._kernels.storage import crc32c
 from lavqcodec._links.packets import pack_number, parse_header
 from lavqcodec._streams.levels import LEVELS
 
 RECORDS = ccsds_packets(200)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def sessions_that_differ():
+    """By chance, two would be alike once in 65,536 times."""
+    with pytest.MonkeyPatch.context() as patch:
+        sessions = count()
+        patch.setattr("lavqcodec._links.encoder.urandom", lambda size: next(sessions).to_bytes(size))
+        yield
 
 
 def link(**options):
@@ -197,3 +208,53 @@ def test_a_record_of_a_bad_size_is_refused_and_harms_nothing():
         with pytest.raises(ValueError, match="1 to 512 bytes"):
             encoder.encode(record)
     assert decoder.decode(encoder.encode(b"x")) == b"x"
+
+
+def sent_by_version_1(monkeypatch, records, **options):
+    """Its session is a hash of its first record."""
+    with monkeypatch.context() as patch:
+        patch.setattr("lavqcodec._links.encoder.urandom", lambda size: (crc32c(records[0]) & 0xFFFF).to_bytes(size))
+        return sent(records, **options)[0]
+
+
+@pytest.mark.parametrize("checksum", [False, True])
+@pytest.mark.parametrize("resync", [None, 8])
+def test_a_sender_that_restarts_with_the_same_records_is_followed_at_once(resync, checksum):
+    decoder = lavq.RecordDecoder(resync=resync, checksum=checksum)
+    for length in (40, 1, 30):
+        packets, _ = sent(RECORDS[:length], resync=resync, checksum=checksum)
+        assert [decoder.decode(packet) for packet in packets] == RECORDS[:length]
+    assert decoder.lost == 0
+
+
+def test_a_late_resync_packet_of_the_former_sender_is_refused():
+    (first, decoder), (second, _) = sent(RECORDS[:20], resync=8), sent(RECORDS[50:70], resync=8)
+    arrivals = [*first[:8], *second[:9], first[8], first[0], *second[9:]]
+    assert [attempt(decoder, packet) for packet in arrivals] == [
+        *RECORDS[:8], *RECORDS[50:59], None, None, *RECORDS[59:70]
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize("checksum", [False, True])
+@pytest.mark.parametrize("missed", [0, 20])
+def test_a_version_1_sender_that_restarts_alike_is_followed_from_its_next_resync(monkeypatch, checksum, missed):
+    options, again = {"resync": 8, "checksum": checksum}, RECORDS[:1] + RECORDS[150:]
+    decoder = lavq.RecordDecoder(**options)
+    for packet in sent_by_version_1(monkeypatch, RECORDS[:100], **options):
+        decoder.decode(packet)
+    delivered = [attempt(decoder, packet) for packet in sent_by_version_1(monkeypatch, again, **options)[missed:]]
+    resumed = missed // 8 * 8 + 8
+    assert delivered == [None] * (resumed - missed) + again[resumed:]
+
+
+def test_a_version_1_sender_may_return_to_an_earlier_first_record(monkeypatch):
+    decoder = lavq.RecordDecoder()
+    for records in (RECORDS[:5], RECORDS[5:9], RECORDS[:7]):
+        assert [decoder.decode(packet) for packet in sent_by_version_1(monkeypatch, records)] == records
+
+
+def test_the_receiver_knows_the_longest_packet_too():
+    encoder, decoder = link(checksum=True)
+    assert decoder.max_packet_size(80) == encoder.max_packet_size(80) == 175
+    with pytest.raises(ValueError, match="record_size"):
+        decoder.max_packet_size(-1)
