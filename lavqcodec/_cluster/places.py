@@ -5,6 +5,7 @@ import glob
 import hashlib
 import os
 import posixpath
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -12,12 +13,14 @@ from typing import Any, BinaryIO, NamedTuple
 
 from lavqcodec._extras import require
 from lavqcodec._sizes import MIB
+from lavqcodec._transfer import write_all
 
 Name = str | os.PathLike[str]
 StorageOptions = Mapping[str, Any] | None
 
 _READ_BYTES = MIB
 _PRIVATE_FOLDER = 0o700
+_PASSWORD = re.compile(r"(://[^/:@]*):[^/]*@")
 
 
 class Stamp(NamedTuple):
@@ -32,6 +35,8 @@ class Place(NamedTuple):
 
     system: Any
     path: str
+    host: str = ""  # where the file system has left it out of the path
+    within: str = ""  # the rest of a chained URL, such as the archive that holds the file
 
     @property
     def is_local(self) -> bool:
@@ -42,7 +47,10 @@ class Place(NamedTuple):
         return posixpath.basename(self.path)
 
     def __str__(self) -> str:
-        return self.path if self.is_local else str(self.system.unstrip_protocol(self.path))
+        """No two files share it."""
+        if self.is_local:
+            return self.path
+        return str(self.system.unstrip_protocol(self.path)).replace("://", f"://{self.host}", 1) + self.within
 
     def child(self, name: str) -> "Place":
         return self._replace(path=posixpath.join(self.path, name))
@@ -83,7 +91,14 @@ class Place(NamedTuple):
 
 
 def place_of(name: Name, storage_options: StorageOptions) -> Place:
-    return Place(*require("fsspec.core", "dask").url_to_fs(os.fspath(name), **(storage_options or {})))
+    system, path = require("fsspec.core", "dask").url_to_fs(os.fspath(name), **(storage_options or {}))
+    links = [_PASSWORD.sub(r"\1@", link) for link in os.fspath(name).split("::")]
+    while len(links) > 1 and links[0].removesuffix("://").isalpha():  # such as a cache, which names no file
+        del links[0]
+    # What stands between the protocol and the path that the file system kept, as in sftp://user@host:22/path.
+    address = links[0].partition("://")[2].rstrip("/")
+    host = address.removesuffix(path.rstrip("/")) if "/" in address and address.endswith(path.rstrip("/")) else ""
+    return Place(system, path, host, "".join(f"::{link}" for link in links[1:]))
 
 
 def find_places(
@@ -131,7 +146,7 @@ class Workshop:
         try:
             with scratch.system.open(scratch.path, "wb") as file:
                 for piece in pieces:
-                    file.write(piece)
+                    write_all(file, piece)
                 if scratch.is_local:  # a rerun trusts whatever has its final name, even after a power cut
                     file.flush()
                     os.fsync(file.fileno())

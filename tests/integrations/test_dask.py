@@ -3,20 +3,25 @@
 import os
 import signal
 import socket
+import sys
 import tarfile
+import zipfile
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import dask
 import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
+from fsspec import AbstractFileSystem
 
 import lavqcodec as lavq
 from fixtures.generate import ccsds_packets, ulog_messages
 from lavqcodec import dask as lavq_dask
 from lavqcodec import image
 from lavqcodec._cluster import jobs, running
+from lavqcodec._cluster.places import find_places
 from tests.cli.running import names, run
 
 TASK_BYTES = 8192
@@ -213,3 +218,28 @@ def test_an_unreachable_scheduler():
         held.bind(("127.0.0.1", 0))  # it never listens, and nothing else can while it is held
         result = run("compress", "--scheduler", f"tcp://127.0.0.1:{held.getsockname()[1]}", "pass", code=1)
     assert "cannot be reached" in result.stderr and names(".") == ["pass"]
+
+
+def test_files_of_one_name_in_two_archives_are_two_sources(client):
+    sources = []
+    for name, packed in {"cut.zip": PACKED[:-9], "whole.zip": PACKED}.items():
+        with zipfile.ZipFile(name, "w") as archive:
+            archive.writestr("pass.lavq", packed)
+        sources.append(f"zip://pass.lavq::{Path(name).resolve()}")
+    outcomes = lavq_dask.verify(sources)
+    assert statuses(outcomes) == ["failed", "done"] and [outcome.source for outcome in outcomes] == sources
+    assert list(lavq_dask.read(sources)) == sources
+    with pytest.raises(ValueError, match="same output"):
+        lavq_dask.decompress(sources, output="out")
+
+
+def test_a_source_s_name_keeps_its_host_and_drops_its_password(monkeypatch):
+    class Remote(AbstractFileSystem):
+        """It keeps the host out of its paths, as those for FTP and SFTP do."""
+
+        protocol = "remote"
+        _strip_protocol = classmethod(lambda cls, url: urlsplit(url).path)
+
+    monkeypatch.setitem(sys.modules["fsspec.registry"]._registry, "remote", Remote)
+    places = find_places(["remote://me:secret@one/pass", "remote://two:22/pass"], None)
+    assert list(map(str, places)) == ["remote://me@one/pass", "remote://two:22/pass"]
