@@ -1,6 +1,5 @@
 """A streaming, bounded-memory codec built on locally adaptive vector quantization."""
 
-import importlib
 from typing import TYPE_CHECKING
 
 from lavqcodec._errors import (
@@ -14,31 +13,43 @@ from lavqcodec._errors import (
     TruncatedError,
 )
 from lavqcodec._reading.decompressor import Decompressor, decompress
-from lavqcodec._reading.recovery import Loss, Recovery, recover
-from lavqcodec._streams.file import LavqFile, open
 from lavqcodec._writing.compressor import Compressor, compress
 
 if TYPE_CHECKING:
+    from lavqcodec._envelopes.description import Envelope
     from lavqcodec._layouts.tables import read_array
     from lavqcodec._links.decoder import RecordDecoder
     from lavqcodec._links.encoder import RecordEncoder
     from lavqcodec._links.priming import prime
+    from lavqcodec._reading.recovery import Loss, Recovery, recover
+    from lavqcodec._streams.file import LavqFile, open
+    from lavqcodec._writing.bound import compress_bound
 else:
     # Imported when first used, so that the command starts quickly.
     _MODULES = {
+        "Envelope": "_envelopes.description",
+        "LavqFile": "_streams.file",
+        "Loss": "_reading.recovery",
         "RecordDecoder": "_links.decoder",
         "RecordEncoder": "_links.encoder",
+        "Recovery": "_reading.recovery",
+        "compress_bound": "_writing.bound",
+        "open": "_streams.file",
         "prime": "_links.priming",
         "read_array": "_layouts.tables",
+        "recover": "_reading.recovery",
     }
 
     def __getattr__(name):
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+        from importlib import import_module
+
+        globals()[name] = found = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+        return found
 
     def __dir__():
-        return [*globals(), *_MODULES]
+        return list({*globals(), *_MODULES})
 
 
 __version__ = "1.0.0"
@@ -47,6 +58,7 @@ __all__ = [
     "Compressor",
     "DamagedError",
     "Decompressor",
+    "Envelope",
     "ForeignError",
     "LavqError",
     "LavqFile",
@@ -60,6 +72,7 @@ __all__ = [
     "SequenceError",
     "TruncatedError",
     "compress",
+    "compress_bound",
     "decompress",
     "open",
     "prime",

@@ -18,6 +18,11 @@ def byte_view(data: Buffer) -> memoryview:
         view = memoryview(data)
     except TypeError:
         raise TypeError(f"a bytes-like object is required, not {type(data).__name__!r}") from None
+    except ValueError:  # numpy has no buffer format for datetime64 and timedelta64
+        array: Any = data
+        if not hasattr(array, "dtype") or array.dtype.hasobject:
+            raise
+        return byte_view(array.ravel().view("u1"))
     if type(data) is bytes:
         return view
     return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())

@@ -1,6 +1,7 @@
 """What the container needs at memory speed: the arena, CRC-32C, and copies of blocks."""
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_FillInfo, PyBuffer_Release, PyObject_GetBuffer
+from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from cpython.ref cimport PyObject, Py_XDECREF
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
@@ -164,6 +165,24 @@ def concatenate(pieces):
         return <object>joined
     finally:
         Py_XDECREF(joined)
+
+
+cdef class Unfilled:
+    """A bytes object that threads fill in, each its own part. Take `content` only when all of it has been put."""
+
+    cdef readonly bytes content
+
+    def __cinit__(self, Py_ssize_t size):
+        self.content = PyBytes_FromStringAndSize(NULL, size)
+
+    def put(self, size_t at, piece):
+        cdef Span given = readable(piece)
+        cdef size_t size = len(self.content)
+        cdef char* start = content_of(<PyObject*>self.content)
+        if at > size or given.size > size - at:
+            raise ValueError("the piece does not fit")
+        with nogil:
+            memcpy(start + at, given.start, given.size)
 
 
 def is_constant(data):

@@ -1,17 +1,16 @@
-"""The header that starts every stream, and every later segment of a stream of records."""
+"""The header that starts every stream, and every later segment of a stream of records (see declaration.py)."""
 
 from enum import IntEnum
 from functools import lru_cache
 from typing import BinaryIO, NamedTuple
 
-from construct import Byte, Checksum, ChecksumError, Const, GreedyBytes, Int32ul, Prefixed, RawCopy, Struct, VarInt
-
 from lavqcodec._buffers import Bytes
-from lavqcodec._container.varint import read_varint
-from lavqcodec._errors import DamagedError, ForeignError, NewerVersionError, TruncatedError
+from lavqcodec._container.varint import read_varint, varint
+from lavqcodec._errors import DamagedError, ForeignError, LavqError, NewerVersionError, TruncatedError
 from lavqcodec._kernels.storage import crc32c
 from lavqcodec._transfer import read_fully
 
+SUFFIX = ".lavq"
 MAGIC = b"\x8dLVQ"
 VERSION = 1
 CHECK_BYTES = 4
@@ -19,20 +18,6 @@ MOST_PARAMETER_BYTES = 1 << 20
 _VERSION_AT = len(MAGIC)
 _LENGTH_AT = _VERSION_AT + 3
 SHORTEST_HEADER = _LENGTH_AT + 1 + CHECK_BYTES  # also enough to tell any header's size
-
-_LAYOUT = Struct(
-    "fields"
-    / RawCopy(
-        Struct(
-            "magic" / Const(MAGIC),
-            "version" / Const(VERSION, Byte),
-            "stream_type" / Byte,
-            "model" / Byte,
-            "parameters" / Prefixed(VarInt, GreedyBytes),
-        )
-    ),
-    "check" / Checksum(Int32ul, crc32c, lambda header: header.fields.data),
-)
 
 
 class StreamType(IntEnum):
@@ -68,11 +53,12 @@ class Header(NamedTuple):
             raise ForeignError(f"the stream holds {content}, not {_USES[wanted][0]}: use `{command}`", offset)
 
 
-@lru_cache(maxsize=32)  # construct takes as long as level `fast` needs for 30 KB
+@lru_cache(maxsize=32)
 def build_header(header: Header) -> bytes:
     if len(header.parameters) > MOST_PARAMETER_BYTES:
         raise ValueError(f"a header holds at most {MOST_PARAMETER_BYTES} bytes of parameters")
-    return bytes(_LAYOUT.build({"fields": {"value": header._asdict()}}))
+    fields = b"%b%c%c%c%b%b" % (MAGIC, VERSION, *header[:2], varint(len(header.parameters)), header.parameters)
+    return fields + crc32c(fields).to_bytes(CHECK_BYTES, "little")
 
 
 def header_size(start: Bytes, offset: int) -> int:
@@ -93,23 +79,23 @@ def header_size(start: Bytes, offset: int) -> int:
 
 
 @lru_cache(maxsize=32)
-def _parse_fields(raw: bytes) -> Header | int:
-    """The header, or the number of its type if that is unknown."""
-    fields = _LAYOUT.parse(raw).fields.value
-    if fields.stream_type not in _USES:
-        return int(fields.stream_type)
-    return Header(StreamType(fields.stream_type), fields.model, fields.parameters)
+def _parse_fields(raw: bytes) -> Header:
+    fields = raw[:-CHECK_BYTES]
+    if crc32c(fields) != int.from_bytes(raw[-CHECK_BYTES:], "little"):
+        raise DamagedError("the header is damaged: its checksum is wrong")
+    stream_type, model = fields[_VERSION_AT + 1 : _LENGTH_AT]
+    if stream_type not in _USES:
+        raise NewerVersionError(f"the stream has type {stream_type}, which needs a newer release")
+    return Header(StreamType(stream_type), model, fields[read_varint(fields, _LENGTH_AT)[1] :])
 
 
 def parse_header(raw: bytes, offset: int) -> Header:
     """`raw` is as long as header_size says."""
     try:
-        header = _parse_fields(raw)
-    except ChecksumError:
-        raise DamagedError("the header is damaged: its checksum is wrong", offset) from None
-    if isinstance(header, int):
-        raise NewerVersionError(f"the stream has type {header}, which needs a newer release", offset)
-    return header
+        return _parse_fields(raw)
+    except LavqError as error:
+        error.offset = offset
+        raise
 
 
 def read_header(file: BinaryIO, offset: int = 0) -> Header:

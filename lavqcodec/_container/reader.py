@@ -25,7 +25,6 @@ from lavqcodec._container.tags import (
 from lavqcodec._container.varint import read_varint
 from lavqcodec._errors import DamagedError, LavqError, TruncatedError
 from lavqcodec._kernels.storage import crc32c
-from lavqcodec._transfer import READ_BYTES as READ_BYTES
 from lavqcodec._transfer import read_some
 
 _NOTHING = memoryview(b"")

@@ -1,6 +1,4 @@
-"""Unsigned LEB128 numbers of bounded length: as functions for the hot paths, and as a field for construct."""
-
-from construct import Byte, ExprAdapter, RepeatUntil, ValidationError
+"""Unsigned LEB128 numbers of bounded length."""
 
 from lavqcodec._buffers import Bytes
 
@@ -28,15 +26,9 @@ def read_varint(data: Bytes, at: int = 0) -> tuple[int, int]:
     return -1, at
 
 
-def _is_last_group(group: int, groups: list[int], context: object) -> bool:
-    if len(groups) > MOST_VARINT_BYTES:
-        raise ValidationError("a number is too long")
-    return group < 0x80
+def __getattr__(name: str) -> object:  # for _streams/primer.py, until it imports from declaration.py
+    if name != "ShortVarInt":
+        raise AttributeError(name)
+    from lavqcodec._container.declaration import ShortVarInt
 
-
-# construct's own VarInt has no bound, and takes quadratic time over a long run of high bytes.
-ShortVarInt = ExprAdapter(
-    RepeatUntil(_is_last_group, Byte),
-    lambda groups, _: read_varint(bytes(groups))[0],
-    lambda number, _: list(varint(number)),
-)
+    return ShortVarInt

@@ -6,7 +6,7 @@ import sys
 from typing import Unpack
 
 from lavqcodec._buffers import Buffer, byte_view
-from lavqcodec._guard import Guard
+from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._kernels.storage import concatenate
 from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
 from lavqcodec._reading.pulling import decode_chunks
@@ -18,7 +18,7 @@ from lavqcodec._streams.workers import thread_count
 _NOTHING = memoryview(b"")
 
 
-class Decompressor:
+class Decompressor(Uncopyable):
     """Decompresses one stream that arrives in pieces, as lzma.LZMADecompressor does.
 
     max_output: the most bytes that it may give in all.
@@ -106,4 +106,10 @@ def decompress(data: Buffer, *, threads: int = 1, **options: Unpack[DecodeOption
 
     threads: how many segments are decoded at once; 0 means one for each core.
     """
-    return concatenate(decode_chunks((byte_view(data),), make_terms(**options), thread_count(threads)))
+    view, terms, threads = byte_view(data), make_terms(**options), thread_count(threads)
+    if threads > 1:
+        from lavqcodec._reading.in_place import decode_in_place
+
+        if (content := decode_in_place(view, terms, threads)) is not None:
+            return content
+    return concatenate(decode_chunks((view,), terms))

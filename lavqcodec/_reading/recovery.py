@@ -2,6 +2,7 @@
 
 import io
 import os
+import stat
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import IO, BinaryIO, NamedTuple, Unpack, cast
@@ -9,13 +10,13 @@ from typing import IO, BinaryIO, NamedTuple, Unpack, cast
 from lavqcodec._buffers import Buffer, Bytes, byte_view
 from lavqcodec._container import MAGIC, Block, StreamType, read_header
 from lavqcodec._container.header import build_header
-from lavqcodec._container.reader import READ_BYTES
 from lavqcodec._container.tags import MOST_HEAD_BYTES, SEGMENT_END, TAG_BITS, TAG_MASK
 from lavqcodec._container.varint import read_varint
 from lavqcodec._errors import DamagedError, LavqError, TruncatedError
+from lavqcodec._outputs import opened_output
 from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
 from lavqcodec._reading.index import read_ending
-from lavqcodec._reading.pulling import file_chunks, parse_chunks
+from lavqcodec._reading.pulling import parse_chunks
 from lavqcodec._reading.seeking import made_seekable
 from lavqcodec._reading.sequence import SegmentParser, check_output_size
 from lavqcodec._reading.terms import DecodeOptions, Terms, make_terms
@@ -23,7 +24,7 @@ from lavqcodec._streams.budget import PAYLOAD_EXCESS
 from lavqcodec._streams.levels import LEVELS
 from lavqcodec._streams.marks import MARKED
 from lavqcodec._streams.segment import Segment, parse_segment, segment_header
-from lavqcodec._transfer import read_fully, write_all
+from lavqcodec._transfer import READ_BYTES, file_chunks, read_fully, write_all
 from lavqcodec._writing.plan import make_plan
 
 _MENDED_HEADER_BYTES = 64  # a flipped bit is looked for in this much of a header
@@ -50,19 +51,39 @@ class Recovery(NamedTuple):
 
 
 def recover(
-    source: str | os.PathLike[str] | IO[bytes] | Buffer, target: IO[bytes], **options: Unpack[DecodeOptions]
+    source: str | os.PathLike[str] | IO[bytes] | Buffer,
+    target: str | os.PathLike[str] | IO[bytes],
+    **options: Unpack[DecodeOptions],
 ) -> Recovery:
-    """Write all that is intact in `source`, a path, a binary file or a buffer, to the binary file `target`.
+    """Write all that is intact in `source`, a path, a binary file or a buffer, to `target`, a path or a binary file.
 
+    A file at that path is replaced once the work is done, unless it is the source.
     Raises LavqError if `source` has no trace of a stream of records. The options are those of Decompressor.
     """
     terms = make_terms(**options)
+    if not isinstance(target, str | os.PathLike) and (
+        not hasattr(target, "write") or isinstance(target, io.TextIOBase)
+    ):
+        raise TypeError(f"target must be a path or a binary file object, not {type(target).__name__}")
     with ExitStack() as stack:
         if isinstance(source, str | os.PathLike):
             file: BinaryIO = stack.enter_context(open(source, "rb"))
         else:
             file = cast(BinaryIO, source) if hasattr(source, "read") else io.BytesIO(byte_view(source))
+        if isinstance(target, str | os.PathLike):
+            status = _regular_status(file)
+            if status and os.path.exists(target) and os.path.samestat(status, os.stat(target)):
+                raise ValueError("the target is the same file as the source")
+            target = stack.enter_context(opened_output(os.fsdecode(target), like=status))
         return _Salvage(stack.enter_context(made_seekable(file)), target, terms).run()
+
+
+def _regular_status(file: BinaryIO) -> os.stat_result | None:
+    try:
+        status = os.fstat(file.fileno())
+    except (AttributeError, OSError):
+        return None
+    return status if stat.S_ISREG(status.st_mode) else None
 
 
 class _Salvage:

@@ -8,11 +8,13 @@ from functools import cached_property
 from typing import BinaryIO
 
 from lavqcodec._buffers import Buffer
-from lavqcodec._errors import LavqError, LimitError
+from lavqcodec._errors import LavqError
 from lavqcodec._kernels.storage import concatenate
 from lavqcodec._reading.index import Entry, read_index
-from lavqcodec._reading.pulling import decode_chunks, file_chunks
+from lavqcodec._reading.pulling import decode_chunks
+from lavqcodec._reading.sequence import check_output_size
 from lavqcodec._reading.terms import Terms
+from lavqcodec._transfer import file_chunks
 
 _NOTHING = memoryview(b"")
 _NO_WAY_BACK = "cannot seek backwards in a pipe"
@@ -140,9 +142,7 @@ class ContentReader(io.RawIOBase):
         if not self._ready and self._pieces:
             try:
                 self._ready = next(self._pieces, _NOTHING)
-                limit = self._terms.max_output
-                if limit is not None and self._position + len(self._ready) > limit:
-                    raise LimitError(f"the output is larger than the limit of {limit} bytes")
+                check_output_size(self._position + len(self._ready), self._terms, None)
             except BaseException as error:  # the generator is dead, and its silence would pass for the end
                 self._failure = error if isinstance(error, LavqError) else ValueError("reading failed earlier")
                 raise

@@ -4,6 +4,7 @@ from lavqcodec._container import Block, Parser, StreamType
 from lavqcodec._container.tags import SEGMENT_END
 from lavqcodec._errors import DamagedError, ForeignError, LimitError, TruncatedError
 from lavqcodec._reading.terms import Terms
+from lavqcodec._sizes import MIB
 from lavqcodec._streams.budget import PAYLOAD_EXCESS
 from lavqcodec._streams.segment import Segment, parse_segment, read_trailer
 
@@ -55,7 +56,8 @@ class SegmentParser:
         needed = segment.settings.decoder_memory
         if self._memory_limit is not None and needed > self._memory_limit:
             raise LimitError(
-                f"the stream needs {needed} bytes of memory, over the memory limit of {self._memory_limit}",
+                f"the stream needs {needed} bytes of memory, over the memory limit of {self._memory_limit}:"
+                f" to allow that, give --memory-limit {-(-needed // MIB)}M (memory_limit=)",
                 segment.offset,
             )
         self.stream_ended = self._may_stop = False
@@ -70,6 +72,8 @@ class SegmentParser:
         self._position = 0 if block.last else self._position + found[0].content_size
 
 
-def check_output_size(size: int, terms: Terms, offset: int) -> None:
+def check_output_size(size: int, terms: Terms, offset: int | None) -> None:
     if terms.max_output is not None and size > terms.max_output:
-        raise LimitError(f"the output is larger than the limit of {terms.max_output} bytes", offset)
+        raise LimitError(
+            f"the output is larger than the limit of {terms.max_output} bytes (--max-output, max_output=)", offset
+        )

@@ -6,7 +6,8 @@ import os
 from typing import IO, Any, BinaryIO, Literal, Unpack, cast, overload
 
 from lavqcodec._buffers import Buffer, byte_view
-from lavqcodec._guard import Guard
+from lavqcodec._container.header import SUFFIX as SUFFIX
+from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._reading.seeking import ContentReader, can_seek
 from lavqcodec._reading.terms import DecodeOptions, make_terms
 from lavqcodec._streams.workers import thread_count
@@ -14,9 +15,8 @@ from lavqcodec._transfer import flush, write_all
 from lavqcodec._writing.compressor import Compressor
 from lavqcodec._writing.plan import EncodeOptions
 
-SUFFIX = ".lavq"
-
 FileName = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+Source = FileName | IO[bytes] | None
 _BINARY_MODES = ("r", "rb", "w", "wb", "a", "ab", "x", "xb")
 _TEXT_MODES = ("rt", "wt", "at", "xt")
 
@@ -25,11 +25,21 @@ class FileOptions(EncodeOptions, DecodeOptions, total=False):
     """Those of Compressor for writing; those of decompress for reading."""
 
 
-class LavqFile(io.BufferedIOBase):
+def _one_of(file: Source, filename: Source) -> Source:
+    """`filename` is lzma's name for `file`."""
+    if file is not None and filename is not None:
+        raise TypeError("give file or filename, not both")
+    return filename if file is None else file
+
+
+class LavqFile(Uncopyable, io.BufferedIOBase):
     """A compressed file in binary mode, as lzma.LZMAFile is. A file object given to it is left open."""
 
-    def __init__(self, file: FileName | IO[bytes], mode: str = "rb", **options: Unpack[FileOptions]) -> None:
+    def __init__(
+        self, file: Source = None, mode: str = "rb", *, filename: Source = None, **options: Unpack[FileOptions]
+    ) -> None:
         self._file: BinaryIO | None = None
+        file = _one_of(file, filename)
         self._reader: io.BufferedReader | None = None
         self._compressor: Compressor | None = None
         if mode not in _BINARY_MODES:
@@ -79,34 +89,34 @@ class LavqFile(io.BufferedIOBase):
         """Unlike lzma's, it raises: numpy and others would read the compressed bytes through a descriptor."""
         raise io.UnsupportedOperation("a compressed file's content has no file descriptor")
 
-    def read(self, size: int | None = -1, /) -> bytes:
+    def read(self, size: int | None = -1) -> bytes:
         return self._for_reading().read(-1 if size is None or size < 0 else size)
 
-    def read1(self, size: int = -1, /) -> bytes:
+    def read1(self, size: int = -1) -> bytes:
         return self._for_reading().read1(size)
 
-    def readinto(self, buffer: Buffer, /) -> int:
+    def readinto(self, buffer: Buffer) -> int:
         return self._for_reading().readinto(buffer)
 
-    def readline(self, size: int | None = -1, /) -> bytes:
+    def readline(self, size: int | None = -1) -> bytes:
         return self._for_reading().readline(size)
 
-    def peek(self, size: int = -1, /) -> bytes:
+    def peek(self, size: int = -1) -> bytes:
         return self._for_reading().peek(size)
 
-    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         """Decodes from the start of the target's segment. In a pipe it goes only forwards."""
         return self._for_reading().seek(offset, whence)
 
     def tell(self) -> int:
         return self._for_reading().tell() if self.readable() else self._written
 
-    def write(self, data: Buffer, /) -> int:
+    def write(self, data: Buffer) -> int:
         file, view = self._open_file(), byte_view(data)
         if self._compressor is None:
             raise io.UnsupportedOperation("the file is not open for writing")
         with self._guard:
-            write_all(file, self._compressor.compress(view))
+            write_all(file, self._compressor.compress(data))
             self._written += len(view)
         return len(view)
 
@@ -147,17 +157,20 @@ class LavqFile(io.BufferedIOBase):
 
 @overload
 def open(
-    file: FileName | IO[bytes],
+    file: Source = None,
     mode: Literal["r", "rb", "w", "wb", "a", "ab", "x", "xb"] = "rb",
+    *,
+    filename: Source = None,
     **options: Unpack[FileOptions],
 ) -> LavqFile: ...
 
 
 @overload
 def open(
-    file: FileName | IO[bytes],
-    mode: Literal["rt", "wt", "at", "xt"],
+    file: Source = None,
+    mode: Literal["rt", "wt", "at", "xt"] = ...,
     *,
+    filename: Source = None,
     encoding: str | None = None,
     errors: str | None = None,
     newline: str | None = None,
@@ -167,9 +180,10 @@ def open(
 
 @overload
 def open(
-    file: FileName | IO[bytes],
-    mode: str,
+    file: Source = None,
+    mode: str = "rb",
     *,
+    filename: Source = None,
     encoding: str | None = None,
     errors: str | None = None,
     newline: str | None = None,
@@ -178,9 +192,10 @@ def open(
 
 
 def open(
-    file: FileName | IO[bytes],
+    file: Source = None,
     mode: str = "rb",
     *,
+    filename: Source = None,
     encoding: str | None = None,
     errors: str | None = None,
     newline: str | None = None,
@@ -190,6 +205,7 @@ def open(
 
     The options are those of Compressor for writing, and those of decompress for reading.
     """
+    file = _one_of(file, filename)
     if mode in _TEXT_MODES:
         encoding = io.text_encoding(encoding)
         io.TextIOWrapper(io.BytesIO(), encoding, errors, newline)  # checks these before the file is touched

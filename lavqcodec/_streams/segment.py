@@ -3,23 +3,9 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from construct import (
-    BitsInteger,
-    BitStruct,
-    Byte,
-    ConstructError,
-    Flag,
-    GreedyBytes,
-    If,
-    Prefixed,
-    Struct,
-    Terminated,
-    this,
-)
-
 from lavqcodec._buffers import Bytes
 from lavqcodec._container import Header, StreamType
-from lavqcodec._container.varint import ShortVarInt, read_varint, varint
+from lavqcodec._container.varint import read_varint, varint
 from lavqcodec._errors import DamagedError, NewerVersionError
 from lavqcodec._sizes import GIB
 from lavqcodec._streams.budget import LEAST_BLOCK_SIZE, MODEL_MEMORY_UNIT, MOST_BLOCK_SIZE, MOST_BUDGET, decoder_shares
@@ -36,16 +22,8 @@ REPEATED = 3  # one byte, many times
 STORED_SHIFT = 1
 _CONTENT_CHECK_BYTES = 4
 
-# The parameters are the segment's position, as a varint, and then these.
-_SETTINGS = Struct(
-    "shape" / BitStruct("newer" / Flag, "primed" / Flag, "described" / Flag, "block_bits" / BitsInteger(5)),
-    "model_units" / ShortVarInt,
-    "paper" / If(this._params.level == PAPER, Struct("field_width" / Byte, "codebook_size" / ShortVarInt)),
-    "primer_id" / If(this.shape.primed, Prefixed(ShortVarInt, GreedyBytes)),
-    "metadata" / If(this.shape.described, GreedyBytes),
-    Terminated,
-)
-_NEWER_FLAG = 0x80
+# The byte after the position, as SEGMENT_PARAMETERS in _container/declaration.py has it.
+_NEWER_FLAG, _PRIMED_FLAG, _DESCRIBED_FLAG, _BLOCK_BITS_MASK = 0x80, 0x40, 0x20, 0x1F
 
 
 class Settings(NamedTuple):
@@ -108,34 +86,35 @@ def parse_segment(header: Header, offset: int) -> Segment:
 
 @lru_cache(maxsize=16)
 def _pack_settings(settings: Settings) -> bytes:
-    shape = {
-        "newer": False,
-        "primed": bool(settings.primer_id),
-        "described": bool(settings.metadata),
-        "block_bits": settings.block_size.bit_length() - 1,
-    }
-    fields = {
-        "shape": shape,
-        "model_units": settings.model_memory // MODEL_MEMORY_UNIT,
-        "paper": settings.model._asdict(),
-        "primer_id": settings.primer_id,
-        "metadata": settings.metadata,
-    }
-    return bytes(_SETTINGS.build(fields, level=settings.model.level))
+    model, primer_id, metadata = settings.model, settings.primer_id, settings.metadata
+    shape = _PRIMED_FLAG * bool(primer_id) | _DESCRIBED_FLAG * bool(metadata) | settings.block_size.bit_length() - 1
+    packed = bytes([shape]) + varint(settings.model_memory // MODEL_MEMORY_UNIT)
+    if model.level is PAPER:
+        packed += bytes([model.field_width]) + varint(model.codebook_size)
+    if primer_id:
+        packed += varint(len(primer_id)) + primer_id
+    return packed + metadata
 
 
 @lru_cache(maxsize=16)
 def _parse_settings(model_id: int, packed: bytes) -> Settings | None:
-    try:
-        fields = _SETTINGS.parse(packed, level=MODELS[model_id][0])
-    except ConstructError:
+    units, at = read_varint(packed, 1)
+    if units < 0:
         return None
-    model = ModelChoice(*MODELS[model_id])
-    if fields.paper:
-        model = ModelChoice(PAPER, False, fields.paper.field_width, fields.paper.codebook_size)
-        if not (1 <= model.field_width <= MOST_FIELD_WIDTH and 1 <= model.codebook_size <= MOST_CODEBOOK_SIZE):
+    shape, model, primer_id = packed[0], ModelChoice(*MODELS[model_id]), b""
+    if model.level is PAPER:
+        codebook_size, end = read_varint(packed, at + 1)
+        if not (1 <= codebook_size <= MOST_CODEBOOK_SIZE and 1 <= packed[at] <= MOST_FIELD_WIDTH):
             return None
-    memory, block_size = fields.model_units * MODEL_MEMORY_UNIT, 1 << fields.shape.block_bits
+        model, at = ModelChoice(PAPER, False, packed[at], codebook_size), end
+    if shape & _PRIMED_FLAG:
+        length, at = read_varint(packed, at)
+        if not 0 <= length <= len(packed) - at:
+            return None
+        primer_id, at = packed[at : at + length], at + length
+    if at < len(packed) and not shape & _DESCRIBED_FLAG:
+        return None
+    memory, block_size = units * MODEL_MEMORY_UNIT, 1 << (shape & _BLOCK_BITS_MASK)
     if not (model.least_memory() <= memory <= MOST_BUDGET and LEAST_BLOCK_SIZE <= block_size <= MOST_BLOCK_SIZE):
         return None
-    return Settings(model, memory, block_size, fields.primer_id or b"", fields.metadata or b"")
+    return Settings(model, memory, block_size, primer_id, packed[at:])

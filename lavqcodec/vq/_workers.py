@@ -2,10 +2,10 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Self, TypeVar
 
-from lavqcodec._streams.workers import thread_count
+from lavqcodec._streams import workers
 
 Progress = Callable[[str, float], object]
 Item = TypeVar("Item")
@@ -29,15 +29,15 @@ class Workers:
     def __init__(self, threads: int, progress: Progress | None = None) -> None:
         if progress is not None and not callable(progress):
             raise TypeError("progress must be a function of a stage's name and the share of it that is done")
-        self.threads = thread_count(threads)
+        self.threads = workers.thread_count(threads)
         self._progress = progress
-        self._pool = ThreadPoolExecutor(max(self.threads - 1, 1), "lavq-vq")  # which starts threads only on demand
+        self._pool = workers.Workers[None](self.threads - 1)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        self._pool.close()
 
     def report(self, stage: str | None, share: float) -> None:
         if self._progress and stage:
@@ -56,15 +56,16 @@ class Workers:
                 results[number] = work(item)
                 self.report(stage, len(results) / len(items))
 
-        helpers = [self._pool.submit(take_turns, None) for _ in range(min(self.threads, len(items)) - 1)]
+        helpers = min(self.threads, len(items)) - 1
         try:
+            for _ in range(helpers):
+                self._pool.submit(partial(take_turns, None))
             take_turns(stage)
         finally:
             waiting.clear()  # after an error or Ctrl-C, the helpers stop at their next turn
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
-        if helpers:
+        for _ in self._pool.remaining():
+            pass
+        if helpers > 0:
             self.report(stage, 1.0)
         return [results[number] for number in range(len(items))]
 

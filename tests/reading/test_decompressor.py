@@ -1,3 +1,4 @@
+import io
 import random
 
 import pytest
@@ -88,7 +89,7 @@ def test_all_before_a_bad_block_is_given_and_its_offset_is_told(threads, tmp_pat
 def test_a_segment_too_large_for_a_worker_is_finished_by_the_caller(monkeypatch):
     for most in (2000, 20_000):
         monkeypatch.setattr("lavqcodec._reading.pulling._MOST_JOB_BYTES", most)
-        assert lavq.decompress(PACKED, threads=2) == DATA
+        assert lavq.open(io.BytesIO(PACKED), threads=2).read() == DATA
 
 
 def test_wrong_content_behind_good_block_checks_is_noticed():

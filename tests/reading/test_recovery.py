@@ -139,3 +139,19 @@ def test_foreign_input_and_limits_raise():
     for options in ({"max_output": 1000}, {"memory_limit": 1000}):
         with pytest.raises(lavq.LimitError):
             recover(PACKED, **options)
+
+
+def test_the_target_may_be_a_path_but_never_the_source(tmp_path):
+    source, target = tmp_path / "pass.lavq", tmp_path / "pass"
+    source.write_bytes(packed := lavq.compress(b"abc")[:-1])
+    target.write_bytes(b"older")
+    with pytest.raises(lavq.ForeignError):
+        lavq.recover(b"no stream", target)
+    assert target.read_bytes() == b"older"
+    assert lavq.recover(source, str(target)).size == 3 and target.read_bytes() == b"abc"
+    (tmp_path / "link").symlink_to(source)
+    with source.open("rb") as file, pytest.raises(ValueError, match="same file"):
+        lavq.recover(file, tmp_path / "link")
+    with pytest.raises(IsADirectoryError):
+        lavq.recover(source, f"{tmp_path}/folder/")
+    assert source.read_bytes() == packed and len(list(tmp_path.iterdir())) == 3
