@@ -1,16 +1,11 @@
 """The `lavq` command. A subcommand's module is imported only when it runs, so that the command starts quickly."""
 
-import importlib
 import os
 import sys
 from collections.abc import Callable
 from typing import Any
 
-import click
-
-from lavqcodec import __version__
-from lavqcodec._cli.failures import run_reporting_failures
-from lavqcodec._cli.stream_options import SUFFIX, common_options, decoding_options, encoding_options
+_LEAST_LIKENESS = 0.6  # of a mistyped command to the right one, by difflib's measure
 
 # name: ("module:click command", the line in `lavq --help`)
 COMMANDS: dict[str, tuple[str, str]] = {
@@ -44,68 +39,28 @@ DESCRIBERS: dict[str, str] = {
 
 def load(reference: str) -> Callable[..., Any]:
     module, _, name = reference.partition(":")
-    found: Callable[..., Any] = getattr(importlib.import_module(module), name)
+    found: Callable[..., Any] = getattr(__import__(module, fromlist=[name]), name)
     return found
 
 
-class _LazyGroup(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
+def suggested_commands(word: str) -> list[str]:
+    """The commands that a first operand was probably meant for, if it is no file."""
+    if os.path.lexists(word) or not word.replace("-", "").isalpha():
+        return []
+    from difflib import get_close_matches
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        command = load(COMMANDS[cmd_name][0]) if cmd_name in COMMANDS else None
-        return command if isinstance(command, click.Command) else None
-
-    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
-
-    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
-        if args[0] not in COMMANDS and os.path.isfile(args[0]) and not ctx.resilient_parsing:
-            verb = "decompress" if ctx.params["decode"] or args[0].endswith(SUFFIX) else "compress"
-            ctx.fail(f"a file needs a command: try `lavq {verb} {args[0]}`")
-        return super().resolve_command(ctx, args)
-
-    def invoke(self, ctx: click.Context) -> Any:
-        return run_reporting_failures(lambda: click.Group.invoke(self, ctx))
-
-
-@click.group(
-    cls=_LazyGroup,
-    invoke_without_command=True,
-    subcommand_metavar="[COMMAND [ARGS]...]",
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-@click.option("-d", "--decompress", "decode", is_flag=True, help="Decompress.")
-@click.option("-c", "--stdout", is_flag=True, hidden=True)  # other programs pass it to any compressor
-@encoding_options
-@decoding_options
-@common_options
-@click.version_option(__version__, "-V", "--version", message="lavq %(version)s")
-@click.pass_context
-def lavq(ctx: click.Context, /, decode: bool, **options: Any) -> None:
-    """Compress telemetry, pictures and video in bounded memory.
-
-    With no command, lavq is a filter from stdin to stdout, and takes the options below.
-    """
-    given = [name for name in ctx.params if ctx.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE]
-    if ctx.invoked_subcommand:
-        if given:
-            ctx.fail(f"options go after the command: lavq {ctx.invoked_subcommand} [OPTIONS]")
-    elif not given and sys.stdin.isatty():
-        click.echo(ctx.get_help())
-    else:
-        # tar passes the same options in both directions, so those of the other direction are ignored.
-        command: Any = load(COMMANDS["decompress" if decode else "compress"][0])
-        taken = {parameter.name for parameter in command.params}
-        options["quiet"] = not options["verbose"]
-        ctx.invoke(command, **{name: value for name, value in options.items() if name in taken})
+    return get_close_matches(word.lower(), COMMANDS, cutoff=_LEAST_LIKENESS)
 
 
 def main() -> None:
-    # A standard stream that the parent closed gets a stand-in whose use fails as a closed one's does.
-    for name, mode, other_way in (("stdin", "r", os.O_WRONLY), ("stdout", "w", os.O_RDONLY)):
-        if getattr(sys, name) is None:
-            setattr(sys, name, os.fdopen(os.open(os.devnull, other_way), mode))
-    sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
-    lavq(prog_name="lavq")
+    from lavqcodec._cli.failures import run_reporting_failures
+    from lavqcodec._cli.plain import work_of
+    from lavqcodec._cli.shortcut import read_command_line
+    from lavqcodec._cli.standard_streams import steady_standard_streams
+
+    steady_standard_streams()
+    # click answers the shell's requests for completion, and expands patterns on Windows.
+    if os.name == "posix" and "_LAVQ_COMPLETE" not in os.environ and (line := read_command_line(sys.argv[1:])):
+        run_reporting_failures(lambda: work_of(line[0])(**line[1]))
+    else:
+        load("lavqcodec._cli.group:lavq")(prog_name="lavq")

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from lavqcodec._cli.failures import FAILED, report
+from lavqcodec._cli.failures import FAILED, note_recovery, report
 from lavqcodec._cli.files import STANDARD
 from lavqcodec._cli.terminal import say
 from lavqcodec._cluster import jobs
@@ -16,7 +16,18 @@ from lavqcodec._sizes import format_size
 from lavqcodec._streams.file import SUFFIX
 
 # By the name of each parameter that only a run in this process can honour.
-_LOCAL_OPTIONS = {"stdout": "-c", "remove": "--rm", "sync_every": "--sync-every", "span": "--range", "threads": "-T"}
+_LOCAL_OPTIONS = {
+    "stdout": "-c",
+    "remove": "--rm",
+    "sync_every": "--sync-every",
+    "span": "--range",
+    "threads": "-T",
+    "recursive": "-r",
+}
+
+
+def _coding_options(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name not in (*_LOCAL_OPTIONS, "keep", "verbose")}
 
 
 def _check_usage(files: tuple[str, ...], output: str | None = None) -> None:
@@ -41,6 +52,7 @@ def _run(scheduler: str, work: Iterable[Job[jobs.Outcome]], quiet: bool) -> None
     with connected(scheduler) as client:
         for outcome in run_jobs(client, work):
             if outcome.error:
+                note_recovery(outcome.error, outcome.source)
                 report(outcome.error, outcome.source)
                 failed = True
             elif not quiet:
@@ -69,18 +81,19 @@ def convert(
     output: str | None,
     force: bool,
     quiet: bool,
-    options: dict[str, Any],
     *,
     encode: bool,
+    **given: Any,
 ) -> None:
     _check_usage(files, output)
+    options = _coding_options(given)
     opener = jobs.encoder_for(options) if encode else jobs.decoder_for(options)
     sources = find_places(files, None, SUFFIX if encode else None)
     target_of = _targets(sources, output, jobs.compressed_name if encode else jobs.restored_name, force)
     _run(scheduler, jobs.conversions(opener, sources, target_of, force), quiet)
 
 
-def verify(scheduler: str, files: tuple[str, ...], quiet: bool, options: dict[str, Any]) -> None:
+def verify(scheduler: str, files: tuple[str, ...], quiet: bool, **given: Any) -> None:
     _check_usage(files)
-    opener = jobs.decoder_for(options)
+    opener = jobs.decoder_for(_coding_options(given))
     _run(scheduler, (jobs.verifying(opener, source) for source in find_places(files, None)), quiet)

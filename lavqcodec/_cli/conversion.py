@@ -1,19 +1,20 @@
 """What compress and decompress share: where each output goes, and the safe order of writing, checking and deleting."""
 
+import errno
 import os
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-import click
-
 from lavqcodec._cli.failures import Refusal
-from lavqcodec._cli.files import STANDARD, atomic_path, open_output, regular_status
+from lavqcodec._cli.files import STANDARD, is_stdout, open_output, regular_status, staged_output
+from lavqcodec._cli.folders import expanded
 from lavqcodec._cli.terminal import progress
+from lavqcodec._outputs import descriptor_named, names_a_folder
 from lavqcodec._sizes import KIB, format_size
+from lavqcodec._transfer import file_chunks, flush, write_all
 
 CHUNK_BYTES = 256 * KIB
 
@@ -26,29 +27,48 @@ class Placement(NamedTuple):
     force: bool
     remove: bool
     files_by_inode: dict[tuple[int, int], str]  # so that no output is compared with every input
+    subfolders: dict[str, str]  # of the output folder, by input
+    claimed: dict[str, str]  # the input that each output so far is for
 
     def target(self, name: str, rename: Callable[[str], str]) -> str:
+        """A folder for the output is made here, if need be."""
         if self.output is None:
-            return STANDARD if name == STANDARD else rename(name)
-        if self.output == STANDARD or not os.path.isdir(self.output):
+            return STANDARD if name == STANDARD else self._claim(rename(name), name)
+        if not names_folder(self.output):
             return self.output
         if name == STANDARD:
             raise Refusal(f"{self.output} is a folder, and stdin has no name to give the output")
-        return os.path.join(self.output, os.path.basename(rename(name)))
+        folder = os.path.join(self.output, self.subfolders.get(name, ""))
+        target = self._claim(os.path.join(folder, os.path.basename(rename(name))), name)
+        try:
+            os.makedirs(folder, exist_ok=True)
+        except FileExistsError as error:
+            raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR), error.filename) from None
+        return target
+
+    def _claim(self, target: str, name: str) -> str:
+        """With -f, an input's output would otherwise replace that of an earlier one."""
+        if len(self.files) > 1:
+            first = self.claimed.setdefault(os.path.realpath(target), name)
+            if first != name and os.path.realpath(first) != os.path.realpath(name):
+                raise Refusal(f"its output, {target}, is also that of {first}")
+        return os.path.join(os.curdir, target) if target == STANDARD else target
 
     @contextmanager
-    def writing(self, name: str, source: BinaryIO, target: str, matches: Callable[[Path], bool]) -> Iterator[BinaryIO]:
+    def writing(
+        self, name: str, source: BinaryIO, target: str, matches: Callable[[str], bool], precious: bool = False
+    ) -> Iterator[BinaryIO]:
         """Yields the output. With --rm, `matches` must then pass it, and the input is deleted last of all."""
         status = None if name == STANDARD else regular_status(source)
         existing = regular_status(sys.stdout.buffer if target == STANDARD else target)
         inputs = [name, self.files_by_inode.get(_inode(existing), name) if existing else name]
         if not self.remove:
-            with open_output(target, force=self.force, inputs=inputs, like=status) as file:
+            with open_output(target, force=self.force, inputs=inputs, like=status, precious=precious) as file:
                 yield file
             return
         if status is None or os.path.islink(name) or (os.path.exists(target) and not regular_status(target)):
             raise Refusal("--rm needs the input and the output to be ordinary files")
-        with atomic_path(target, force=self.force, inputs=inputs, like=status, durable=True) as partial:
+        with staged_output(target, force=self.force, inputs=inputs, like=status, durable=True) as partial:
             with open(partial, "wb") as file:
                 yield file
             if not matches(partial):
@@ -66,22 +86,48 @@ def _identity(status: os.stat_result) -> tuple[int, ...]:
     return *_inode(status), status.st_size, status.st_mtime_ns
 
 
-def place(files: tuple[str, ...], output: str | None, stdout: bool, force: bool, remove: bool) -> Placement:
-    files = files or (STANDARD,)
+def names_folder(output: str | None) -> bool:
+    """Whether -o is a folder that exists, or asks for one by a closing slash."""
+    return output is not None and output not in ("", STANDARD) and (names_a_folder(output) or os.path.isdir(output))
+
+
+def _takes_several(output: str) -> bool:
+    """Whether one output after another may go there. A named pipe's reader would stop after the first."""
+    return output == STANDARD or os.path.realpath(output) == os.devnull or descriptor_named(output) is not None
+
+
+def place(
+    files: tuple[str, ...],
+    output: str | None,
+    stdout: bool,
+    force: bool,
+    remove: bool,
+    *,
+    keep: bool = False,
+    wanted_in_folders: Callable[[str], bool] | None = None,
+) -> Placement:
+    """With `wanted_in_folders`, a folder among the files stands for those of its files whose names pass."""
+    files, subfolders = files or (STANDARD,), {}
     if stdout and output is not None:
-        raise click.UsageError("-o and -c cannot be used together")
-    output = STANDARD if stdout else output
+        raise ValueError("-o and -c cannot be used together")
+    if keep and remove:
+        raise ValueError("-k and --rm cannot be used together")
     if output == "":
-        raise click.UsageError("-o needs a name")
-    if output not in (None, STANDARD) and not os.path.isdir(output or "") and len(files) > 1:
-        raise click.UsageError("with several files, -o must name a folder that exists")
+        raise ValueError("-o needs a name")
+    if stdout or (output is not None and is_stdout(output) and not sys.stdout.isatty()):
+        output = STANDARD
     if remove and (output == STANDARD or STANDARD in files):
-        raise click.UsageError("--rm cannot be used with stdin or stdout")
-    names = [os.path.basename(name) for name in files]
-    if output not in (None, STANDARD) and len(set(names)) < len(names):
-        raise click.UsageError("two of the files have the same name, and so would their outputs")
+        raise ValueError("--rm cannot be used with stdin or stdout")
+    if wanted_in_folders:
+        subfolders = expanded(files, wanted_in_folders)
+        files = tuple(subfolders)
+    if names_folder(output):
+        if len({(subfolders.get(name, ""), os.path.basename(name)) for name in files}) < len(files):
+            raise ValueError("two of the files have the same name, and so would their outputs")
+    elif output is not None and len(files) > 1 and not _takes_several(output):
+        raise ValueError("with several files, -o must name a folder that exists, or end in /")
     by_inode = {_inode(status): name for name in files if (status := regular_status(name))}
-    return Placement(files, output, force, remove, by_inode)
+    return Placement(files, output, force, remove, by_inode, subfolders, {})
 
 
 def same_content(first: BinaryIO, second: BinaryIO) -> bool:
@@ -108,15 +154,15 @@ class Meter:
         self._advance(size)
 
     def chunks(self, source: BinaryIO) -> Iterator[bytes]:
-        while chunk := source.read1(CHUNK_BYTES):  # type: ignore[attr-defined]
+        for chunk in file_chunks(source, CHUNK_BYTES):
             self.count_read(len(chunk))
             yield chunk
 
     def write(self, output: BinaryIO, data: bytes | memoryview) -> None:
         """Flushes, since someone may be waiting at the other end of a pipe."""
         if data:
-            self.written += output.write(data)
-            output.flush()
+            self.written += write_all(output, data)
+            flush(output)
 
     def summary(self, name: str, target: str) -> str:
         where = "stdout" if target == STANDARD else target

@@ -3,15 +3,13 @@
 import os
 import signal
 import sys
-import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-import click
-
-from lavqcodec._cli.terminal import printable, say
-from lavqcodec._errors import LavqError
+from lavqcodec._cli.terminal import say
+from lavqcodec._errors import DamagedError, LavqError, TruncatedError
 from lavqcodec._extras import MissingExtraError
 
 FAILED = 1
@@ -33,28 +31,61 @@ class _Stopped(KeyboardInterrupt):
 _FILE_FAILURES = (LavqError, Refusal, OSError, MemoryError, MissingExtraError)
 
 
+def _notes(error: BaseException) -> list[str]:
+    return getattr(error, "__notes__", [])
+
+
+def note_recovery(error: BaseException, name: str) -> None:
+    """For an error in reading a stream of records. An empty input has nothing to recover."""
+    if isinstance(error, DamagedError) or (isinstance(error, TruncatedError) and error.offset != 0):
+        from shlex import quote
+
+        command = "lavq recover" if name == "-" else f"lavq recover {quote(name)}"
+        error.add_note(f"`{command}` gets back what is intact")
+
+
+@contextmanager
+def suggesting_recovery(name: str) -> Iterator[None]:
+    try:
+        yield
+    except LavqError as error:
+        note_recovery(error, name)
+        raise
+
+
 def report(error: BaseException, subject: object = None) -> None:
     reason = str(error)
     if isinstance(error, OSError) and error.strerror:
         subject, reason = error.filename or subject, error.strerror
     elif isinstance(error, MemoryError):
         reason = f"out of memory: {reason}" if reason else "out of memory"
+    reason = "; ".join([reason, *_notes(error)])
     say(f"lavq: {reason}" if subject is None else f"lavq: {subject}: {reason}")
+
+
+@contextmanager
+def _saying_warnings(prefix: str) -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = lambda message, *origin, **named: say(f"lavq: warning: {prefix}{message}")
+        yield
 
 
 def for_each_file(names: Iterable[str], work: Callable[[str], object]) -> None:
     """Do `work` on each file. One that fails is reported and does not stop the rest, but the exit code is 1."""
     failed = False
     for name in names:
+        subject = "stdin" if name == "-" else name
         try:
-            work(name)
+            with _saying_warnings(f"{subject}: "):
+                work(name)
         except BrokenPipeError:
             raise
         except _FILE_FAILURES as error:
-            report(error, "stdin" if name == "-" else name)
+            report(error, subject)
             failed = True
     if failed:
-        raise click.exceptions.Exit(FAILED)
+        sys.exit(FAILED)
 
 
 def _raise_stopped(number: int, frame: object) -> None:
@@ -63,10 +94,12 @@ def _raise_stopped(number: int, frame: object) -> None:
 
 @contextmanager
 def stop_signals_calling(stop: Callable[[int, object], None]) -> Iterator[None]:
-    in_main_thread = threading.current_thread() is threading.main_thread()
     # A signal that the parent ignores, as nohup does, stays ignored.
-    caught = [number for number in _STOP_SIGNALS if in_main_thread and signal.getsignal(number) != signal.SIG_IGN]
-    before = {number: signal.signal(number, stop) for number in caught}
+    caught = [number for number in _STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
+    try:
+        before = {number: signal.signal(number, stop) for number in caught}
+    except ValueError:  # this is not the main thread
+        before = {}
     try:
         yield
     finally:
@@ -85,11 +118,13 @@ def _discard_unwritten_output() -> None:
 def run_reporting_failures(command: Callable[[], Result]) -> Result:
     """Every subcommand runs inside this, and so may simply raise. A ValueError is taken for a bad argument."""
     try:
-        with stop_signals_calling(_raise_stopped):
+        with stop_signals_calling(_raise_stopped), _saying_warnings(""):
             result = command()
             sys.stdout.flush()
             return result
     except _Stopped as stopped:
+        for note in _notes(stopped):
+            say(f"lavq: {note}")
         # Dying by the signal itself is what makes a shell loop around the command stop too.
         signal.signal(stopped.args[0], signal.SIG_DFL)
         signal.raise_signal(stopped.args[0])
@@ -105,9 +140,6 @@ def run_reporting_failures(command: Callable[[], Result]) -> Result:
     except ValueError as error:
         report(error)
         code = MISUSED
-    except click.ClickException as error:
-        vars(error)["message"] = printable(error.message)  # it may quote a name
-        raise
     finally:
         _discard_unwritten_output()
-    raise click.exceptions.Exit(code)
+    sys.exit(code)

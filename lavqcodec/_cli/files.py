@@ -1,19 +1,32 @@
-"""Inputs that are never harmed, and outputs that appear whole or not at all. The name `-` is stdin or stdout."""
+"""Inputs that are never harmed, and outputs that appear whole or not at all. The name `-` is stdin or stdout.
+
+The files here, and the standard streams, wait where they would block, so their plain `read` and `write` are safe.
+"""
 
 import errno
+import io
 import os
 import stat
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import BinaryIO
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, BinaryIO
 
 from lavqcodec._cli.failures import Refusal
+from lavqcodec._cli.standard_streams import WaitingFile
+from lavqcodec._outputs import descriptor_named, is_stream, names_a_folder, staged
+
+if TYPE_CHECKING:
+    from pathlib import Path
 
 Name = str | os.PathLike[str]
 STANDARD = "-"
-_PRIVATE, _ORDINARY = 0o600, 0o666
+_STDOUT_DESCRIPTOR = 1
+
+
+def is_stdout(name: Name) -> bool:
+    """For the name of an output: `-`, or the likes of /dev/stdout."""
+    return os.fspath(name) == STANDARD or descriptor_named(os.fspath(name)) == _STDOUT_DESCRIPTOR
 
 
 @contextmanager
@@ -47,123 +60,109 @@ def _refuse_inputs(output: Name | BinaryIO, inputs: Iterable[Name]) -> None:
                 raise Refusal("the output is the same file as the input")
 
 
-def _exists_refusal(path: Name) -> Refusal:
-    return Refusal(f"{os.fspath(path)} exists: use -f to overwrite it")
+def _exists_refusal(path: str) -> Refusal:
+    return Refusal(f"{path} exists: use -f to overwrite it")
 
 
-def check_output(path: Name, *, force: bool, inputs: Iterable[Name] = ()) -> None:
-    """Refuse now what open_output would refuse, ahead of long work."""
-    if os.fspath(path) == STANDARD:
-        if sys.stdout.isatty() and not force:
-            raise Refusal("binary data is not written to a terminal: redirect it, or use -o or -f")
-        _refuse_inputs(sys.stdout.buffer, inputs)
-        return
+def _check_path(path: str, force: bool, inputs: Iterable[Name]) -> None:
     _refuse_inputs(path, inputs)
     if os.path.isdir(path):
-        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(path))
-    if os.path.lexists(path) and not _is_stream(path):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), path)
+    if names_a_folder(path):
+        raise Refusal(f"{path!r} names a folder, where the name of a file is needed")
+    if os.path.lexists(path) and not is_stream(path):
         if os.path.islink(path) or not os.path.isfile(path):
-            raise Refusal(f"{os.fspath(path)} exists and is not an ordinary file, so it is not replaced")
+            raise Refusal(f"{path} exists and is not an ordinary file, so it is not replaced")
         if not force:
             raise _exists_refusal(path)
 
 
-def _is_stream(path: Name) -> bool:
-    """Whether it is something like /dev/null or a named pipe, which is written to and never replaced."""
-    status = _status(path)
-    return status is not None and (stat.S_ISCHR(status.st_mode) or stat.S_ISFIFO(status.st_mode))
-
-
-def _copy_attributes(status: os.stat_result, path: Path) -> None:
-    """As far as the file system and our rights allow."""
-    mode = status.st_mode & 0o777
-    if hasattr(os, "chown"):
-        with suppress(OSError):
-            os.chown(path, status.st_uid, -1)
-        try:
-            os.chown(path, -1, status.st_gid)
-        except OSError:  # another group must not gain the rights of the input's group
-            mode &= ~0o070 | (mode & 0o007) << 3
-    with suppress(OSError):
-        os.chmod(path, mode)
-    with suppress(OSError):
-        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-def _give_name(partial: Path, path: Path, force: bool) -> None:
-    if not force:
-        with suppress(OSError):  # not every file system has links
-            os.link(partial, path)  # unlike a rename, it fails if the name was taken in the meantime
-            return
-        if os.path.lexists(path):
-            raise _exists_refusal(path)
-    os.replace(partial, path)
+def check_output(name: Name, *, force: bool, inputs: Iterable[Name] = ()) -> None:
+    """Refuse now what open_output would refuse, ahead of long work."""
+    path = os.fspath(name)
+    if path == STANDARD:
+        if sys.stdout.isatty() and not force:
+            raise Refusal("binary data is not written to a terminal: redirect it, or use -o or -f")
+        _refuse_inputs(sys.stdout.buffer, inputs)
+    elif descriptor_named(path) is None:
+        _check_path(path, force, inputs)
+    else:
+        _refuse_inputs(path, inputs)
 
 
 @contextmanager
-def _blaming_for_no_room(output: Name) -> Iterator[None]:
+def _blaming_for_no_room(output: str) -> Iterator[None]:
     """An error in writing names no file, and would be put down to the input."""
     try:
         yield
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
-            error.filename = os.fspath(output)
+            error.filename = output
         raise
 
 
 @contextmanager
-def atomic_path(
-    name: Name, *, force: bool, inputs: Iterable[Name] = (), like: os.stat_result | None = None, durable: bool = False
-) -> Iterator[Path]:
-    """Yields an empty hidden file with the same suffix, which takes the name if the block ends without an error.
-
-    `like` gives its mode, owner and times. With `durable`, the file and its name are on the disk when the block ends.
-    """
-    check_output(name, force=force, inputs=inputs)
-    path = Path(name)
-    if _is_stream(path):
-        with _blaming_for_no_room(name):
+def staged_output(
+    path: str,
+    *,
+    force: bool,
+    inputs: Iterable[Name] = (),
+    like: os.stat_result | None = None,
+    durable: bool = False,
+    precious: bool = False,
+) -> Iterator[str]:
+    """As `staged`, after the checks. A device or a named pipe is yielded itself."""
+    _check_path(path, force, inputs)
+    with _blaming_for_no_room(path):
+        if is_stream(path):
             yield path
-        return
-    partial = path.with_name(f".lavq-{os.urandom(6).hex()}.partial{path.suffix[:16]}")
-    try:
-        os.close(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, _PRIVATE if like else _ORDINARY))
-        with _blaming_for_no_room(name):
-            yield partial
-            if durable:
-                _sync(partial)
-        if like:
-            _copy_attributes(like, partial)
-        _give_name(partial, path, force)
-        if durable and os.name == "posix":
-            _sync(path.parent)
-    except OSError as error:
-        if error.filename in (partial, str(partial)):
-            error.filename = os.fspath(name)
-        raise
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+            return
+        try:
+            with staged(path, replace=force, like=like, durable=durable, precious=precious) as partial:
+                yield partial
+        except FileExistsError as error:
+            error.strerror = "it exists: use -f to overwrite it"
+            raise
+
+
+@contextmanager
+def atomic_path(name: Name, *, force: bool, inputs: Iterable[Name] = ()) -> Iterator["Path"]:
+    """For a library that wants to open its output itself."""
+    from pathlib import Path
+
+    with staged_output(os.fspath(name), force=force, inputs=inputs) as partial:
+        yield Path(partial)
+
+
+@contextmanager
+def _writing(file: str | int) -> Iterator[BinaryIO]:
+    with WaitingFile(file, "wb") as raw, io.BufferedWriter(raw) as buffered:
+        try:
+            yield buffered
+        except KeyboardInterrupt:
+            raw.close()  # or the last flush could wait for ever on a pipe that nobody reads
+            raise
 
 
 @contextmanager
 def open_output(
-    name: Name, *, force: bool, inputs: Iterable[Name] = (), like: os.stat_result | None = None
+    name: Name, *, force: bool, inputs: Iterable[Name] = (), like: os.stat_result | None = None, precious: bool = False
 ) -> Iterator[BinaryIO]:
-    """A binary file under atomic_path, or stdout. It refuses to be one of `inputs`, even with `force`."""
-    if os.fspath(name) == STANDARD:
-        check_output(name, force=force, inputs=inputs)
+    """A binary file under staged_output, or stdout. It refuses to be one of `inputs`, even with `force`."""
+    path = os.fspath(name)
+    if path == STANDARD:
+        check_output(path, force=force, inputs=inputs)
         with _blaming_for_no_room("stdout"):
             yield sys.stdout.buffer
             sys.stdout.buffer.flush()
+    elif (descriptor := descriptor_named(path)) is not None:
+        _refuse_inputs(path, inputs)
+        # Opening the name would empty a file that the shell opened for appending, and fail for a socket.
+        with _blaming_for_no_room(path), _writing(os.dup(descriptor)) as file:
+            yield file
     else:
-        with atomic_path(name, force=force, inputs=inputs, like=like) as path, open(path, "wb") as file:
+        with (
+            staged_output(path, force=force, inputs=inputs, like=like, precious=precious) as partial,
+            _writing(partial) as file,
+        ):
             yield file

@@ -44,7 +44,14 @@ def _pump(
         stopping = bool(signals)  # one more turn takes what is already in the pipe
         wait = 0 if stopping else min(max(deadline - time.monotonic(), 0), _SIGNAL_DELAY)
         if select.select([source], [], [], wait)[0]:
-            if not (chunk := os.read(source.fileno(), CHUNK_BYTES)):
+            try:
+                chunk = os.read(source.fileno(), CHUNK_BYTES)
+            except BlockingIOError:  # another reader was quicker
+                continue
+            except OSError:
+                meter.write(output, compressor.sync())  # all that came is kept, but the stream gets no end
+                raise
+            if not chunk:
                 break
             meter.count_read(len(chunk))
             deadline = min(deadline, time.monotonic() + rule.seconds)

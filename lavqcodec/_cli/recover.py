@@ -34,12 +34,11 @@ def recover(
 
     The exit code is 1 if anything is or may be lost. The output is kept even then.
     """
-    target = place((file,), output, stdout, force, False).target(
-        file, lambda name: name.removesuffix(SUFFIX) + ".recovered"
-    )
+    placement = place((file,), output, stdout, force, False)
 
     def recover_file(name: str) -> None:
         with open_input(name) as source:
+            target = placement.target(name, lambda name: name.removesuffix(SUFFIX) + ".recovered")
             like = None if name == STANDARD else regular_status(source)
             with open_output(target, force=force, inputs=[name], like=like) as written:
                 result = recovery.recover(source, written, **options)

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
 
-import click
-
 _CLEAR_LINE = "\r\x1b[K"
 
 
@@ -16,7 +14,8 @@ def printable(text: object) -> str:
 
 
 def say(line: str) -> None:
-    click.echo(printable(line), err=True)
+    sys.stderr.write(f"{printable(line)}\n")
+    sys.stderr.flush()
 
 
 @contextmanager
@@ -25,6 +24,8 @@ def progress(label: str, total: int | None, *, quiet: bool = False) -> Iterator[
     if quiet or not sys.stderr.isatty():
         yield lambda amount: None
         return
+    import click
+
     endless = count() if total is None else None
     bar = click.progressbar(endless, length=total, label=printable(label), file=sys.stderr, width=24)
     try:

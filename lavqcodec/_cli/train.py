@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from lavqcodec import vq
 from lavqcodec._cli.conversion import shown
 from lavqcodec._cli.failures import Refusal, for_each_file
-from lavqcodec._cli.files import STANDARD, check_output, open_input, open_output
+from lavqcodec._cli.files import check_output, is_stdout, open_input, open_output
 from lavqcodec._cli.parameters import FILE, force_option, json_option, quiet_option
 from lavqcodec._cli.picture_options import parse_block
 from lavqcodec._cli.terminal import progress, say
@@ -149,7 +149,7 @@ def train(
     options = {name: value for name, value in given.items() if value is not None}
     if foreign := options.keys() - {"size", "weights", "threads", *own_options}:
         raise click.UsageError(f"--{min(foreign).replace('_', '-')} does not apply to --method {method}")
-    if as_json and output == STANDARD:
+    if as_json and is_stdout(output):
         raise click.UsageError("--json and the codebook cannot both go to stdout")
     check_output(output, force=force, inputs=files)
     if "init" in options and options["init"] not in STARTS:

@@ -9,7 +9,7 @@ from pathlib import Path
 from click.testing import CliRunner
 
 import lavqcodec
-from lavqcodec._cli import lavq
+from lavqcodec._cli.group import lavq
 
 COMMAND = [sys.executable, "-m", "lavqcodec"]
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(lavqcodec.__file__).parents[1])}

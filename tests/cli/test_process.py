@@ -1,5 +1,6 @@
 """What only a real process shows: pipes, terminals, signals and a full disk."""
 
+import io
 import os
 import pty
 import resource
@@ -7,11 +8,14 @@ import select
 import shlex
 import shutil
 import signal
+import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import suppress
 
+import numpy as np
 import pytest
 
 import lavqcodec as lavq
@@ -109,9 +113,6 @@ def test_a_closed_pipe_is_quiet(tmp_path):
 def test_a_disk_that_fills_keeps_the_input_and_leaves_nothing(tmp_path):
     (tmp_path / "only").write_bytes(NOISE)
 
-    def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
-
     process = start("compress", "--rm", "--level", "paper", "only", cwd=tmp_path, preexec_fn=limit_files)
     assert process.communicate()[1] == b"lavq: only.lavq: File too large\n" and process.returncode == 1
     assert names(tmp_path) == ["only"] and (tmp_path / "only").read_bytes() == NOISE
@@ -150,14 +151,130 @@ def test_a_terminal_gets_text_and_progress_but_no_binary(tmp_path):
     assert on_terminal("stdout", "decompress", "-cq", tmp_path / "text.lavq") == (0, b"plain words")
 
 
-def test_numpy_is_not_imported():
+def test_a_plain_run_imports_nothing_heavy():
     def run(stdin, *arguments):
-        command = [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments]
+        command = [sys.executable, "-X", "importtime", *arguments]
         done = subprocess.run(command, input=stdin, env=ENVIRONMENT, check=True, capture_output=True)
-        assert b"construct" in done.stderr and b"numpy" not in done.stderr
+        imported = {line.rpartition("|")[2].strip() for line in done.stderr.decode().splitlines()}
+        assert "lavqcodec" in imported and not imported & {"numpy", "construct", "click"}
         return done.stdout
 
-    assert run(run(PACKETS, "compress"), "decompress") == PACKETS
+    assert run(run(PACKETS, *COMMAND[1:]), *COMMAND[1:], "-d") == PACKETS
+    assert run(run(PACKETS, *COMMAND[1:], "compress", "-1"), *COMMAND[1:], "decompress", "-T2") == PACKETS
+    run(b"", "-c", "import lavqcodec as lavq; lavq.decompress(lavq.compress(b'abc')); lavq.open; lavq.recover")
+
+
+def limit_files():
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def recovered(path):
+    output = io.BytesIO()
+    with suppress(lavq.LavqError, FileNotFoundError):
+        lavq.recover(path, output)
+    return output.getvalue()
+
+
+@pytest.mark.parametrize("arguments", ["-dc old.lavq", "recover -c old.lavq", "image encode noise.npy -o -"])
+def test_an_unbuffered_stdout_that_fills_is_an_error(tmp_path, monkeypatch, arguments):
+    monkeypatch.setitem(ENVIRONMENT, "PYTHONUNBUFFERED", "1")
+    (tmp_path / "old.lavq").write_bytes(lavq.compress(NOISE[:30_000], level="fast"))
+    np.save(tmp_path / "noise.npy", np.frombuffer(NOISE[:30_000], np.uint8).reshape(150, 200))
+    with open(tmp_path / "out", "wb") as output:
+        process = start(*arguments.split(), cwd=tmp_path, stdout=output, preexec_fn=limit_files)
+    assert process.communicate()[1] == b"lavq: stdout: File too large\n" and process.returncode == 1
+
+
+@pytest.mark.parametrize("arguments", ["-d", "recover -q"])
+def test_pipes_that_do_not_block_lose_nothing(arguments):
+    content = NOISE * 3
+    packed, (their_input, our_output), (our_input, their_output) = (
+        lavq.compress(content, level="fast"),
+        os.pipe(),
+        os.pipe(),
+    )
+    os.set_blocking(their_input, False)
+    os.set_blocking(their_output, False)
+
+    def feed():
+        with open(our_output, "wb", buffering=0) as pipe:
+            pipe.write(packed[:100])
+            wait_until(lambda: not select.select([their_input], [], [], 0)[0])
+            time.sleep(0.1)
+            pipe.write(packed[100:])
+
+    with start(*arguments.split(), stdin=their_input, stdout=their_output) as process, open(our_input, "rb") as pipe:
+        (feeder := threading.Thread(target=feed)).start()
+        wait_until(lambda: not select.select([], [their_output], [], 0)[1] or process.poll() is not None)
+        os.close(their_output)
+        assert pipe.read() == content
+    feeder.join()
+    os.close(their_input)
+    assert process.returncode == 0
+
+
+def test_a_recording_outlives_a_full_disk_and_spares_older_files(tmp_path):
+    for name in ("live", "live.partial"):
+        (tmp_path / name).write_bytes(b"older")
+    arguments = "-1 --sync-every 10 --framing fixed:100 -f -o live"
+    process = start(*arguments.split(), cwd=tmp_path, preexec_fn=limit_files)
+    assert b"live: File too large; the recording so far is kept in live.partial-2" in process.communicate(NOISE)[1]
+    kept = recovered(tmp_path / "live.partial-2")
+    assert process.returncode == 1 and len(kept) >= 18_000 and NOISE.startswith(kept)
+    assert (tmp_path / "live").read_bytes() == (tmp_path / "live.partial").read_bytes() == b"older"
+
+
+def test_a_recording_keeps_even_the_unsynced_when_its_input_fails(tmp_path):
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        ours.sendall(PACKETS[:5000])
+        theirs.sendall(b"unread")  # so that closing our end resets the connection
+        ours.close()
+        process = start("-1", "--sync-every", "1000s", "-o", "live", cwd=tmp_path, stdin=theirs)
+    assert b"kept in live.partial" in process.communicate()[1] and process.returncode == 1
+    assert names(tmp_path) == ["live.partial"] and recovered(tmp_path / "live.partial") == PACKETS[:5000]
+
+
+def test_a_recording_takes_its_name_at_a_proper_end(tmp_path):
+    with start("-1", "--sync-every", "10ms", "-o", "live", cwd=tmp_path) as process:
+        send(process, b"a line\n")
+        wait_until(lambda: recovered(tmp_path / "live.partial"))
+        process.terminate()
+    assert names(tmp_path) == ["live"] and lavq.decompress((tmp_path / "live").read_bytes()) == b"a line\n"
+
+
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/stderr", "/dev/fd/{}"])
+def test_a_descriptor_s_name_appends_where_the_shell_does(tmp_path, name):
+    (tmp_path / "log").write_bytes(lavq.compress(b"old"))
+    with open(tmp_path / "log", "ab") as log:
+        streams = {name[5:]: log} if "std" in name else {"pass_fds": [log.fileno()]}
+        start("-o", name.format(log.fileno()), **streams).communicate(b"new")
+    assert lavq.decompress((tmp_path / "log").read_bytes()) == b"oldnew"
+
+
+def test_a_named_pipe_is_written_to_and_a_signal_still_stops_the_wait(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "big.lavq").write_bytes(lavq.compress(NOISE * 9, level="fast"))
+    with start("-d", "big.lavq", "-o", "pipe", cwd=tmp_path) as process, open(tmp_path / "pipe", "rb") as pipe:
+        assert pipe.read(1000) == NOISE[:1000]
+        process.terminate()
+        assert process.wait(PATIENCE) == -signal.SIGTERM
+    assert (tmp_path / "pipe").is_fifo()
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_help_that_cannot_be_written_fails_and_a_summary_does_not():
+    with open("/dev/full", "wb") as full:
+        helping, working = start("--help", stdout=full), start("-v", stderr=full)
+    assert helping.communicate()[1] == b"lavq: No space left on device\n" and helping.returncode == 1
+    assert lavq.decompress(working.communicate(b"abc")[0]) == b"abc" and working.returncode == 0
 
 
 def test_shell_completion():

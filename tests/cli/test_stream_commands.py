@@ -118,7 +118,13 @@ def test_bad_input_is_named_and_leaves_no_file(content, words):
         "decompress old.lavq --range 9: --rm",
         "decompress old.lavq -T -2",
         "--level fast compress pass",
-        "pass",
+        "compres pass",
+        "-z compress pass",
+        "-k --rm pass",
+        "-t --rm old.lavq",
+        "-c- pass",
+        "pass -o",
+        "decompress -9 old.lavq",
     ],
 )
 def test_bad_usage_exits_with_2_and_touches_nothing(arguments):
@@ -128,7 +134,7 @@ def test_bad_usage_exits_with_2_and_touches_nothing(arguments):
 
 def test_limits_are_enforced():
     assert "limit of 1024 bytes" in run("decompress", "--max-output", "1K", "old.lavq", code=1).stderr
-    assert "memory limit" in run("test", "--memory-limit", "8K", "old.lavq", code=1).stderr
+    assert "--memory-limit 1M" in run("test", "--memory-limit", "8K", "old.lavq", code=1).stderr
 
 
 def test_rm_deletes_only_after_the_output_and_its_name_are_synced(monkeypatch):

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import lavqcodec
 from fixtures.generate import space_packet, ulog_messages
-from lavqcodec._cli import lavq
+from lavqcodec._cli.group import lavq
 
 
 @pytest.fixture(autouse=True)
