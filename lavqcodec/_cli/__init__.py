@@ -1,5 +1,6 @@
 """The `lavq` command. A subcommand's module is imported only when it runs, so that the command starts quickly."""
 
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -58,6 +59,7 @@ def main() -> None:
     from lavqcodec._cli.shortcut import read_command_line
     from lavqcodec._cli.standard_streams import steady_standard_streams
 
+    gc.freeze()  # the modules stay to the end, and collecting among them only slows the exit
     steady_standard_streams()
     # click answers the shell's requests for completion, and expands patterns on Windows.
     if os.name == "posix" and "_LAVQ_COMPLETE" not in os.environ and (line := read_command_line(sys.argv[1:])):

@@ -2,12 +2,12 @@
 
 import os
 from dataclasses import KW_ONLY, dataclass
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from lavqcodec._outputs import opened_output
 from lavqcodec.vq._blocks import checked_block
 from lavqcodec.vq._checks import MOST_CODEWORDS, Floats, checked_rows, checked_weights, real_number
 from lavqcodec.vq._codebook_file import read_codebook, write_codebook
@@ -63,15 +63,8 @@ class Codebook:
         if not isinstance(file, str | os.PathLike):
             write_codebook(file, self.vectors, self.weights, self.history, self.block)
             return
-        partial = Path(file).with_name(f".lavq-{os.urandom(6).hex()}.partial")
-        try:
-            with partial.open("xb") as opened:
-                self.save(opened)
-            partial.replace(file)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, os.fspath(file)) from None
-        finally:
-            partial.unlink(missing_ok=True)
+        with opened_output(os.fsdecode(file)) as opened:
+            self.save(opened)
 
     @classmethod
     def load(cls, file: File) -> "Codebook":
