@@ -24,11 +24,3 @@ def read_varint(data: Bytes, at: int = 0) -> tuple[int, int]:
             return number, at
         shift += 7
     return -1, at
-
-
-def __getattr__(name: str) -> object:  # for _streams/primer.py, until it imports from declaration.py
-    if name != "ShortVarInt":
-        raise AttributeError(name)
-    from lavqcodec._container.declaration import ShortVarInt
-
-    return ShortVarInt

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from lavqcodec._arguments import whole_number
+from lavqcodec._errors import DamagedError
 from lavqcodec._model import RecordModel
-from lavqcodec._sizes import MIB
+from lavqcodec._sizes import KIB, MIB
 
 
 class Level(NamedTuple):
@@ -20,6 +21,7 @@ class Level(NamedTuple):
 
 
 PAPER = Level("paper", 8 * MIB, 8 * MIB)
+TINY = Level("tiny", 4 * KIB, 8 * MIB)
 FAST = Level("fast", 8 * MIB, 8 * MIB, decodes_in_order=False, past_per_block=1)
 BALANCED = Level("balanced", 16 * MIB, 8 * MIB, decodes_in_order=False, past_per_block=1)
 DEFAULT = Level("default", 32 * MIB, 8 * MIB)
@@ -35,10 +37,12 @@ MODELS = {
     5: (FAST, True),
     6: (DEFAULT, True),
     7: (MAX, True),
+    8: (TINY, True),
     9: (BALANCED, True),
 }
 _MODEL_IDS = {model: model_id for model_id, model in MODELS.items()}
 
+LEAST_TINY_MEMORY, MOST_TINY_MEMORY = KIB, 64 * KIB
 PAPER_FIELD_WIDTH = 5
 PAPER_CODEBOOK_SIZE = 256
 MOST_FIELD_WIDTH = 64
@@ -52,6 +56,7 @@ class ModelChoice(NamedTuple):
     revised: bool  # then its streams may also hold the arrangements that version 1 lacks
     field_width: int = 0  # these two are for level paper only
     codebook_size: int = 0
+    on_link: bool = False  # level tiny has another payload there
 
     @property
     def model_id(self) -> int:
@@ -59,9 +64,11 @@ class ModelChoice(NamedTuple):
 
     def for_link(self) -> "ModelChoice":
         """A packet names no model, so a level that version 1 had keeps the model that its links had."""
-        return self._replace(revised=False) if (self.level, False) in _MODEL_IDS else self
+        return self._replace(revised=(self.level, False) not in _MODEL_IDS, on_link=self.level is TINY)
 
     def least_memory(self) -> int:
+        if self.level is TINY:
+            return LEAST_TINY_MEMORY
         if self.level is PAPER:
             from lavqcodec._kernels import paper
 
@@ -76,6 +83,12 @@ class ModelChoice(NamedTuple):
 
     def build(self, memory: memoryview) -> RecordModel:
         """A fresh model that lives in `memory`."""
+        if self.level is TINY:
+            from lavqcodec._kernels import tiny
+
+            if len(memory) > MOST_TINY_MEMORY:
+                raise DamagedError("the header is damaged: its memory is too large for level tiny")
+            return tiny.TinyModel(memory, self.on_link)
         if self.level is PAPER:
             from lavqcodec._kernels import paper
 

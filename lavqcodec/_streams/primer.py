@@ -7,13 +7,13 @@ from construct import Byte, ConstructError, GreedyString, Struct
 
 from lavqcodec._buffers import PathOrBytes, byte_view
 from lavqcodec._container import Header, StreamType, Writer, read_stream
-from lavqcodec._container.varint import ShortVarInt
+from lavqcodec._container.declaration import ShortVarInt
 from lavqcodec._errors import DamagedError, LavqError, LimitError, NewerVersionError
 from lavqcodec._framing import parse_framing
 from lavqcodec._model import RecordModel
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.budget import MODEL_MEMORY_UNIT, MOST_BUDGET
-from lavqcodec._streams.levels import MODELS, MOST_CODEBOOK_SIZE, MOST_FIELD_WIDTH, PAPER, ModelChoice
+from lavqcodec._streams.levels import MODELS, MOST_CODEBOOK_SIZE, MOST_FIELD_WIDTH, PAPER, TINY, ModelChoice
 
 MOST_SAMPLE_BYTES = 4 * MIB
 MOST_FILE_BYTES = 3 * MOST_SAMPLE_BYTES
@@ -67,7 +67,7 @@ def _parse(content: bytes) -> Primer:
     if model.level is PAPER:
         possible = 1 <= model.field_width <= MOST_FIELD_WIDTH and 1 <= model.codebook_size <= MOST_CODEBOOK_SIZE
     else:
-        possible = model == ModelChoice(model.level, model.revised)
+        possible = model == ModelChoice(model.level, model.revised) and model.level is not TINY
     if not (possible and 2 * model.least_memory() <= 2 * memory <= fields.budget <= MOST_BUDGET):
         raise DamagedError("the primed model's parameters are impossible")
     payloads = tuple(bytes(block.payload) for block in blocks if not block.last)

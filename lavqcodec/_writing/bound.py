@@ -5,6 +5,7 @@ from typing import Unpack
 from lavqcodec._arguments import whole_number
 from lavqcodec._container.header import MOST_PARAMETER_BYTES, build_header
 from lavqcodec._streams.budget import LEAST_BLOCK_SIZE
+from lavqcodec._streams.levels import TINY
 from lavqcodec._streams.segment import segment_header
 from lavqcodec._streams.workers import thread_count
 from lavqcodec._writing.plan import EncodeOptions, make_plan, names_own_fields
@@ -36,6 +37,10 @@ def compress_bound(size: int, **options: Unpack[EncodeOptions]) -> int:
         header, block_size = header + MOST_PARAMETER_BYTES, max(block_size // 4, LEAST_BLOCK_SIZE)
 
     def segment(size: int) -> int:
+        if plan.settings.model.level is TINY:
+            from lavqcodec._streams.tiny import most_tiny_bytes
+
+            return header + most_tiny_bytes(size, plan.framing) + _MOST_ENDING_BYTES
         return header + most_block_bytes(size, block_size) + MOST_BLOCK_OVERHEAD + _MOST_ENDING_BYTES
 
     full_segments, rest = divmod(size, plan.segment_size)

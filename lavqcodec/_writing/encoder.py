@@ -1,85 +1,62 @@
-"""Codes one segment after another, in one arena."""
+"""Codes one segment after another, from input in pieces of any size."""
 
-from lavqcodec._container import Writer
-from lavqcodec._container.tags import SEGMENT_END, STREAM_END
-from lavqcodec._container.varint import varint
-from lavqcodec._framing import Cut, Framer
-from lavqcodec._kernels.storage import copy_adding, crc32c, is_constant
-from lavqcodec._sizes import KIB
-from lavqcodec._streams.assembly import assemble_encoder
-from lavqcodec._streams.budget import PAYLOAD_EXCESS, carve_arena
-from lavqcodec._streams.levels import FAST, PAPER
-from lavqcodec._streams.marks import MARKED, pack_marks
-from lavqcodec._streams.segment import ARRANGED, CODED, REPEATED, STORED, STORED_SHIFT, Trailer, segment_header
-from lavqcodec._writing.bound import MOST_BLOCK_OVERHEAD, most_block_bytes
-from lavqcodec._writing.hindsight import Hindsight
+from typing import Protocol
+
+from lavqcodec._streams.levels import TINY
+from lavqcodec._writing.blocks import ModelBlocks
 from lavqcodec._writing.plan import Plan
 
-# A block below this size may grow a little: storing it would reset the model, which then would never get to learn.
-_LEARNING_BLOCK = 2 * KIB
-# A constant block of this size is worth the framer's losing its place.
-_LEAST_REPEATED = 64 * KIB
-# Shorter blocks would cost more in size than they could save from a cut.
-_LEAST_SHORTENED = 64 * KIB
 
+class BlockWriter(Protocol):
+    """Appends its output to a list, in pieces."""
 
-class SegmentEncoder:
-    """Where blocks are cut depends only on the segment's bytes and its syncs, never on how the bytes arrive.
-
-    Output is appended to a list, in pieces.
-    """
-
-    def __init__(self, plan: Plan) -> None:
-        model_memory, self._pending, self._payload, self._runs, framer_memory, self._work = carve_arena(plan.shares)
-        self._plan, level = plan, plan.settings.model.level
-        self._model, self._filter = assemble_encoder(
-            plan.settings, model_memory, plan.primer, trial=True, hints=plan.hints
-        )
-        self._framer = Framer(
-            plan.framing,
-            framer_memory,
-            plan.shares.block,
-            effort=0 if level is FAST else 1,
-            variants=level not in (PAPER, FAST) and not (self._filter or plan.primer),
-            checksums=level not in (PAPER, FAST) and not self._filter,
-            revised=plan.settings.model.revised,
-        )
-        self._has_marks = level.decodes_in_order and plan.settings.model.revised and not self._filter
-        self._past_per_block = level.past_per_block
-        self._model_is_fresh = True
-        self._held = 0  # bytes at the front of _pending
+    window_room: memoryview  # where the next window may be gathered; a shorter window is the last for now
 
     def start(self, position: int) -> None:
         """Begin the segment whose first byte lies at `position` in the stream."""
-        self._writer = Writer(segment_header(self._plan.settings, position))
-        self._start = self._position = position
-        self._header_size, self._synced_bytes = self._writer.size, 0
-        self._content_check = 0
-        self._reordering = False  # whether the last block's records were moved out of their order
-        self._framer.reset(position)
-        self._reset_model()
-        # It borrows _work, which is free until a block is arranged or filtered.
-        detecting = self._plan.framing.name == "auto" and not self._filter
-        self._hindsight = Hindsight(self._framer, self._work, self._runs) if detecting else None
+
+    def write(self, window: memoryview, output: list[bytes], closing: bool) -> int:
+        """Take at least one byte from the front of `window`, and return how many. If `closing`, none will follow."""
+
+    def sync(self, output: list[bytes]) -> None:
+        """Put out what makes all that was taken decodable."""
+
+    def end(self, output: list[bytes]) -> None:
+        """End the segment. One that is not full ends its stream."""
+
+
+class SegmentEncoder:
+    """Where blocks are cut depends only on the segment's bytes and its syncs, never on how the bytes arrive."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._blocks: BlockWriter
+        if plan.settings.model.level is TINY:
+            from lavqcodec._writing.tiny import TinyBlocks
+
+            self._blocks = TinyBlocks(plan)
+        else:
+            self._blocks = ModelBlocks(plan)
+        self.start = self._blocks.start
+        self._held = 0  # bytes at the front of the window's room
 
     def add(self, data: memoryview, output: list[bytes]) -> None:
         self._take(data, output, drain=False, closing=False)
 
     def sync(self, data: memoryview, output: list[bytes]) -> None:
         self._take(data, output, drain=True, closing=False)
+        self._blocks.sync(output)
 
     def end(self, data: memoryview, output: list[bytes]) -> None:
         """End the segment with `data`. A segment that is not full ends its stream."""
         self._take(data, output, drain=True, closing=True)
-        trailer = Trailer(self._content_check, self._position - self._start, self._writer.size)
-        tag = SEGMENT_END if trailer.content_size == self._plan.segment_size else STREAM_END
-        output.append(self._writer.block(trailer.pack(), tag))
+        self._blocks.end(output)
 
     def _take(self, data: memoryview, output: list[bytes], drain: bool, closing: bool) -> None:
-        pending, block_size = self._pending, len(self._pending)
+        pending = self._blocks.window_room
+        block_size = len(pending)
         while data or self._held:
             if not self._held and (drain or len(data) >= block_size):
-                data = data[self._code_block(data[:block_size], output, closing) :]
+                data = data[self._blocks.write(data[:block_size], output, closing) :]
                 continue
             more = data[: block_size - self._held]
             held = self._held + len(more)
@@ -87,96 +64,6 @@ class SegmentEncoder:
             data, self._held = data[len(more) :], held
             if held < block_size and not drain:
                 return
-            consumed = self._code_block(pending[:held], output, closing)
+            consumed = self._blocks.write(pending[:held], output, closing)
             self._held = held - consumed
             pending[: self._held] = pending[consumed:held]
-
-    def _code_block(self, window: memoryview, output: list[bytes], closing: bool) -> int:
-        """Put out one block from the front of `window`, and return how many bytes it holds."""
-        synced = len(window) < len(self._pending) and not closing
-        if len(window) >= _LEAST_REPEATED and is_constant(window):
-            content, tag, payload = window, REPEATED, memoryview(bytes(window[:1]) + varint(len(window)))
-            size = len(window)
-            self._framer.reset(self._position + size)
-        else:
-            cut = self._cut(window)
-            size, (content, tag, payload) = cut.consumed, self._code(window, cut, closing)
-            if synced:
-                self._synced_bytes += len(payload) + MOST_BLOCK_OVERHEAD
-            elif self._would_pass_bound(len(payload), size):
-                size, (content, tag, payload) = len(window), self._store(window)
-                self._framer.reset(self._position + size)
-        output.append(self._writer.block(payload, tag))
-        self._content_check = crc32c(content, self._content_check)
-        self._position += size
-        if self._hindsight and not (synced and self._hindsight.note(content, self._position)):
-            self._hindsight = None
-        return size
-
-    def _would_pass_bound(self, payload_size: int, size: int) -> bool:
-        """Storing a whole window never does, so that is the way out."""
-        written = self._writer.size - self._header_size - self._synced_bytes + payload_size + MOST_BLOCK_OVERHEAD
-        return written > most_block_bytes(self._position + size - self._start, len(self._pending))
-
-    def _cut(self, window: memoryview) -> Cut:
-        """A block that cannot have marks is lost whole if the file is cut in it, so it is kept short of the past."""
-        shortened = self._reordering or not self._has_marks
-        last, most = len(window) < len(self._pending), max(_LEAST_SHORTENED, self._position // self._past_per_block)
-        if shortened and len(window) > max(most, 2 * _LEAST_SHORTENED):
-            window, last = window[:most], False
-        cut = self._framer.cut(window, self._runs, self._work, last)
-        if cut.reordered and not shortened and not self._position:
-            self._reordering = True
-            self._framer.reset(0)
-            return self._cut(window)
-        self._reordering = cut.reordered
-        return cut
-
-    def _code(self, window: memoryview, cut: Cut, closing: bool) -> tuple[memoryview, int, memoryview]:
-        """The bytes that the content check covers, the block's tag and its payload."""
-        size, arrangement = cut.consumed, cut.arrangement
-        if cut.opaque:
-            return self._store(window[:size])
-        if arrangement:
-            self._hindsight = None
-        content = original = window[:size]
-        block = self._work[: cut.size] if arrangement else original
-        runs = self._runs[: cut.run_bytes]
-        if self._filter:  # the content check then covers the codes, since the encoder never sees the restored values
-            content = self._work[: cut.size]
-            content[:] = block
-            block = content
-            self._filter.quantize(block, runs)
-
-        room = size
-        if size < _LEARNING_BLOCK and not (closing and size == len(window) < len(self._pending)):
-            room = min(size + size // 8, len(self._pending)) + PAYLOAD_EXCESS
-        prefix = varint(len(arrangement)) + arrangement if arrangement else b""
-        self._model_is_fresh = False
-        if len(prefix) >= room:
-            return self._store(original)
-        self._payload[: len(prefix)] = prefix
-        coded = self._model.encode(block, runs, self._payload[len(prefix) : room], cut.hints)
-        if coded < 0:
-            return self._store(original)
-        coded += len(prefix)
-        if self._has_marks and not cut.reordered:
-            marks = pack_marks(content, self._content_check, coded, bool(arrangement))
-            if marks and len(marks) + coded <= room:
-                self._payload[len(marks) : len(marks) + coded] = self._payload[:coded]
-                self._payload[: len(marks)] = marks
-                return content, MARKED, self._payload[: len(marks) + coded]
-        return content, ARRANGED if arrangement else CODED, self._payload[:coded]
-
-    def _store(self, content: memoryview) -> tuple[memoryview, int, memoryview]:
-        self._reset_model()
-        self._framer.forget_told()
-        copy_adding(content, self._payload, STORED_SHIFT)
-        return content, STORED, self._payload[: len(content)]
-
-    def _reset_model(self) -> None:
-        if not self._model_is_fresh:
-            self._model.reset()
-            if self._filter:
-                self._filter.reset()
-        self._model_is_fresh = True

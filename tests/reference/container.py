@@ -5,7 +5,7 @@ from dataclasses import dataclass
 MAGIC = bytes([0x8D, 0x4C, 0x56, 0x51])
 CODED, ARRANGED, STORED, REPEATED, MARKED, SEGMENT_END, STREAM_END = 0, 1, 2, 3, 4, 6, 7
 RECORDS = 1
-PAPER, FAST, DEFAULT, MAX = 1, 2, 3, 4
+PAPER, FAST, DEFAULT, MAX, TINY = 1, 2, 3, 4, 8
 REVISED = {5: FAST, 6: DEFAULT, 7: MAX, 9: FAST}  # the id of each revised model, and of the one that it revises
 
 

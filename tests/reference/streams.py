@@ -1,10 +1,11 @@
 """Whole streams at every level, through the plain-Python decoders alone."""
 
 from tests.framing.reference import restore
-from tests.reference.container import DEFAULT, FAST, MAX, PAPER, REVISED, decode_records
+from tests.reference.container import DEFAULT, FAST, MAX, PAPER, REVISED, TINY, decode_records
 from tests.reference.fast import FastDecoder
 from tests.reference.mixing import MixingDecoder
 from tests.reference.paper import PaperDecoder
+from tests.reference.tiny import TinyDecoder
 
 
 def decompress(stream):
@@ -13,9 +14,11 @@ def decompress(stream):
     def fresh_model(header):
         nonlocal model
         level = REVISED.get(header.model, header.model)
-        assert level in (PAPER, FAST, DEFAULT, MAX) and not header.primer_id
+        assert level in (PAPER, FAST, DEFAULT, MAX, TINY) and not header.primer_id
         if level == PAPER:
             model = PaperDecoder(header.model_memory, header.field_width, header.codebook_size)
+        elif level == TINY:
+            model = TinyDecoder(header.model_memory)
         elif level == FAST:
             model = FastDecoder(header.model_memory)
         else:
