@@ -4,7 +4,7 @@ from functools import partial
 from typing import Unpack
 
 from lavqcodec._buffers import Buffer, byte_view
-from lavqcodec._guard import Guard
+from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._kernels.storage import allocate
 from lavqcodec._streams.workers import Workers, thread_count
 from lavqcodec._writing.encoder import SegmentEncoder
@@ -13,7 +13,7 @@ from lavqcodec._writing.plan import EncodeOptions, Plan, make_plan, names_own_fi
 _NOTHING = memoryview(b"")
 
 
-class Compressor:
+class Compressor(Uncopyable):
     """Compresses data that arrives in pieces, as lzma.LZMACompressor does.
 
     The same data, options and syncs give the same bytes, whatever the pieces and the number of threads.
