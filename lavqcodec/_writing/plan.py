@@ -14,7 +14,7 @@ from lavqcodec._streams.budget import (
     least_budget,
     split_budget,
 )
-from lavqcodec._streams.levels import Level, level_named
+from lavqcodec._streams.levels import TINY, Level, level_named
 from lavqcodec._streams.segment import MOST_SEGMENT_SIZE, Settings
 
 if TYPE_CHECKING:
@@ -78,10 +78,15 @@ def _shared_out(
     field_width: int | None,
     codebook_size: int | None,
 ) -> Plan:
-    budget = level.memory if memory is None else whole_number("memory", memory, 0, MOST_BUDGET)
     if segment_size is None:
         segment_size = level.segment_size
     segment_size = whole_number("segment_size", segment_size, LEAST_SEGMENT_SIZE, MOST_SEGMENT_SIZE)
+    if level is TINY:
+        from lavqcodec._streams.tiny import tiny_settings
+
+        settings = tiny_settings(memory, known, field_width, codebook_size)
+        return Plan(settings, EncoderShares(settings.model_memory, 0, 0, 0, 0, 0), known.framing, segment_size)
+    budget = level.memory if memory is None else whole_number("memory", memory, 0, MOST_BUDGET)
     most_block_size = 1 << (segment_size - 1).bit_length()
     shares = split_budget(max(budget, LEAST_BUDGET), most_block_size)
     model = known.choose(level, shares.model, field_width, codebook_size)
