@@ -39,7 +39,7 @@ from framing.headers cimport (
 from framing.kinds cimport FIXED_KIND
 from framing.search cimport note_loss, search_any, search_chain, search_frames
 from framing.state cimport Arrangement, State
-from framing.variants cimport Rule, split_kinds
+from framing.variants cimport RULE_BYTES, Rule, rule_count, split_kinds
 from records.runs cimport LOOSE_KIND, Run, checked_run_count
 from support.machine cimport bit_length
 from support.span cimport Span, carve, readable, writable
@@ -47,9 +47,6 @@ from support.span cimport Span, carve, readable, writable
 
 cdef enum:
     STATE_BYTES = 320  # room for State on any platform
-    RULE_BYTES = 112
-    LEAST_SPLIT_BLOCK = 16384  # smaller ones show too few records, and their models have little room for more kinds
-    MOST_RULES = 128
     LEAST_SOURCES = 16
     MOST_SOURCES = 4096
     LEAST_RUNS = 8
@@ -61,12 +58,6 @@ fill_crc_tables(&crc_tables)
 
 cdef size_t source_count(size_t block_size) noexcept:
     return <size_t>1 << (bit_length(min(max(block_size // 128, <size_t>LEAST_SOURCES), <size_t>MOST_SOURCES)) - 1)
-
-
-cdef size_t rule_count(size_t block_size) noexcept:
-    if block_size < LEAST_SPLIT_BLOCK:
-        return 0
-    return <size_t>1 << (bit_length(min(block_size // 2048, <size_t>MOST_RULES)) - 1)
 
 
 def framer_memory(size_t block_size):

@@ -17,6 +17,10 @@ cdef enum:
     ULOG_DATA_KINDS = 0x2000  # + message id modulo 4096
     APID_VARIANT_KINDS = 0x3000  # + 2048 * (variant - 1) + APID
     LOW_VARIANT_KINDS = 0xF000  # + 64 * variant + a kind below 64
+    # The envelope cutter's, which mean something else in the blocks that it has cut.
+    ENVELOPED_KINDS = 0x4000  # + 4096 * variant + a row and a kind, hashed if it is large
+    ENVELOPED_PIECE_KINDS = 0xF000  # + a hash: a piece of a long record
+    ENVELOPED_KIND_BITS = 12
 
     APIDS = 2048
     LOW_KINDS = 64
@@ -24,6 +28,7 @@ cdef enum:
     # How many variants a kind can have, itself included.
     MOST_VARIANTS = 48
     MOST_APID_VARIANTS = 25
+    MOST_ENVELOPED_VARIANTS = 11
 
 
 cdef inline uint16_t piece_kind(uint16_t kind, uint32_t index) noexcept nogil:
@@ -35,13 +40,17 @@ cdef inline bint is_packet_kind(uint16_t kind) noexcept nogil:
 
 
 cdef inline int most_variants(uint16_t kind) noexcept nogil:
-    return MOST_APID_VARIANTS if is_packet_kind(kind) else MOST_VARIANTS
+    if kind < LOW_KINDS:
+        return MOST_VARIANTS if kind else 1
+    if is_packet_kind(kind):
+        return 1 if kind == IDLE_PACKET_KIND else MOST_APID_VARIANTS
+    return MOST_ENVELOPED_VARIANTS if kind >> ENVELOPED_KIND_BITS == ENVELOPED_KINDS >> ENVELOPED_KIND_BITS else 1
 
 
 cdef inline uint16_t variant_kind(uint16_t kind, int variant) noexcept nogil:
-    """`kind` is a space packet's or below LOW_KINDS. Variant 0 is the kind itself."""
-    if variant == 0:
-        return kind
+    """Variant 0 is the kind itself."""
+    if variant == 0 or kind >= ENVELOPED_KINDS:
+        return kind + (variant << ENVELOPED_KIND_BITS)
     if is_packet_kind(kind):
         return APID_VARIANT_KINDS + APIDS * (variant - 1) + kind - APID_KINDS
     return LOW_VARIANT_KINDS + LOW_KINDS * variant + kind

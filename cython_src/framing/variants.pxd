@@ -8,8 +8,9 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memmove, memset
 
 from framing.block cimport NOWHERE, Block
-from framing.kinds cimport IDLE_PACKET_KIND, LOW_KINDS, MOST_VARIANTS, is_packet_kind, most_variants, variant_kind
+from framing.kinds cimport MOST_VARIANTS, most_variants, variant_kind
 from records.runs cimport LOOSE_KIND, Run, append_records
+from support.machine cimport bit_length
 
 
 cdef enum Basis:
@@ -20,6 +21,9 @@ cdef enum Basis:
 
 
 cdef enum:
+    RULE_BYTES = 112  # room for a Rule on any platform
+    LEAST_SPLIT_BLOCK = 16384  # smaller ones show too few records, and their models have little room for more kinds
+    MOST_RULES = 128
     LEAST_SAMPLE = 24
     MOST_SAMPLE = 256
     RULE_PROBES = 4
@@ -57,11 +61,17 @@ cdef struct Sample:
     int count
 
 
+cdef inline size_t rule_count(size_t block_size) noexcept nogil:
+    if block_size < LEAST_SPLIT_BLOCK:
+        return 0
+    return <size_t>1 << (bit_length(min(block_size // 2048, <size_t>MOST_RULES)) - 1)
+
+
 cdef inline Rule* rule_for(Rules rules, uint16_t kind) noexcept nogil:
     """The kind's rule, made if there is room for it; otherwise NULL."""
     cdef Rule* rule
     cdef int step
-    if kind in (LOOSE_KIND, IDLE_PACKET_KIND) or not (kind < LOW_KINDS or is_packet_kind(kind)):
+    if most_variants(kind) == 1:
         return NULL
     for step in range(RULE_PROBES):
         rule = &rules.slots[(kind * 7 + (kind >> 6) + step) & (rules.count - 1)]

@@ -21,7 +21,6 @@ PROTOCOLS = {
     "ubx": ("sync=b562,kind=u16be@2,length=u16le@4,bias=8,checksum=fletcher8:from=2",),
     "rtcm3": ("sync=d30x,kind=u16be@3/fff0,length=u16be@1/3ff,bias=6,checksum=crc24q",),
     "nmea": ("sync=24,kind=u32be@2,end=0a,checksum=xor-hex:from=1,trailer=2",),
-    "irig106": ("sync=25eb,kind=u16le@2,length=u32le@4,header_checksum=sum16-words:at=22",),
 }
 
 

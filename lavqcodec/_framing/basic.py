@@ -11,6 +11,7 @@ basic_memory = kernel.framer_memory
 class BasicCutter:
     def __init__(self, framing: Framing, memory: memoryview, options: CutOptions) -> None:
         block_size, effort, variants, checksums, _ = options
+        checksums = checksums and bool(effort)  # searching each kind for one takes too long for level fast
         self._kernel = kernel.Cutter(
             NAMES.index(framing.name), framing.size, memory, block_size, effort, variants, checksums
         )
@@ -23,7 +24,8 @@ class BasicCutter:
 
     def cut(self, data: memoryview, runs: memoryview, arranged: memoryview | None, last: bool) -> Cut:
         consumed, run_bytes, frames, checksums = self._kernel.cut(data, runs, arranged, last)
-        return Cut(consumed, run_bytes, describe(frames, checksums) if frames or checksums else b"", consumed)
+        arrangement = describe(frames, checksums) if frames or checksums else b""
+        return Cut(consumed, run_bytes, arrangement, consumed, b"", bool(frames and frames[0]["zone_end"]))
 
 
 def basic_kind(framing: Framing, record: memoryview) -> int:

@@ -1,0 +1,83 @@
+"""Finds the envelopes of a window of data: a known protocol's, or else one that is inferred."""
+
+from typing import NamedTuple
+
+from lavqcodec._envelopes.mixture import SERIAL, Mixture, mixture_of
+from lavqcodec._envelopes.packing import squeeze, unpack
+from lavqcodec._envelopes.parts import ALGORITHMS
+from lavqcodec._kernels import inference
+from lavqcodec._sizes import KIB
+
+# Shares of the bytes that records explain.
+_AMPLE_SHARE = 0.9
+_LEAST_SHARE = 0.4
+_CLEARLY_MORE = 0.05
+_KNOWN = (SERIAL, "tlog", "dataflash")
+_TEXT_ROW = 1 << 5  # NMEA by itself is text, and better cut as lines
+_STRETCHES, _STRETCH_BYTES = 2, 6 * KIB
+_NAMED_ALGORITHMS = bytes(algorithm.code for algorithm in ALGORITHMS.values())
+
+
+class Finding(NamedTuple):
+    mixture: Mixture
+    share: float
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it is no more than a length prefix."""
+        _, envelope = self.mixture.rows[0]
+        return not (envelope.kind or envelope.checksum)
+
+
+def _known(data: memoryview, effort: int) -> Finding | None:
+    best = None
+    for name in _KNOWN:
+        mixture = mixture_of(name)
+        share, used_rows = inference.try_envelopes(mixture.packed, data, _STRETCHES << effort, _STRETCH_BYTES << effort)
+        if used_rows & ~_TEXT_ROW and share >= (best.share if best else _LEAST_SHARE):
+            best = Finding(mixture, share)
+            if share >= _AMPLE_SHARE:
+                break
+    return best
+
+
+def _inferred(data: memoryview, period: int, effort: int) -> Finding | None:
+    found = inference.infer(data, period, effort, _NAMED_ALGORITHMS)
+    if not found:
+        return None
+    packed, share = found
+    try:
+        unpack(packed)  # parts that overlap could be neither restored nor printed
+    except ValueError:
+        return None
+    return Finding(Mixture(squeeze(packed)), share)
+
+
+def find_envelopes(data: memoryview, period: int, effort: int) -> Finding | None:
+    """`period` is the length of the fixed records that were found in `data`, or 0."""
+    known = _known(data, effort)
+    if known and known.share >= _AMPLE_SHARE:
+        return known
+    inferred = _inferred(data, period, effort)
+    # What is known is worth more, unless it leaves out something in every record, such as a logger's prefix.
+    return (
+        inferred
+        if inferred and (not known or inferred.share >= max(_AMPLE_SHARE, known.share + _CLEARLY_MORE))
+        else known
+    )
+
+
+def _parts(mixture: Mixture) -> int:
+    _, envelope = mixture.rows[0]
+    exact = envelope.checksum and envelope.checksum.seed != "any"
+    return sum(map(bool, (envelope.kind, envelope.length, envelope.counter, envelope.checksum, exact)))
+
+
+def better_envelopes(current: Mixture, data: memoryview, effort: int) -> Mixture | None:
+    """Those that explain clearly more of `data`, or as much with more parts."""
+    found = find_envelopes(data, 0, effort)
+    if not found or found.mixture.packed == current.packed:
+        return None
+    old, new = (inference.try_envelopes(each.packed, data, 4, 32 * KIB)[0] for each in (current, found.mixture))
+    is_better = new > old + _CLEARLY_MORE or (new >= old and _parts(found.mixture) > _parts(current))
+    return found.mixture if is_better else None
