@@ -11,8 +11,16 @@ import ncompress
 
 import lavqcodec as lavq
 
-LEVELS = ("paper", "fast", "default", "max")
-BUDGETS_KIB = (4, 16, 64, 256, 1024)
+LEVELS = ("paper", "fast", "balanced", "default", "max", "tiny")
+BUDGETS_KIB = (1, 2, 4, 16, 64, 256, 1024)
+
+
+def lead(files, theirs, level, budget):
+    try:
+        ours = geometric_mean(len(lavq.compress(data, level=level, memory=budget << 10)) for data in files)
+    except ValueError:  # the level does not take this budget
+        return ""
+    return f"{theirs / ours:.2f}"
 
 
 def main(corpus):
@@ -20,11 +28,7 @@ def main(corpus):
     theirs = geometric_mean(len(ncompress.compress(data)) for data in files)
     print(f"| budget | {' | '.join(LEVELS)} |\n|---|{'---|' * len(LEVELS)}")
     for budget in BUDGETS_KIB:
-        ours = (
-            geometric_mean(len(lavq.compress(data, level=level, memory=budget << 10)) for data in files)
-            for level in LEVELS
-        )
-        print(f"| {budget} KiB | {' | '.join(f'{theirs / size:.2f}' for size in ours)} |", flush=True)
+        print(f"| {budget} KiB | {' | '.join(lead(files, theirs, level, budget) for level in LEVELS)} |", flush=True)
 
 
 if __name__ == "__main__":

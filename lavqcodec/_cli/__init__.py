@@ -18,6 +18,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "bench": ("lavqcodec._cli.bench:bench", "Measure size, speed and memory beside other compressors."),
     "explain": ("lavqcodec._cli.explain:explain", "Show which fields cost the most."),
     "prime": ("lavqcodec._cli.prime:prime", "Train a model on a sample, for links and small files."),
+    "firmware": ("lavqcodec._cli.firmware:firmware", "Write the C sources of level tiny, for a microcontroller."),
     "image": ("lavqcodec._cli.image:image", "Encode and decode pictures."),
     "video": ("lavqcodec._cli.video:video", "Encode and decode video."),
     "train": ("lavqcodec._cli.train:train", "Train a codebook on pictures or vectors."),

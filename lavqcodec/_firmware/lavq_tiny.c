@@ -1,7 +1,7 @@
 /* See lavq_tiny.h. lavqcodec's docs/format/tiny.md defines the bytes.
  *
- * Each byte column of a kind has a codebook of two words: its last value, and the last one that differed from it. A byte
- * is one of four guesses or a difference. Each decision's odds are a sum of learnt weights, one for each context.
+ * Each byte column of a kind has a codebook of two words: its last value, and the last one that differed from it. A
+ * byte is one of four guesses or a difference. Each decision's odds are a sum of weights, one for each context.
  * The model is written once for both directions: a `code_` function takes a value, or ignores it, and returns it.
  */
 #include "lavq_tiny.h"
@@ -311,7 +311,8 @@ static unsigned carry_context(lavq_tiny *coder) {
     const uint8_t *right = column_at(coder, coder->at + 1u);
     unsigned step = (uint8_t)(right[LAST] - right[OTHER]), wraps = (right[LAST] + step) >> 8;
     unsigned carry = step >> 7 == wraps ? 0 : wraps ? 1 : 2;
-    return (size_class(coder->misses) << 1 | (unsigned)(coder->misses >> 7 & 1)) << 3 | carry << 1 | right[HISTORY] >> 7;
+    unsigned miss = size_class(coder->misses) << 1 | (unsigned)(coder->misses >> 7 & 1);
+    return miss << 3 | carry << 1 | right[HISTORY] >> 7;
 }
 
 /* The number of bits, the sign and the next bit are modelled. The rest is noise. */
@@ -390,7 +391,8 @@ static uint8_t code_byte(lavq_tiny *coder, uint8_t byte) {
     } else {
         coder->context_count = 0;
         add_context(coder, MISS_BY_COLUMN, place);
-        add_context(coder, MISS_BY_LAGS, by_lag << 8 | size_class(coder->misses >> 8) << 4 | size_class(coder->misses >> 24));
+        add_context(coder, MISS_BY_LAGS,
+                    by_lag << 8 | size_class(coder->misses >> 8) << 4 | size_class(coder->misses >> 24));
         add_context(coder, MISS_BY_LEFT, carry);
         byte = (uint8_t)(centre + code_difference(coder, (uint8_t)(byte - centre)));
     }
@@ -515,7 +517,8 @@ static void end_segment(lavq_tiny *coder, unsigned tag) {
 }
 
 static int stream_status(const lavq_tiny *coder) {
-    return !coder ? LAVQ_TINY_MISUSE : coder->sort == STREAM ? 0 : coder->sort == FAILED ? LAVQ_TINY_SINK_FAILED : LAVQ_TINY_MISUSE;
+    if (coder && coder->sort == STREAM) return 0;
+    return coder && coder->sort == FAILED ? LAVQ_TINY_SINK_FAILED : LAVQ_TINY_MISUSE;
 }
 
 lavq_tiny *lavq_tiny_start_stream(void *buffer, uint32_t size, const lavq_tiny_stream_options *options) {
@@ -710,7 +713,8 @@ int32_t lavq_tiny_unpack(lavq_tiny *coder, const uint8_t *packet, uint32_t size,
     check_bytes = coder->as.link.checksum ? CHECK_BYTES : 0;
     if (size < start + number_bytes + check_bytes) return LAVQ_TINY_DAMAGED;
     size -= check_bytes;
-    if (check_bytes && crc32c(session, packet, size) != get_little(packet + size, CHECK_BYTES)) return LAVQ_TINY_DAMAGED;
+    if (check_bytes && crc32c(session, packet, size) != get_little(packet + size, CHECK_BYTES))
+        return LAVQ_TINY_DAMAGED;
     number = packet[start++] & (0xFFu >> (number_bytes - 1));
     for (index = 1; index < number_bytes; index++) number = number << 8 | packet[start++];
 
@@ -743,7 +747,8 @@ static uint32_t decode_piece(lavq_tiny *coder, uint8_t *piece, uint32_t room) {
     return size;
 }
 
-static int decompress_block(lavq_tiny *coder, const uint8_t *payload, uint32_t size, lavq_tiny_sink *sink, void *context) {
+static int decompress_block(lavq_tiny *coder, const uint8_t *payload, uint32_t size, lavq_tiny_sink *sink,
+                            void *context) {
     uint32_t left = begin_block(coder, payload, size), piece;
     if (!left || left > MOST_SEGMENT_SIZE - coder->as.stream.segment_content) return LAVQ_TINY_DAMAGED;
     coder->as.stream.segment_content += left;
@@ -805,8 +810,8 @@ int lavq_tiny_decompress(void *buffer, uint32_t size, const uint8_t *stream, siz
         }
         value &= STREAM_END_TAG;
         coder->as.stream.segment_coded = (uint32_t)(block - segment);
-        if (value < SEGMENT_END_TAG || !holds(block, at, coder->output, put_trailer(coder, coder->output, (unsigned)value)))
-            return LAVQ_TINY_DAMAGED;
+        expected_end = put_trailer(coder, coder->output, (unsigned)value);
+        if (value < SEGMENT_END_TAG || !holds(block, at, coder->output, expected_end)) return LAVQ_TINY_DAMAGED;
         position = value == STREAM_END_TAG ? 0 : position + coder->as.stream.segment_content;
     } while (at < end || value != STREAM_END_TAG);
     return 0;

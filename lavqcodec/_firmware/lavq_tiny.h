@@ -1,7 +1,7 @@
 /* lavqcodec's level "tiny": a lossless coder of telemetry records for microcontrollers, in C99. MIT licence.
  *
  * All state lies in one buffer that you give. There is no malloc, floating point, recursion or writable global, and
- * nothing of libc but memset and memcpy. Define LAVQ_TINY_NO_DECODER when compiling lavq_tiny.c to leave the decoder out.
+ * nothing of libc but memset and memcpy. Define LAVQ_TINY_NO_DECODER for lavq_tiny.c to leave the decoder out.
  */
 #ifndef LAVQ_TINY_H
 #define LAVQ_TINY_H
@@ -76,7 +76,7 @@ typedef struct {
 
 lavq_tiny *lavq_tiny_start_link(void *buffer, uint32_t size, const lavq_tiny_link_options *options);
 
-/* Returns the packet's size. `room` must be at least LAVQ_TINY_PACKET_BOUND(length). A link carries 2^32 - 1 records. */
+/* Returns the packet's size. `room` must be at least LAVQ_TINY_PACKET_BOUND(length). A link has 2^32 - 1 packets. */
 int32_t lavq_tiny_pack(lavq_tiny *coder, uint16_t kind, const void *record, uint16_t length, uint8_t *packet,
                        uint32_t room);
 
@@ -90,8 +90,8 @@ void lavq_tiny_request_resync(lavq_tiny *coder);
 int32_t lavq_tiny_unpack(lavq_tiny *coder, const uint8_t *packet, uint32_t size, uint16_t *kind, void *record,
                          uint32_t room);
 
-/* Gives the sink the content of whole streams, each block after its checksum has held, and returns 0. The buffer must be
- * as large as the writer's. */
+/* Gives the sink the content of whole streams, each block after its checksum has held, and returns 0. The buffer must
+ * be as large as the writer's. */
 int lavq_tiny_decompress(void *buffer, uint32_t size, const uint8_t *stream, size_t stream_size, lavq_tiny_sink *sink,
                          void *context);
 

@@ -40,7 +40,7 @@ class RecordDecoder(Uncopyable):
     @property
     def state_bytes(self) -> int:
         """The size of the arena that holds all of the codec's state."""
-        return sum(self._plan.shares)
+        return self._plan.state_bytes
 
     @property
     def lost(self) -> int:

@@ -61,7 +61,7 @@ class RecordEncoder(Uncopyable):
     @property
     def state_bytes(self) -> int:
         """The size of the arena that holds all of the codec's state."""
-        return sum(self._plan.shares)
+        return self._plan.state_bytes
 
     def max_packet_size(self, record_size: int) -> int:
         """No record of this size gives a longer packet."""

@@ -1,5 +1,6 @@
 """From a link's options to what its two ends share."""
 
+import struct
 from collections.abc import Mapping
 from typing import NamedTuple, TypedDict
 
@@ -13,7 +14,7 @@ from lavqcodec._links.packets import CHECK_BYTES, LONGEST_HEADER
 from lavqcodec._sizes import KIB, MIB
 from lavqcodec._streams.assembly import Knowledge, gather_knowledge
 from lavqcodec._streams.budget import DEFAULT_MEMORY_LIMIT, LEAST_BUDGET, MODEL_MEMORY_UNIT, MOST_BUDGET
-from lavqcodec._streams.levels import level_named
+from lavqcodec._streams.levels import TINY, level_named
 from lavqcodec._streams.segment import Settings
 
 DEFAULT_BUDGET = MIB
@@ -64,8 +65,14 @@ class LinkPlan(NamedTuple):
     def max_packet_size(self, record_size: int) -> int:
         return LONGEST_HEADER + payload_room(whole_number("record_size", record_size, 0)) + CHECK_BYTES * self.checksum
 
+    @property
+    def state_bytes(self) -> int:
+        return self.shares.model if self.settings.model.level is TINY else sum(self.shares)
+
     def fingerprint(self) -> int:
         model, layout = self.settings.model, self.knowledge.layout
+        if model.level is TINY:  # firmware has no framing, and no means to print numbers
+            return crc32c(struct.pack("<BII", model.model_id, self.shares.model, self.resync or 0))
         numbers = (model.model_id, model.field_width, model.codebook_size, *self.shares[:2], self.resync or 0)
         text = " ".join(map(str, (*numbers, self.knowledge.framing)))
         return crc32c(f"{text}\n".encode() + (layout_text(layout) if layout else b""))
@@ -87,6 +94,20 @@ def _split_budget(budget: int, framing: Framing) -> LinkShares:
     return LinkShares(left - left % MODEL_MEMORY_UNIT, *buffers)
 
 
+def _tiny_plan(
+    memory: int | None, known: Knowledge, width: int | None, codewords: int | None, resync: int | None, checksum: bool
+) -> LinkPlan:
+    """The budget is all the model's, as in firmware, whose caller owns the record and the packet."""
+    from lavqcodec._streams.tiny import LONGEST_RECORD, MOST_RESYNC, tiny_settings
+
+    whole_number("resync", resync or 1, 1, MOST_RESYNC)
+    settings = tiny_settings(memory, known, width, codewords)
+    payload = payload_room(LONGEST_RECORD)
+    payload += -(LONGEST_RECORD + payload) % 8  # so that the run table is aligned
+    shares = LinkShares(settings.model_memory, LONGEST_RECORD, payload, _RUN_TABLE_BYTES, 4 * REMEMBERED_PACKETS)
+    return LinkPlan(known, settings._replace(model=settings.model.for_link()), shares, shares.model, resync, checksum)
+
+
 def make_link_plan(
     *,
     level: str = "default",
@@ -104,6 +125,8 @@ def make_link_plan(
         raise TypeError(f"checksum must be True or False, not {checksum!r}")
     resync = None if resync is None else whole_number("resync", resync, 1)
     known = gather_knowledge(framing, layout, max_error, model)
+    if level_named(level) is TINY:
+        return _tiny_plan(memory, known, field_width, codebook_size, resync, checksum)
     if memory is not None:
         budget = whole_number("memory", memory, 0, MOST_BUDGET)
     elif (budget := known.primer.budget if known.primer else DEFAULT_BUDGET) > DEFAULT_MEMORY_LIMIT:

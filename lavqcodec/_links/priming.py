@@ -13,7 +13,7 @@ from lavqcodec._links.error_control import exchange_crc, exchanges_crc
 from lavqcodec._links.plan import LinkPlan, ModelOptions, make_link_plan, payload_room
 from lavqcodec._streams.assembly import assemble_encoder, filter_share
 from lavqcodec._streams.budget import MODEL_MEMORY_UNIT, MOST_BLOCK_SIZE, run_table_size, split_budget
-from lavqcodec._streams.levels import choose_model
+from lavqcodec._streams.levels import TINY, choose_model
 from lavqcodec._streams.primer import MOST_SAMPLE_BYTES, Primer
 from lavqcodec._writing.counting import RUN, cut_whole
 
@@ -102,6 +102,8 @@ def prime(sample: Buffer, **options: Unpack[ModelOptions]) -> bytes:
     view = byte_view(sample)[:MOST_SAMPLE_BYTES]
     if unknown := options.keys() - ModelOptions.__annotations__.keys():
         raise TypeError(f"prime() got an unexpected keyword argument {min(unknown)!r}")
+    if options.get("level") == TINY.name:
+        raise ValueError("level 'tiny' codes as firmware does, so it has no primed models")
     if not view:
         raise ValueError("the sample is empty")
     options["framing"] = _found_framing(view, make_link_plan(**options).knowledge.framing)

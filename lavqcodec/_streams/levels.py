@@ -26,7 +26,7 @@ FAST = Level("fast", 8 * MIB, 8 * MIB, decodes_in_order=False, past_per_block=1)
 BALANCED = Level("balanced", 16 * MIB, 8 * MIB, decodes_in_order=False, past_per_block=1)
 DEFAULT = Level("default", 32 * MIB, 8 * MIB)
 MAX = Level("max", 64 * MIB, 16 * MIB)
-LEVELS = {level.name: level for level in (FAST, BALANCED, DEFAULT, MAX, PAPER)}
+LEVELS = {level.name: level for level in (FAST, BALANCED, DEFAULT, MAX, PAPER, TINY)}
 
 # What each stored id stands for: a level, and whether its model is revised since version 1. None of these may change.
 MODELS = {

@@ -23,6 +23,7 @@ TARGETS = {
     "fast": "records",
     "paper": "records",
     "mixing": "records",
+    "tiny": "tiny",
     "framers": "records",
     "streams": "streams",
     "links": "links",

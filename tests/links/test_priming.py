@@ -24,7 +24,7 @@ def name_of(model):
 
 
 @pytest.mark.parametrize("memory", [16384, None])
-@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize("level", [level for level in LEVELS if level != "tiny"])
 def test_both_sides_return_to_the_primed_state(level, memory):
     model = lavq.prime(SAMPLE, level=level, memory=memory)
     packets, decoder = sent(RECORDS, model=model, resync=16)

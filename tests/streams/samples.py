@@ -12,7 +12,7 @@ MAGELLAN = (FIXTURES / "magellan.bin").read_bytes()
 PACKETS = (FIXTURES / "packets.bin").read_bytes()
 FRAMES = (FIXTURES / "frames.bin").read_bytes()
 NOISE = random.Random(1).randbytes(100_000)
-LEVELS = ["paper", "fast", "default", "max"]
+LEVELS = ["paper", "fast", "balanced", "default", "max"]
 KIB = 1024
 
 # Six segments of MAGELLAN, each of several blocks.

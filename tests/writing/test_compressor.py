@@ -129,7 +129,7 @@ def test_a_buffer_is_free_to_change_once_the_call_returns():
 @pytest.mark.parametrize(
     ("options", "error", "words"),
     [
-        ({"level": "best"}, ValueError, "fast, balanced, default, max, paper"),
+        ({"level": "best"}, ValueError, "fast, balanced, default, max, paper, tiny"),
         ({"level": 3}, TypeError, "level"),
         ({"memory": 4095}, ValueError, "at least 4096"),
         ({"memory": 1 << 40}, ValueError, "at most"),
