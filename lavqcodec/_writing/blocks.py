@@ -38,7 +38,7 @@ class ModelBlocks:
             plan.shares.block,
             effort=0 if level is FAST else 1,
             variants=level not in (PAPER, FAST) and not (self._filter or plan.primer),
-            checksums=level not in (PAPER, FAST) and not self._filter,
+            checksums=level is not PAPER and not self._filter,
             revised=plan.settings.model.revised,
         )
         self._has_marks = level.decodes_in_order and plan.settings.model.revised and not self._filter
