@@ -1,38 +1,37 @@
 """Pictures: lossless, with a bound on every sample's error, or to a goal for mean error or size (docs/pictures.md)."""
 
-from collections.abc import Iterator
 from typing import Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from lavqcodec._buffers import Buffer, byte_view
-from lavqcodec._container import StreamType, Writer, read_stream
-from lavqcodec._pictures.coder import Coder, Pursuit
-from lavqcodec._pictures.geometry import DEFAULT_MAX_PIXELS, Picture, Plane, checked_picture
-from lavqcodec._pictures.header import Description
-from lavqcodec._pictures.options import Choices, Options, check_options, whole_number
+from lavqcodec._buffers import Buffer
+from lavqcodec._pictures.geometry import DEFAULT_MAX_PIXELS, Picture
+from lavqcodec._pictures.options import Options
 from lavqcodec._pictures.paper import BlockPlane
-from lavqcodec._pictures.strips import StripDecoder, StripEncoder, StripReader, strip_rows
+from lavqcodec._pictures.stills import decode_picture, encode_picture, encode_prepared, prepare
+from lavqcodec._pictures.strips import StripDecoder, StripEncoder
 
 __all__ = ["StripDecoder", "StripEncoder", "decode", "encode", "global_entropy"]
 
-_STRIP_PIXELS = 1 << 20
-
 
 def encode(picture: ArrayLike, **options: Unpack[Options]) -> bytes:
-    """Encode a uint8 or uint16 array of (height, width) or (height, width, 1 to 4 channels).
+    """Encode an array of (height, width) or (height, width, bands): uint8, uint16, int8, int16 or float32.
+
+    NaN, the infinities and a masked array's mask are always kept.
 
     With no goal it is lossless. The goals, of which one may be given:
-        max_error: no sample of any channel moves further. Level "default" only.
+        max_error: no sample of any band moves further. Not at level "paper".
         mse, psnr, bpp: search for the setting that comes just under this mean squared error, just over these decibels,
             or just under these bits per pixel. ValueError if none does.
         allowance: the mean squared error within which a codeword may stand for a block. Level "paper" only.
 
-    For both levels:
-        level: "default", or "paper" for the published coder.
+    For every level:
+        level: "default"; "max", which is smaller and slower; or "paper" for the published coder.
+        nodata: a value that stays exact, and that no other sample becomes.
+        bit_depth, maximum: one of them declares the samples' range. Decoded samples stay in it, and it is PSNR's peak.
+        stack: the first axis counts pictures, as it always does in an array of four axes.
         codebook_size: 255 at "paper". At "default" a size turns the codebook on and 0 turns it off; with neither,
-            one of 32768 is used where something recurs.
+            one of 32768 is used where something recurs. Level "max" has none.
 
     For level "paper":
         block: (rows, columns); (8, 1).
@@ -45,32 +44,15 @@ def encode(picture: ArrayLike, **options: Unpack[Options]) -> bytes:
         flat_start: start with 15 flat codewords; False starts with none, as the paper does.
         codebook: a starting codebook, which is stored with the picture: rows of samples, or an object with `.vectors`.
     """
-    choices = check_options(options)
-    array, geometry = checked_picture(picture)
-    return _encode(array, choices, Coder(Description.chosen(choices, geometry), video=False))
-
-
-def _encode(picture: Picture, choices: Choices, coder: Coder) -> bytes:
-    geometry, header = coder.description.geometry, coder.description.header(StreamType.PICTURE)
-    height = strip_rows(choices, _STRIP_PIXELS // geometry.width)
-
-    def strips() -> Iterator[list[Plane]]:
-        return (geometry.split(picture[top : top + height]) for top in range(0, geometry.height, height))
-
-    def stream(payloads: list[bytes]) -> bytes:
-        writer = Writer(header)
-        return b"".join([*map(writer.block, payloads[:-1]), writer.end(payloads[-1])])
-
-    return stream(Pursuit(choices).encode(coder, strips, lambda payloads: len(stream(payloads))))
+    return encode_picture(picture, options)
 
 
 def decode(data: Buffer, *, max_pixels: int = DEFAULT_MAX_PIXELS) -> Picture:
-    """The picture, in native byte order. One of more than `max_pixels` raises LavqError before it is allocated."""
-    max_pixels = whole_number("max_pixels", max_pixels, 1, 1 << 62)
-    header, blocks = read_stream(byte_view(data), StreamType.PICTURE)
-    reader = StripReader(header, max_pixels, whole=True)
-    strips = [reader.read(block) for block in blocks]
-    return strips[0] if len(strips) == 1 else np.concatenate(strips)
+    """The picture, in native byte order. One of more than `max_pixels` raises LavqError before it is allocated.
+
+    Beyond four bands, each four count as a pixel.
+    """
+    return decode_picture(data, max_pixels)
 
 
 def global_entropy(picture: ArrayLike, **options: Unpack[Options]) -> float:
@@ -79,13 +61,11 @@ def global_entropy(picture: ArrayLike, **options: Unpack[Options]) -> float:
     It is the entropy of the indices plus that of the new codewords' values, each taken over the whole picture.
     """
     options.setdefault("level", "paper")
-    choices = check_options(options)
-    array, geometry = checked_picture(picture)
-    description = Description.chosen(choices, geometry)
-    if description.blocks is None:
+    array, choices, coder = prepare(picture, options)
+    if choices.paper is None:
         raise ValueError("the global entropy is an estimate for level paper")
-    coder = Coder(description, video=False)
-    planes = [BlockPlane(description, description.blocks, counting=True) for _ in coder.planes]
-    coder.planes[:] = planes
-    _encode(array, choices, coder)
-    return sum(plane.entropy() for plane in planes) / (geometry.width * geometry.height)
+    coder.store.counts_symbols = True
+    encode_prepared(array, choices, coder)
+    geometry = coder.description.geometry
+    bits = sum(BlockPlane(coder.description, coder.store, band).entropy() for band in range(geometry.planes))
+    return bits / (geometry.width * geometry.height * (geometry.pictures or 1))

@@ -219,6 +219,11 @@ cdef class BlockModel:
         model.mean = 1 << (depth - 1) if difference else 0
         self.model = model
 
+    def start_at(self, uint16_t mean):
+        """Set the mean from which the next block differs."""
+        if self.model.difference:
+            self.model.mean = min(mean, (1 << self.model.depth) - 1)
+
     def add_codewords(self, words):
         """Put rows of int32 at the front, so that the first row ends up first."""
         cdef Span span = readable(words)

@@ -4,17 +4,9 @@ from libc.stdint cimport uint16_t, uint32_t
 
 from entropy.range_coder cimport Coder, Decoder, Encoder, finish_encoder, start_decoder, start_encoder
 from pictures.quad_codebook cimport has_repeats
-from pictures.sample_model cimport (
-    MOST_STEP,
-    STEP_FRACTION_BITS,
-    Model,
-    Strip,
-    code_strip,
-    flat_span,
-    model_size,
-    start_model,
-)
-from pictures.samples cimport Motion, plane_of, sized, tile_count
+from pictures.sample_model cimport Model, code_strip, flat_span, model_size, start_model
+from pictures.samples cimport plane_of
+from pictures.strips cimport STEP_FRACTION_BITS, Strip, strip_of
 from support.machine cimport avx2_build, use_avx2
 from support.span cimport Span, readable, writable
 
@@ -45,37 +37,26 @@ cdef class SampleModel:
     cdef readonly int fraction_bits
     cdef Model* model
 
-    def __cinit__(self, int depth, uint32_t width, uint16_t codebook_size):
+    def __cinit__(self, int depth, uint32_t width, uint16_t codebook_size, bint revised):
         if depth not in (8, 16) or width == 0:
             raise ValueError("the depth or the width is out of range")
         self.memory = memoryview(bytearray(model_size(width, codebook_size)))
-        self.model = start_model(writable(self.memory), depth, width, codebook_size)
+        self.model = start_model(writable(self.memory), depth, width, codebook_size, revised)
         self.fraction_bits = self.model.fraction_bits
 
-    cdef Strip _strip(self, decoded, estimates, reference, motion, uint32_t step, bint bounded, bint codebook) except *:
-        cdef size_t rows = len(decoded), width = self.model.width
-        if not 1 << self.fraction_bits <= <int>(step >> STEP_FRACTION_BITS) < MOST_STEP:
-            raise ValueError("the step is out of range")
-        if codebook and not self.model.book.order.capacity:
+    cdef Strip _strip(self, canvas) except *:
+        if canvas.codebook and not self.model.book.order.capacity:
             raise ValueError("the model has no codebook")
-        cdef Strip strip = Strip(
-            rows, NULL, plane_of(writable(decoded), rows, width), plane_of(writable(estimates), rows, width),
-            NULL, NULL, step, bounded, codebook,
-        )
-        if reference is not None and rows:
-            strip.reference = plane_of(readable(reference), rows, width)
-        if motion is not None:
-            strip.motion = <Motion*>sized(readable(motion), tile_count(rows) * tile_count(width), sizeof(Motion))
-        return strip
+        return strip_of(canvas, self.model.width, self.fraction_bits)
 
     def suits_codebook(self, source, uint32_t step):
         cdef size_t rows = len(source), width = self.model.width
         cdef const uint16_t* plane = plane_of(readable(source), rows, width)
         return has_repeats(plane, rows, width, flat_span(step >> STEP_FRACTION_BITS, self.fraction_bits))
 
-    def encode(self, source, room, decoded, estimates, reference, motion, step, bounded, codebook):
+    def encode(self, source, room, canvas):
         """Returns how much of `room` is used."""
-        cdef Strip strip = self._strip(decoded, estimates, reference, motion, step, bounded, codebook)
+        cdef Strip strip = self._strip(canvas)
         strip.source = plane_of(readable(source), strip.rows, self.model.width)
         cdef Span span = writable(room)
         cdef Encoder coder
@@ -86,9 +67,9 @@ cdef class SampleModel:
             raise ValueError("the output does not fit")
         return size
 
-    def decode(self, payload, decoded, estimates, reference, motion, step, bounded, codebook):
+    def decode(self, payload, canvas):
         """False if the payload makes no sense."""
-        cdef Strip strip = self._strip(decoded, estimates, reference, motion, step, bounded, codebook)
+        cdef Strip strip = self._strip(canvas)
         cdef Span span = readable(payload)
         cdef Decoder coder
         start_decoder(&coder, span.start, span.size)

@@ -9,6 +9,7 @@ from libc.string cimport memset
 
 from pictures.rows cimport CHUNK, Rows, Window
 from pictures.samples cimport magnitude, median_edge
+from pictures.strips cimport MOST_HINTS
 
 
 cdef extern from "pictures/taps.h" nogil:
@@ -32,15 +33,17 @@ cdef extern from "pictures/taps.h" nogil:
 
 
 cdef enum:
-    # The first two taps and the last need the current row, so they are weighed sample by sample.
+    # The first two taps and the left mismatch need the current row, so they are weighed sample by sample.
     LEFT_TAPS = 2
     CORNER_TAP = 2
     SPATIAL_TAPS = 12
     REFERENCE_TAP = 12
     LEFT_MISMATCH_TAP = 19
-    ALL_TAPS = 20
+    HINT_TAP = 20
+    ALL_TAPS = HINT_TAP + MOST_HINTS
     QUARTER_WEIGHT = 1 << 26
     USED_FRACTION_BITS = 12
+    LEAN_BITS = 4
 
     DIRECTIONS = 3  # none, or which way the picture changes faster
     SPATIAL_SETS = DIRECTIONS * 5
@@ -72,6 +75,7 @@ cdef struct Predictor:
     WeightSet sets[WEIGHT_SETS]
     Tap taps[ALL_TAPS]
     Score* scores  # the first is always zero, and stands left of the plane
+    bint hinted
 
 
 cdef struct Chunk:
@@ -82,6 +86,8 @@ cdef struct Chunk:
     Lanes linear  # the linear predictor's results
     WeightSet* weights
     bint by_edges
+    bint hinted
+    int32_t lean  # what rounding took from the last linear result, in sixteenths of a fine unit
 
 
 cdef inline size_t scores_size(size_t width) noexcept nogil:
@@ -115,6 +121,8 @@ cdef inline void aim_taps(Predictor* predictor, const Window* window) noexcept n
     taps[16] = Tap(near.above, other.higher)
     taps[17], taps[18] = Tap(mismatches.above - 1, mismatches.above), Tap(mismatches.above + 1, mismatches.above)
     taps[19] = Tap(mismatches.here - 1, mismatches.above)
+    for index in range(MOST_HINTS):
+        taps[HINT_TAP + index] = Tap(window.hints[index], window.zeros)
 
 
 cdef inline int _weight_set(const Rows* near, size_t x, int32_t edge_errors, bint referenced, bint avx2) noexcept nogil:
@@ -138,12 +146,15 @@ cdef inline void start_chunk(
     cdef int32_t edge_errors = scores[0].edge + 2 * scores[1].edge
     chunk.by_edges = 7 * edge_errors <= 4 * (scores[0].linear + 2 * scores[1].linear)
     chunk.weights = predictor.sets + _weight_set(&window.estimates, x, edge_errors, referenced, avx2)
+    chunk.hinted = predictor.hinted
     memset(&chunk.sums, 0, sizeof(Lanes))
     memset(&chunk.slopes, 0, sizeof(Lanes))
     memset(&chunk.reference_slopes, 0, sizeof(Lanes))
     _weigh(chunk, predictor, LEFT_TAPS, SPATIAL_TAPS, x, &chunk.slopes, avx2)
     if referenced:
         _weigh(chunk, predictor, REFERENCE_TAP, LEFT_MISMATCH_TAP, x, &chunk.reference_slopes, avx2)
+        if chunk.hinted:
+            _weigh(chunk, predictor, HINT_TAP, ALL_TAPS, x, &chunk.reference_slopes, avx2)
 
 
 cdef inline void _weigh(
@@ -171,6 +182,7 @@ cdef inline int32_t predict(Chunk* chunk, const Window* window, size_t x, int32_
         total += _weighted(chunk, LEFT_MISMATCH_TAP, left_mismatch - mismatches[0])
     cdef int32_t linear = above[0] + (<int32_t>total >> USED_FRACTION_BITS)
     chunk.linear.lane[x % CHUNK] = linear
+    chunk.lean = <int32_t>(total >> (USED_FRACTION_BITS - LEAN_BITS)) % (1 << LEAN_BITS) - (1 << (LEAN_BITS - 1))
     if not chunk.by_edges:
         return linear
     if referenced:
@@ -215,7 +227,7 @@ cdef inline void learn_chunk(
     )
     _weigh(chunk, predictor, 0, LEFT_TAPS, x, &chunk.slopes, avx2)
     if referenced:
-        _weigh(chunk, predictor, LEFT_MISMATCH_TAP, ALL_TAPS, x, &chunk.reference_slopes, avx2)
+        _weigh(chunk, predictor, LEFT_MISMATCH_TAP, HINT_TAP, x, &chunk.reference_slopes, avx2)
 
     cdef WeightSet* weights = chunk.weights
     cdef uint32_t rate = REFERENCE_RATE if referenced else SPATIAL_RATE, size = QUIET_INPUTS
@@ -225,7 +237,8 @@ cdef inline void learn_chunk(
     if weights.updates < MOST_UPDATES:
         weights.updates += 1
         rate += rate // (EAGER_UPDATES + weights.updates) * (8 * EAGER_UPDATES)
-    train(
-        avx2, weights.weights, chunk.inputs, ALL_TAPS if referenced else SPATIAL_TAPS, actual, chunk.linear.lane,
-        rate // size,
-    )
+    cdef uint32_t gain = rate // size
+    cdef int count = HINT_TAP if referenced else SPATIAL_TAPS
+    train(avx2, weights.weights, chunk.inputs, count, actual, chunk.linear.lane, gain)
+    if referenced and chunk.hinted:
+        train(avx2, weights.weights + HINT_TAP, chunk.inputs + HINT_TAP, MOST_HINTS, actual, chunk.linear.lane, gain)

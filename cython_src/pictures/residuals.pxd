@@ -11,7 +11,8 @@ from support.machine cimport bit_length
 cdef enum:
     ERROR_CLASSES = 48  # two for each doubling of the expected error, which is below 2**24 eighths of a step
     LAST_EXACT_CLASS = 14  # every second class after it sends one more low bit raw
-    TEXTURES = 9  # see prediction.pxd
+    EDGE_TEXTURES = 9  # see prediction.pxd
+    TEXTURES = EDGE_TEXTURES + 10  # the revised model has two for each of five surprises
     ESCAPE = SHARE_SYMBOLS - 1
     LONGEST_SYMBOL = SHARE_SYMBOLS - 1
     RECIPROCAL_BITS = 40
@@ -64,6 +65,14 @@ cdef inline int error_class(const Quantizer* quantizer, uint32_t activity) noexc
 cdef inline int32_t quantize(const Quantizer* quantizer, int32_t error) noexcept nogil:
     cdef int32_t steps = <uint64_t>(magnitude(error) + (quantizer.step >> 1)) * quantizer.reciprocal >> RECIPROCAL_BITS
     return -steps if error < 0 else steps
+
+
+cdef inline int32_t estimate_of(
+    const Quantizer* quantizer, int32_t prediction, int32_t origin, int32_t centre, int32_t steps, int size_class
+) noexcept nogil:
+    """The likeliest value in the bin at `centre`. Masks, since a branch on the error would be mispredicted."""
+    centre -= ((steps > 0) - (steps < 0)) * quantizer.pulls[size_class]
+    return centre + ((prediction - origin) & quantizer.kept_mask & -(steps == 0))
 
 
 cdef inline uint32_t _code_escaped(Coder* coder, Residuals* residuals, uint32_t excess) noexcept nogil:

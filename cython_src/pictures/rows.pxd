@@ -1,7 +1,9 @@
 """The last three rows of what level `default` knows about a plane, which is all that it keeps of the plane."""
 
-from libc.stdint cimport int32_t, uint16_t
+from libc.stdint cimport int16_t, int32_t, uint16_t
 
+from pictures.samples cimport magnitude
+from pictures.strips cimport MOST_HINTS, ROWS_ABOVE, Strip
 from support.span cimport Span, carve, carved_size
 
 
@@ -23,6 +25,10 @@ cdef struct Window:
     Rows reference  # one row ahead of the others: `above` is level with their `here`
     Rows mismatches  # estimates less the reference
     int32_t* errors_above  # for each sample, a weighted sum of the errors in the two rows above
+    int32_t* hints[MOST_HINTS]  # the residuals of other planes in this row
+    int32_t* residuals  # this row's errors, with their signs
+    int32_t* zeros
+    int32_t* surprises  # 1 to 4, by how large the first hint is beside those before it; 0 with no hint
 
 
 cdef inline size_t _row_size(size_t width) noexcept nogil:
@@ -48,6 +54,11 @@ cdef inline void start_window(Window* window, Span* zeroed, size_t width) noexce
     window.reference = _carve_rows(zeroed, width)
     window.mismatches = _carve_rows(zeroed, width)
     window.errors_above = _carve_row(zeroed, width)
+    window.residuals = _carve_row(zeroed, width)
+    window.zeros, window.surprises = _carve_row(zeroed, width), _carve_row(zeroed, width)
+    cdef int index
+    for index in range(MOST_HINTS):
+        window.hints[index] = _carve_row(zeroed, width)
 
 
 cdef inline void _fill_margin(int32_t* margin, int32_t value) noexcept nogil:
@@ -80,6 +91,41 @@ cdef inline void advance_window(Window* window, size_t width) noexcept nogil:
             above[x - 2] + above[x - 1] + 2 * above[x] + above[x + 1] + above[x + 2] + above[x + 3]
             + higher[x - 1] + higher[x] + higher[x + 1]
         )
+
+
+cdef inline void resume_window(Window* window, const uint16_t* above, size_t width, int fraction_bits) noexcept nogil:
+    """Start a strip below the given rows, with no hints."""
+    cdef size_t x
+    cdef int y
+    for y in range(ROWS_ABOVE - 2, ROWS_ABOVE):
+        for x in range(width):
+            window.estimates.here[x] = above[y * width + x]
+            window.decoded.here[x] = above[y * width + x] >> fraction_bits
+            window.errors.here[x] = above[(ROWS_ABOVE + y) * width + x]
+        advance_window(window, width)
+    for x in range(width):
+        window.surprises[x] = 0
+    for y in range(MOST_HINTS):
+        for x in range(width):
+            window.hints[y][x] = 0
+
+
+cdef inline void load_hints(Window* window, const Strip* strip, size_t y, int32_t unit) noexcept nogil:
+    cdef Py_ssize_t width = strip.width, x
+    cdef const int16_t* samples
+    cdef int32_t* row
+    cdef int32_t own, others
+    cdef int index
+    for index in range(MOST_HINTS):
+        if strip.hints[index]:
+            row, samples = window.hints[index], strip.hints[index] + y * width
+            for x in range(width):
+                row[x] = samples[x]
+    row, samples = window.hints[0], strip.hints[0] + (y - (y > 0)) * width
+    for x in range(width):
+        own = 4 * magnitude(row[x]) + 2 * magnitude(row[x + 1]) + unit
+        others = magnitude(row[x - 2]) + 2 * magnitude(row[x - 1]) + 3 * magnitude(samples[x]) + unit
+        window.surprises[x] = 1 + (2 * own > others) + (own > others) + (own > 2 * others)
 
 
 cdef inline void push_reference(Window* window, const uint16_t* samples, size_t width) noexcept nogil:

@@ -1,17 +1,21 @@
 """The model of level `default` for one plane: each run of four samples is a codeword, or is predicted sample by sample.
 
-Estimates, references and steps are in fine units: sixteenths of an 8-bit sample, or whole 16-bit samples.
+The revised model adds hints from other planes, codes errors by the side to which their prediction leans, and may
+repeat a chunk from the row above.
 """
 
-from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint64_t
+from libc.string cimport memset
 
 from entropy.range_coder cimport Coder, Encoder, overran
 from pictures.prediction cimport (
+    LEAN_BITS,
     Chunk,
     Predictor,
     Score,
     activity,
     aim_taps,
+    gap_sum,
     learn_chunk,
     predict,
     scores_size,
@@ -38,17 +42,35 @@ from pictures.quad_codebook cimport (
     quad_span,
     start_quad_codebook,
 )
-from pictures.residuals cimport Quantizer, Residuals, code_steps, error_class, quantize, set_quantizer, start_residuals
-from pictures.rows cimport CHUNK, Window, advance_window, push_reference, start_window, window_size
-from pictures.samples cimport TILE, Motion, clamp, magnitude, median_edge, pack_quad, tile_count
+from pictures.residuals cimport (
+    EDGE_TEXTURES,
+    Quantizer,
+    Residuals,
+    code_steps,
+    error_class,
+    estimate_of,
+    quantize,
+    set_quantizer,
+    start_residuals,
+)
+from pictures.rows cimport (
+    CHUNK,
+    Window,
+    advance_window,
+    load_hints,
+    push_reference,
+    resume_window,
+    start_window,
+    window_size,
+)
+from pictures.samples cimport clamp, magnitude, median_edge, pack_quad, short_of
+from pictures.shares cimport Shares, code_shared, start_shares
+from pictures.strips cimport EIGHT_BIT_FRACTION, MOST_STEP, Strip, is_copied, row_step
 from support.machine cimport bit_length
 from support.span cimport Span, carve, carved_size
 
 
 cdef enum:
-    EIGHT_BIT_FRACTION = 4
-    STEP_FRACTION_BITS = 8  # a step between two whole fine units alternates between them from row to row
-    MOST_STEP = 1 << 17
     FLAT_STEPS = 3
     FLAT_FINE_UNITS = 256
     SURPRISE_BITS = 4  # what the encoder takes any error but zero to cost, besides its digits
@@ -63,18 +85,9 @@ cdef struct Model:
     size_t width
     int fraction_bits
     int32_t peak
-
-
-cdef struct Strip:
-    size_t rows
-    const uint16_t* source
-    uint16_t* decoded
-    uint16_t* estimates
-    const uint16_t* reference  # or NULL
-    const Motion* motion  # or NULL. Its copied tiles are in `decoded` and `estimates` already.
-    uint32_t step
-    bint bounded
-    bint uses_codebook
+    bint revised
+    Shares repeats[2][2]  # by whether the last chunk asked was one, and whether the reference changes here
+    bint repeated
 
 
 cdef inline size_t model_size(size_t width, uint16_t codebook_size) noexcept nogil:
@@ -82,7 +95,7 @@ cdef inline size_t model_size(size_t width, uint16_t codebook_size) noexcept nog
     return carved_size(sizeof(Model)) + window_size(width) + scores_size(width) + book_size
 
 
-cdef inline Model* start_model(Span zeroed, int depth, size_t width, uint16_t codebook_size) noexcept nogil:
+cdef inline Model* start_model(Span zeroed, int depth, size_t width, uint16_t codebook_size, bint revised) noexcept nogil:
     cdef Model* model = <Model*>carve(&zeroed, sizeof(Model))
     start_window(&model.window, &zeroed, width)
     start_predictor(&model.predictor, <Score*>carve(&zeroed, scores_size(width)))
@@ -90,6 +103,10 @@ cdef inline Model* start_model(Span zeroed, int depth, size_t width, uint16_t co
     if codebook_size:
         start_quad_codebook(&model.book, &zeroed, codebook_size)
     model.width, model.fraction_bits, model.peak = width, EIGHT_BIT_FRACTION if depth == 8 else 0, (1 << depth) - 1
+    model.revised = revised
+    cdef int index
+    for index in range(4):
+        start_shares(&model.repeats[index >> 1][index & 1], 64, 8)
     return model
 
 
@@ -101,7 +118,8 @@ cdef inline int32_t flat_span(int32_t step, int fraction_bits) noexcept nogil:
 cdef inline void _record(
     Window* window, size_t x, int32_t decoded, int32_t estimate, int32_t error, bint referenced
 ) noexcept nogil:
-    window.decoded.here[x], window.estimates.here[x], window.errors.here[x] = decoded, estimate, error
+    window.decoded.here[x], window.estimates.here[x], window.errors.here[x] = decoded, estimate, magnitude(error)
+    window.residuals[x] = error
     if referenced:
         window.mismatches.here[x] = estimate - window.reference.above[x]
 
@@ -114,24 +132,28 @@ cdef inline void _code_samples(
     cdef int fraction = model.fraction_bits, pattern, size_class
     cdef int32_t most = model.peak << fraction, half = (1 << fraction) >> 1
     cdef int32_t estimate = (window.estimates.here + start - 1)[0], prediction, origin, centre, decoded, steps = 0
+    cdef int32_t lean, flip = 0
+    cdef bint leans = model.revised and not chunk.by_edges
     cdef size_t x
     for x in range(start, end):
         prediction = clamp(predict(chunk, window, x, estimate, referenced), 0, most)
         size_class = error_class(quantizer, activity(chunk, window, x, estimate, referenced))
         pattern = texture(chunk, window, x, estimate, referenced)
         origin = (prediction + quantizer.rounding) & quantizer.whole_mask
+        if leans:
+            lean = (prediction - origin) * (1 << LEAN_BITS) + chunk.lean
+            flip = -(lean >= 0)
+            pattern = EDGE_TEXTURES + 2 * window.surprises[x] + (magnitude(lean) > quantizer.step << (LEAN_BITS - 2))
         if Coder is Encoder:
             steps = quantize(quantizer, (source[x] << fraction) - origin)
-            code_steps(coder, &model.residuals, pattern, size_class, steps)
+            code_steps(coder, &model.residuals, pattern, size_class, (steps ^ flip) - flip)
             centre = origin + steps * quantizer.step
         else:
-            steps = code_steps(coder, &model.residuals, pattern, size_class, 0)
+            steps = (code_steps(coder, &model.residuals, pattern, size_class, 0) ^ flip) - flip
             centre = origin + <int32_t>min(max(<int64_t>steps * quantizer.step, -2 * MOST_STEP), 2 * MOST_STEP)
-        # Masks, since a branch on the error would be mispredicted.
-        estimate = centre - ((steps > 0) - (steps < 0)) * quantizer.pulls[size_class]
-        estimate = clamp(estimate + ((prediction - origin) & quantizer.kept_mask & -(steps == 0)), 0, most)
+        estimate = clamp(estimate_of(quantizer, prediction, origin, centre, steps, size_class), 0, most)
         decoded = clamp(centre, 0, most) if quantizer.bounded else estimate + half
-        _record(window, x, decoded >> fraction, estimate, magnitude(estimate - prediction), referenced)
+        _record(window, x, decoded >> fraction, estimate, estimate - prediction, referenced)
 
 
 cdef inline int32_t _edge_guess(const Window* window, Py_ssize_t x, int32_t left, bint referenced) noexcept nogil:
@@ -151,7 +173,7 @@ cdef inline void _take_codeword(Model* model, Py_ssize_t start, bint referenced)
     for x in range(start, start + QUAD):
         estimate = <uint16_t>word << model.fraction_bits
         guess = clamp(_edge_guess(window, x, window.estimates.here[x - 1], referenced), 0, most)
-        _record(window, x, <uint16_t>word, estimate, magnitude(estimate - guess), referenced)
+        _record(window, x, <uint16_t>word, estimate, estimate - guess, referenced)
         word >>= 16
 
 
@@ -217,6 +239,28 @@ cdef inline int _code_quads(
     return codewords
 
 
+cdef inline bint _code_repeat(
+    Coder* coder, Model* model, const uint16_t* source, Py_ssize_t start, bint referenced, bint avx2
+) noexcept nogil:
+    """Whether a whole chunk is the one above. That is asked where the last rows are alike, and it saves much time."""
+    cdef Window* window = &model.window
+    cdef const int32_t* above = window.estimates.above + start
+    if window.estimates.here[start - 1] != (above - 1)[0] or gap_sum(avx2, above, window.estimates.higher + start):
+        return False
+    cdef bint changes = referenced and gap_sum(avx2, window.reference.above + start, window.reference.higher + start)
+    cdef int32_t furthest = 0
+    cdef Py_ssize_t x
+    if Coder is Encoder:
+        for x in range(start, start + CHUNK):
+            furthest = max(furthest, magnitude(source[x] - window.decoded.above[x]))
+    cdef bint fits = furthest <= model.quantizer.step >> (model.fraction_bits + (1 if model.quantizer.bounded else 2))
+    model.repeated = code_shared(coder, &model.repeats[model.repeated][changes], not fits) == 0
+    if model.repeated:
+        for x in range(start, start + CHUNK):
+            _record(window, x, window.decoded.above[x], window.estimates.above[x], 0, referenced)
+    return model.repeated
+
+
 cdef inline bint _code_row(
     Coder* coder, Model* model, const Strip* strip, size_t y, bint referenced, bint avx2
 ) noexcept nogil:
@@ -224,15 +268,20 @@ cdef inline bint _code_row(
     cdef const uint16_t* source = strip.source + y * width if Coder is Encoder else NULL
     cdef uint16_t* decoded = strip.decoded + y * width
     cdef uint16_t* estimates = strip.estimates + y * width
+    cdef int16_t* residuals = strip.residuals + y * width
     cdef Chunk chunk
     cdef int codewords
+    memset(&chunk, 0, sizeof(Chunk))
     aim_taps(&model.predictor, &model.window)
     for column in range((width + CHUNK - 1) // CHUNK):
         start = column * CHUNK
         end, codewords = min(start + CHUNK, width), 0
-        if strip.motion and strip.motion[y // TILE * tile_count(width) + start // TILE].copied:
+        if is_copied(strip, y, start):
             for x in range(start, end):
                 _record(&model.window, x, decoded[x], estimates[x], 0, referenced)
+            skip_chunk(&model.predictor, start)
+            continue
+        if model.revised and end - start == CHUNK and _code_repeat(coder, model, source, start, referenced, avx2):
             skip_chunk(&model.predictor, start)
             continue
         start_chunk(&chunk, &model.predictor, &model.window, start, referenced, avx2)
@@ -248,24 +297,31 @@ cdef inline bint _code_row(
             learn_chunk(&chunk, &model.predictor, &model.window, start, referenced, avx2)
     for x in range(width):
         decoded[x], estimates[x] = model.window.decoded.here[x], model.window.estimates.here[x]
+        residuals[x] = short_of(model.window.residuals[x])
     return not overran(coder)
 
 
 cdef inline bint code_strip(Coder* coder, Model* model, const Strip* strip, bint avx2) noexcept nogil:
     """False if the payload makes no sense, or the output does not fit."""
-    cdef uint64_t y, fine_step = strip.step
+    cdef const uint16_t* reference = strip.references[0]
     cdef int32_t step, last_step = 0
+    cdef size_t y
     cdef bint sound
-    if strip.reference:
-        push_reference(&model.window, strip.reference, model.width)
-        push_reference(&model.window, strip.reference, model.width)
+    if strip.above:
+        resume_window(&model.window, strip.above, model.width, model.fraction_bits)
+    model.predictor.hinted = reference and strip.hints[0]
+    if reference:
+        push_reference(&model.window, reference, model.width)
+        push_reference(&model.window, reference, model.width)
     for y in range(strip.rows):
-        step = ((y + 1) * fine_step >> STEP_FRACTION_BITS) - (y * fine_step >> STEP_FRACTION_BITS)
+        step = row_step(strip, y)
         if step != last_step:
             set_quantizer(&model.quantizer, step, strip.bounded, 1 << model.fraction_bits)
             last_step = step
-        if strip.reference:
-            push_reference(&model.window, strip.reference + min(y + 1, strip.rows - 1) * model.width, model.width)
+        if model.predictor.hinted:
+            load_hints(&model.window, strip, y, 1 << model.fraction_bits)
+        if reference:
+            push_reference(&model.window, reference + min(y + 1, strip.rows - 1) * model.width, model.width)
             sound = _code_row(coder, model, strip, y, True, avx2)
         else:
             sound = _code_row(coder, model, strip, y, False, avx2)

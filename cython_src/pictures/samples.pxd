@@ -39,6 +39,10 @@ cdef inline int32_t clamp(int32_t value, int32_t least, int32_t most) noexcept n
     return min(max(value, least), most)
 
 
+cdef inline int16_t short_of(int32_t value) noexcept nogil:
+    return clamp(value, -0x7FFF, 0x7FFF)
+
+
 cdef inline uint32_t fold_sign(int32_t value) noexcept nogil:
     """0, -1, 1, -2, 2... become 0, 1, 2, 3, 4..."""
     return (<uint32_t>value << 1) ^ <uint32_t>(value >> 31)

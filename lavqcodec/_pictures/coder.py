@@ -1,146 +1,75 @@
-"""Codes all the planes of a strip or frame at either level, to a fixed setting or to a goal."""
+"""Codes all the bands of a strip or frame, at any level."""
 
-import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Sequence
 
 from lavqcodec._container.varint import varint
-from lavqcodec._pictures import paper, predictive
-from lavqcodec._pictures.geometry import Plane, used_depth
+from lavqcodec._pictures.bands import Band
+from lavqcodec._pictures.conversion import Setting
+from lavqcodec._pictures.geometry import Layout, Picture
 from lavqcodec._pictures.header import Description
-from lavqcodec._pictures.options import Choices, Goal
+from lavqcodec._pictures.palette import COLOUR, PALETTE_COLOURS, few_colours, split_colours
 from lavqcodec._pictures.payload import Payload
-from lavqcodec._pictures.quality import Quality, measure
-from lavqcodec._pictures.search import Dial, search
+from lavqcodec._pictures.store import Slot, Store
 
-Strips = Callable[[], Iterable[list[Plane]]]  # a search goes through them many times
-_LEAST_RETRIED_SHARE = 0.8  # of the goal; further under it, the dial has ended
-_LEAST_RETRIED_ALLOWANCE = 4  # below it, the spacings round alike
-_MOST_RETRIED_PIXELS = 1 << 20  # in a larger picture, level paper's chaos evens out
-
-
-class RefusedError(ValueError):
-    """An argument or goal that was refused with the encoder left as it was."""
-
-
-class PlaneCoder(Protocol):
-    """Its whole state is `memory` and `last`."""
-
-    memory: memoryview
-    last: Any
-
-    def encode(self, source: Plane, setting: Any, guide: Any) -> bytes: ...
-    def decode(self, payload: Payload, shape: tuple[int, int], guide: Any) -> None: ...
-    def shown(self) -> Plane: ...
-
-
-State = list[tuple[bytes, Any]]
+_PALETTE = -1  # as a band's index
+_COLOUR_BANDS = 3
 
 
 class Coder:
     def __init__(self, description: Description, *, video: bool) -> None:
-        self.description = description
-        self.is_video = video
-        self.planes: list[PlaneCoder] = [
-            paper.BlockPlane(description, description.blocks)
-            if description.blocks
-            else predictive.SamplePlane(description, width, video)
-            for _, width in description.geometry.plane_shapes(1)
-        ]
+        self.description, self.is_video, self.store = description, video, Store()
+        geometry = description.geometry
+        is_colour = geometry.layout in (Layout.RGB, Layout.RGBA) and (geometry.kind, geometry.depth) == ("u", 8)
+        is_plain = not (geometry.masked or geometry.pictures or description.blocks)
+        self._may_have_palette = description.revised and is_colour and is_plain
+        self._has_palette = Slot[bool](self.store, "palette")
 
-    def _guide(self, plane: int) -> PlaneCoder | None:
-        return self.planes[0] if self.description.geometry.is_guided(plane) else None
+    def _band(self, index: int) -> Band:
+        description, geometry = self.description, self.description.geometry
+        if index == _PALETTE:
+            description = description._replace(geometry=geometry._replace(depth=16), nodata=None)
+        return Band(description, self.store, index, self.is_video, COLOUR if index == _PALETTE else geometry.dtype)
 
-    def encode(self, planes: Sequence[Plane], setting: object) -> bytes:
-        parts = [self.planes[index].encode(plane, setting, self._guide(index)) for index, plane in enumerate(planes)]
-        return b"".join(parts if self.is_video else [varint(len(planes[0])), *parts])
+    def encode(self, bands: Sequence[Picture], setting: Setting) -> bytes:
+        """The bands are kept, and must not be changed."""
+        self.store.start_strip()
+        rows = b"" if self.is_video else varint(len(bands[0]))
 
-    def decode(self, data: memoryview, check_rows: Callable[[int], None] | None = None) -> list[Plane]:
+        def from_band(first: int) -> bytes:
+            self._has_palette.keep(first > 0)
+            return b"".join(self._band(index).encode(bands[index], setting) for index in range(first, len(bands)))
+
+        if not self._may_have_palette:
+            return rows + from_band(0)
+        found = few_colours(bands[:_COLOUR_BANDS])
+        if found is None:
+            return rows + b"\0" + from_band(0)
+        colours, count = found
+
+        def with_palette() -> bytes:
+            return b"\1" + self._band(_PALETTE).encode(colours, setting.exact()) + from_band(_COLOUR_BANDS)
+
+        if setting.is_exact and count <= PALETTE_COLOURS:
+            return rows + with_palette()
+        return rows + self.store.shorter(lambda: b"\0" + from_band(0), with_palette)
+
+    def decode(self, data: memoryview, check_rows: Callable[[int], None] | None = None) -> list[Picture]:
         """A picture's strip says how high it is, and `check_rows` may refuse that before anything is allocated."""
         payload, geometry = Payload(data), self.description.geometry
-        rows = geometry.height if self.is_video else payload.strip_rows(geometry.width)
+        rows = geometry.height if self.is_video else payload.strip_rows(geometry)
         if check_rows:
             check_rows(rows)
-        for index, shape in enumerate(geometry.plane_shapes(rows)):
-            self.planes[index].decode(payload, shape, self._guide(index))
+        self.store.start_strip()
+        shapes = geometry.plane_shapes(rows)
+        self._has_palette.keep(self._may_have_palette and bool(payload.number(0, 1)))
+        if self._has_palette.now:
+            self._band(_PALETTE).decode(payload, shapes[0])
+        for index in range(_COLOUR_BANDS * self._has_palette.now, len(shapes)):
+            self._band(index).decode(payload, shapes[index])
         payload.finish()
         return self.shown()
 
-    def shown(self) -> list[Plane]:
-        return [plane.shown() for plane in self.planes]
-
-    def save(self) -> State:
-        return [(bytes(plane.memory), plane.last) for plane in self.planes]
-
-    def load(self, state: State) -> None:
-        for plane, (memory, last) in zip(self.planes, state, strict=True):
-            plane.memory[:] = memory
-            plane.last = last
-
-
-class _Outcome(NamedTuple):
-    payloads: list[bytes]
-    state: State
-    other_measure: float  # the size if the goal is an error, and the other way round
-
-
-class Pursuit:
-    """Meets the chosen goal, strip after strip or frame after frame. Each search starts where the last ended."""
-
-    def __init__(self, choices: Choices) -> None:
-        self._goal, self._paper = choices.goal, choices.paper
-        self._always_codebook = choices.codebook_size_given
-        self._position: float | None = None
-
-    def encode(self, coder: Coder, strips: Strips, size_of: Callable[[list[bytes]], int]) -> list[bytes]:
-        """A payload for each strip. `size_of` says how many bytes they come to in their container."""
-        goal, geometry = self._goal, coder.description.geometry
-        if goal.name == "psnr":
-            goal = Goal("mse", geometry.peak**2 / 10 ** (goal.value / 10))
-        if goal.name in ("mse", "bpp"):
-            return self._search(goal, coder, strips, size_of)
-        setting: object = predictive.SampleSetting(2 * min(goal.value, geometry.peak) + 1, self._always_codebook)
-        if self._paper:
-            setting = paper.fixed_setting(self._paper, goal, geometry.peak)
-        return [coder.encode(planes, setting) for planes in strips()]
-
-    def _dials(self, goal: Goal, depth: int, spacing: paper.Spacing) -> Iterable[Dial[Any]]:
-        """The starts and powers are those of a usual photograph. They affect only how long a search takes."""
-        by_error = goal.name == "mse"
-        step = math.sqrt(14 * goal.value) if by_error else 2 ** (depth - 3 - min(goal.value, depth))
-        if self._paper:
-            return paper.dials(self._paper, spacing, depth, self._position or step**2 / 6, 0.8 if by_error else -0.55)
-        peak = (1 << depth) - 1
-        return [predictive.dial(self._always_codebook, peak, self._position or step, 1.4 if by_error else -1)]
-
-    def _search(self, goal: Goal, coder: Coder, strips: Strips, size_of: Callable[[list[bytes]], int]) -> list[bytes]:
-        start, geometry = coder.save(), coder.description.geometry
-
-        def attempt(setting: object) -> tuple[float, _Outcome]:
-            coder.load(start)
-            payloads, quality, pixels = [], Quality(), 0
-            for planes in strips():
-                payloads.append(coder.encode(planes, setting))
-                quality = quality.joined(measure(tuple(planes), tuple(coder.shown())))
-                pixels += planes[0].size
-            bpp = 8 * size_of(payloads) / pixels
-            aimed, other = (quality.mse, bpp) if goal.name == "mse" else (bpp, quality.mse)
-            return aimed / goal.value, _Outcome(payloads, coder.save(), other)
-
-        trials, depth = [], max(used_depth(plane) for planes in strips() for plane in planes)
-        is_small_picture = not coder.is_video and 0 < geometry.width * geometry.height <= _MOST_RETRIED_PIXELS
-        for spacing in paper.SPACINGS if self._paper and is_small_picture else paper.SPACINGS[:1]:
-            trials.append(search(self._dials(goal, depth, spacing), attempt))
-            if trials[-1].share <= 1:
-                self._position = trials[-1].position
-            if not _LEAST_RETRIED_SHARE < trials[0].share <= 1 or trials[0].position < _LEAST_RETRIED_ALLOWANCE:
-                break
-        found = min(trials, key=lambda trial: (trial.share > 1, not trial.is_close, trial.outcome.other_measure))
-        if found.share > 1:
-            coder.load(start)
-            raise RefusedError(
-                f"{self._goal.name}={self._goal.value:g} cannot be met here: "
-                f"the least {goal.name} with these options is {found.share * goal.value:.4g}"
-            )
-        coder.load(found.outcome.state)
-        return found.outcome.payloads
+    def shown(self) -> list[Picture]:
+        """The current strip's bands as the decoder gives them out. They must not be changed."""
+        colours = split_colours(self._band(_PALETTE).shown()) if self._has_palette.now else []
+        return colours + [self._band(index).shown() for index in range(len(colours), self.description.geometry.planes)]

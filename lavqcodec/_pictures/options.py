@@ -16,21 +16,28 @@ QUANTIZERS = ("log", "linear")
 MOST_BLOCK_SIDE = 64
 MOST_BLOCK_SAMPLES = 256
 MOST_STARTING_VALUES = 1 << 17
-CODEBOOK_SIZES = {"default": range(1 << 16), "paper": range(1, 4097)}
-_DEFAULT_CODEBOOK_SIZES = {"default": 32768, "paper": 255}
+CODEBOOK_SIZES = {"default": range(1 << 16), "max": range(1), "paper": range(1, 4097)}
+_DEFAULT_CODEBOOK_SIZES = {"default": 32768, "max": 0, "paper": 255}
 _TALL_BLOCK = (8, 1)
-_INTERPOLATION_THRESHOLD = 32  # for 8-bit samples
 _MOST_PSNR = 400  # far past lossless
+
+
+class RefusedError(ValueError):
+    """An argument or goal that was refused with the encoder left as it was."""
 
 
 class Options(TypedDict, total=False):
     """See image.encode. None means the default."""
 
-    level: Literal["default", "paper"]
-    max_error: int | None
+    level: Literal["default", "max", "paper"]
+    max_error: float | None
     mse: float | None
     psnr: float | None
     bpp: float | None
+    nodata: float | None
+    bit_depth: int | None
+    maximum: float | None
+    stack: bool | None
     codebook_size: int | None
     allowance: float | None
     block: tuple[int, int] | None
@@ -46,7 +53,7 @@ class Options(TypedDict, total=False):
     codebook: Any
 
 
-_SHARED = ("level", "max_error", "mse", "psnr", "bpp", "codebook_size")
+_SHARED = ("level", "max_error", "mse", "psnr", "bpp", "nodata", "bit_depth", "maximum", "stack", "codebook_size")
 
 
 class Goal(NamedTuple):
@@ -71,19 +78,20 @@ class PaperOptions:
     flat_start: bool
     codebook: NDArray[np.float64] | None
 
-    def threshold_for(self, depth: int) -> int:
-        given = self.interpolation_threshold
-        return _INTERPOLATION_THRESHOLD << (depth - 8) if given is None else given
-
 
 @dataclass(frozen=True)
 class Choices:
     """Options that have been checked."""
 
+    level: str
     goal: Goal
     codebook_size: int
     codebook_size_given: bool
     paper: PaperOptions | None
+    nodata: float | None
+    bit_depth: int | None
+    maximum: float | None
+    stack: bool
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
@@ -104,6 +112,26 @@ def _one_of(given: dict[str, Any], name: str, allowed: tuple[Any, ...], default:
     return given.get(name, default)
 
 
+def _real(given: dict[str, Any], name: str) -> float:
+    value = given[name]
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large") from None
+
+
+def _declared(given: dict[str, Any]) -> tuple[float | None, int | None, float | None]:
+    """nodata, bit_depth and maximum, as far as they can be checked before the samples' type is known."""
+    nodata, maximum = (_real(given, name) if name in given else None for name in ("nodata", "maximum"))
+    if maximum is not None and not 0 < maximum < math.inf:
+        raise ValueError(f"maximum must be positive and finite, not {maximum:g}")
+    if maximum is not None and "bit_depth" in given:
+        raise ValueError("give bit_depth or maximum, not both")
+    return nodata, whole_number("bit_depth", given["bit_depth"], 1, 16) if "bit_depth" in given else None, maximum
+
+
 def _goal(given: dict[str, Any]) -> Goal:
     names = [name for name in GOALS if name in given]
     if len(names) > 1:
@@ -111,11 +139,9 @@ def _goal(given: dict[str, Any]) -> Goal:
     if not names:
         return LOSSLESS
     name, value = names[0], given[names[0]]
-    if name == "max_error":
-        return Goal(name, whole_number(name, value, 0, 65535))
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, not {value!r}")
-    number = float(value)
+    number = _real(given, name)
+    if name == "max_error" and not 0 <= number < math.inf:
+        raise ValueError(f"max_error must be a finite number from 0 up, not {value}")
     if not 0 <= number < math.inf or (number == 0 and name in ("bpp", "psnr")):
         raise ValueError(f"{name} must be positive and finite, not {value}")
     return Goal(name, min(number, _MOST_PSNR) if name == "psnr" else number) if number else LOSSLESS
@@ -183,7 +209,10 @@ def check_options(options: Options) -> Choices:
             raise ValueError("level paper cannot bound each sample's error: use allowance, or level default")
     elif foreign := [name for name in given if name not in _SHARED]:
         raise ValueError(f"{foreign[0]} is an option of level paper")
+    if level == "max" and given.get("codebook_size"):
+        raise ValueError("level max has no codebook: codebook_size is an option of levels default and paper")
     sizes = CODEBOOK_SIZES[level]
     size = given.get("codebook_size", max(_DEFAULT_CODEBOOK_SIZES[level], least_size))
     size = whole_number("codebook_size", size, max(sizes[0], least_size), sizes[-1])
-    return Choices(goal, size, "codebook_size" in given, paper)
+    stack = bool(_one_of(given, "stack", (True, False), False))
+    return Choices(level, goal, size, "codebook_size" in given, paper, *_declared(given), stack)

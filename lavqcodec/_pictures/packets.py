@@ -15,10 +15,11 @@ from lavqcodec._container.header import CHECK_BYTES
 from lavqcodec._errors import DamagedError, ForeignError, LavqError
 from lavqcodec._guard import Guard
 from lavqcodec._kernels.storage import crc32c
-from lavqcodec._pictures.coder import Coder, Pursuit, RefusedError
+from lavqcodec._pictures.coder import Coder
 from lavqcodec._pictures.geometry import MOST_STRIP_PIXELS, Frame, checked_frame
 from lavqcodec._pictures.header import Description, describe
-from lavqcodec._pictures.options import Options, check_options, whole_number
+from lavqcodec._pictures.options import Options, RefusedError, check_options, whole_number
+from lavqcodec._pictures.pursuit import Pursuit
 from lavqcodec._pictures.scenes import Glance, glance
 
 FILE_MODEL = 0  # of a video stream whose blocks are packets
@@ -56,11 +57,13 @@ class Encoder:
         self._glance: Glance | None = None
         self._since_key = 0
         self._check = 0
+        self._metadata = b""  # for each key frame; see clips.write_metadata
 
     def encode(self, frame: FrameLike, *, keyframe: bool = False) -> bytes:
         """`frame` is an array as for `image.encode`, or the planes (y, u, v) of YUV 4:2:0, 4:2:2 or 4:4:4."""
-        checked, geometry = checked_frame(frame)
-        description, planes = Description.chosen(self._choices, geometry), geometry.split(checked)
+        checked, geometry = checked_frame(frame, stack=self._choices.stack)
+        description, planes = Description.chosen(self._choices, geometry, self._metadata), geometry.split(checked)
+        description.check_samples(checked)
         with self._guard:
             seen = glance(planes[0], self._glance) if self._scene_cuts else None
             coder = self._coder

@@ -1,12 +1,15 @@
 """A strip's payload is numbers and counted runs of bytes, end to end."""
 
+import zlib
+
 from lavqcodec._buffers import Bytes
 from lavqcodec._container.varint import read_varint, varint
 from lavqcodec._errors import DamagedError
 from lavqcodec._kernels.storage import allocate
-from lavqcodec._pictures.geometry import MOST_STRIP_PIXELS
+from lavqcodec._pictures.geometry import Geometry
 
 MOST_BYTES_PER_SAMPLE = 8  # however badly the statistics fit; pages that are not written cost nothing
+_RAW_DEFLATE = -15
 
 
 def room_for(samples: int) -> memoryview:
@@ -15,6 +18,10 @@ def room_for(samples: int) -> memoryview:
 
 def counted(data: Bytes) -> bytes:
     return varint(len(data)) + data
+
+
+def deflated(data: bytes) -> bytes:
+    return counted(zlib.compress(data, wbits=_RAW_DEFLATE))
 
 
 def senseless() -> DamagedError:
@@ -32,8 +39,8 @@ class Payload:
         self._unread = self._unread[end:]
         return value
 
-    def strip_rows(self, width: int) -> int:
-        return self.number(1, MOST_STRIP_PIXELS // width)
+    def strip_rows(self, geometry: Geometry) -> int:
+        return self.number(1, geometry.most_strip_rows)
 
     def take(self, size: int) -> memoryview:
         if size > len(self._unread):
@@ -43,6 +50,17 @@ class Payload:
 
     def counted(self) -> memoryview:
         return self.take(self.number(0, len(self._unread)))
+
+    def inflated(self, size: int) -> bytes:
+        """Of exactly this size, which is not 0."""
+        inflater = zlib.decompressobj(_RAW_DEFLATE)
+        try:
+            data = inflater.decompress(self.counted(), size + 1)
+        except zlib.error:
+            raise senseless() from None
+        if len(data) != size or not inflater.eof or inflater.unused_data:
+            raise senseless()
+        return data
 
     def finish(self) -> None:
         if self._unread:

@@ -9,13 +9,15 @@ from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._container import Block, Header, Parser, StreamType, Writer
 from lavqcodec._errors import DamagedError, LimitError
 from lavqcodec._guard import Guard
-from lavqcodec._pictures.coder import Coder, Pursuit, RefusedError
-from lavqcodec._pictures.geometry import MOST_STRIP_PIXELS, Geometry, Picture, checked_picture
+from lavqcodec._pictures.coder import Coder
+from lavqcodec._pictures.geometry import MOST_STRIP_PIXELS, PLANES_PER_PIXEL, Geometry, Picture, checked_samples
 from lavqcodec._pictures.header import Description, describe
-from lavqcodec._pictures.options import Choices, Options, check_options, whole_number
+from lavqcodec._pictures.options import Choices, Options, RefusedError, check_options, whole_number
 from lavqcodec._pictures.payload import MOST_BYTES_PER_SAMPLE
+from lavqcodec._pictures.pursuit import Pursuit
 
 _SPARE_BYTES = 1 << 12  # for a payload's numbers and weights
+_MOST_PARTS = 4  # of a band, that may each take MOST_BYTES_PER_SAMPLE
 
 
 def strip_rows(choices: Choices, wanted: int) -> int:
@@ -40,14 +42,15 @@ class StripEncoder:
 
     def encode(self, rows: ArrayLike) -> bytes:
         """Take any number of rows, shaped as a picture is, and return the bytes that are ready."""
-        picture, geometry = checked_picture(rows, least_rows=0)
+        picture, geometry = checked_samples(rows, least_rows=0, stack=self._choices.stack)
         with self._guard:
             stream = self._stream_for(geometry._replace(height=0))
-            pieces = []
-            while len(picture):
-                taken, picture = picture[: self._height - stream.held], picture[self._height - stream.held :]
-                stream.rows[stream.held : stream.held + len(taken)] = taken
-                stream.held += len(taken)
+            stream.coder.description.check_samples(picture)
+            pieces, top = [], 0
+            while count := min(self._height - stream.held, geometry.height - top):
+                room = geometry.rows(stream.rows, stream.held, stream.held + count)
+                geometry.put(room, geometry.rows(picture, top, top + count))
+                stream.held, top = stream.held + count, top + count
                 if stream.held == self._height:
                     pieces.append(stream.writer.block(self._code_held(stream)))
             return b"".join(pieces)
@@ -64,7 +67,7 @@ class StripEncoder:
 
     def _stream_for(self, geometry: Geometry) -> "_OpenStream":
         if self._stream is None:
-            if geometry.width * self._height > MOST_STRIP_PIXELS:
+            if self._height > geometry.most_strip_rows:
                 raise RefusedError(f"a strip has at most {MOST_STRIP_PIXELS} pixels: lower strip_height")
             self._stream = _OpenStream(Description.chosen(self._choices, geometry), self._height)
         if geometry != (first := self._stream.coder.description.geometry):
@@ -72,7 +75,8 @@ class StripEncoder:
         return self._stream
 
     def _code_held(self, stream: "_OpenStream") -> bytes:
-        planes = stream.coder.description.geometry.split(stream.rows[: stream.held])
+        geometry = stream.coder.description.geometry
+        planes = geometry.split(geometry.rows(stream.rows, 0, stream.held))
 
         def size_of(payloads: list[bytes]) -> int:
             writer = copy.copy(stream.writer)
@@ -87,7 +91,7 @@ class StripEncoder:
 
 
 def _row_kind(geometry: Geometry) -> str:
-    return f"{geometry.width} wide, {geometry.depth}-bit {geometry.layout.name.lower()}"
+    return f"{geometry.width} wide, {geometry.content}"
 
 
 class _OpenStream:
@@ -139,8 +143,8 @@ class StripDecoder:
     def __init__(self, *, max_pixels: int = MOST_STRIP_PIXELS) -> None:
         self._max_pixels = whole_number("max_pixels", max_pixels, 1, 1 << 62)
         self._parser = Parser(StreamType.PICTURE)
-        most_samples = 4 * min(self._max_pixels, MOST_STRIP_PIXELS)
-        self._parser.most_payload = MOST_BYTES_PER_SAMPLE * most_samples + _SPARE_BYTES
+        most_samples = PLANES_PER_PIXEL * min(self._max_pixels, MOST_STRIP_PIXELS)
+        self._parser.most_payload = _MOST_PARTS * MOST_BYTES_PER_SAMPLE * most_samples + _SPARE_BYTES
         self._guard = Guard("StripDecoder")
         self._reader: StripReader | None = None
         self._eof = False
@@ -163,7 +167,7 @@ class StripDecoder:
                 if isinstance(item, Header):
                     self._reader = StripReader(item, self._max_pixels, whole=False)
                 elif self._reader:
-                    if len(rows := self._reader.read(item)):
+                    if (rows := self._reader.read(item)).size:
                         strips.append(rows)
                     self._eof = item.last
             if self._eof and self._parser.unread:

@@ -21,8 +21,12 @@ def describe_picture(file: BinaryIO) -> dict[str, object]:
     width, height, strips = description.geometry.width, 0, 0
     for block in blocks:
         if block.payload:
-            height, strips = height + Payload(block.payload).strip_rows(width), strips + 1
-    return description.facts() | {"height": height, "strips": strips} | _sizes(file, start, width * height)
+            height, strips = height + Payload(block.payload).strip_rows(description.geometry), strips + 1
+    return (
+        description.facts()
+        | {"height": height, "strips": strips}
+        | _sizes(file, start, width * height * (description.geometry.pictures or 1))
+    )
 
 
 def describe_video(file: BinaryIO) -> dict[str, object]:

@@ -21,6 +21,13 @@ def photo(height=64, width=80, channels=None, dtype=np.uint8, seed=0):
     return np.rint(scene.clip(0, 1) * np.iinfo(dtype).max).astype(dtype)
 
 
+def ranging(low, high, dtype, bands=None, size=(48, 64)):
+    """A photograph whose samples reach both `low` and `high`."""
+    scene = photo(*size, bands, np.uint16) + np.random.default_rng(1).random((*size, bands) if bands else size)
+    values = low + (high - low) * (scene - scene.min()) / np.ptp(scene)
+    return (values if np.dtype(dtype).kind == "f" else values.round()).astype(dtype)
+
+
 def page(lines=12, letters=24, seed=0):
     """Lines of made-up letters, 7 samples apart."""
     rng = np.random.default_rng(seed)

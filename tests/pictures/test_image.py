@@ -131,11 +131,11 @@ def test_both_cpu_paths_give_the_same_bytes(options, dtype, monkeypatch):
     ("picture", "error"),
     [
         (np.zeros((4, 4)), TypeError),
-        (np.zeros((4, 4), np.int16), TypeError),
+        (np.zeros((4, 4), np.int32), TypeError),
         (Image.new("P", (4, 4)), TypeError),
         (np.zeros(4, np.uint8), ValueError),
         (np.zeros((0, 4), np.uint8), ValueError),
-        (np.zeros((4, 4, 5), np.uint8), ValueError),
+        (np.zeros((4, 4, 0), np.uint8), ValueError),
         (np.broadcast_to(np.uint8(0), (1, 1 << 21)), ValueError),
     ],
 )
@@ -152,7 +152,7 @@ def test_bad_pictures(picture, error):
         ({"max_error": 1.5}, TypeError, "whole number"),
         ({"mse": float("nan")}, ValueError, "finite"),
         ({"bpp": 0}, ValueError, "positive"),
-        ({"level": "max"}, ValueError, "'default' or 'paper'"),
+        ({"level": "fast"}, ValueError, "'default' or"),
         ({"allowance": 9}, ValueError, "option of level paper"),
         ({"quality": 9}, TypeError, "quality"),
         ({"level": "paper", "max_error": 2}, ValueError, "cannot bound"),
