@@ -1,10 +1,11 @@
 """Planes whose samples are names and not amounts, such as masks, labels and colour indices; and bits with no pattern.
 
-A sample is asked in turn whether it equals each of its neighbours, then each symbol that lately came after its left one.
+A sample is asked in turn whether it is what came with the same neighbours last time, then each of the nearest
+neighbours, then each symbol that lately came after its left one.
 """
 
-from libc.stdint cimport uint8_t, uint16_t, uint32_t
-from libc.string cimport memmove
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memmove, memset
 
 from entropy.range_coder cimport (
     Coder,
@@ -17,7 +18,7 @@ from entropy.range_coder cimport (
     start_decoder,
     start_encoder,
 )
-from pictures.samples cimport plane_of, sized
+from pictures.samples cimport load_quad, plane_of, sized
 from support.machine cimport bit_length, portable_build
 from support.span cimport Span, readable, writable
 
@@ -25,8 +26,11 @@ from support.span cimport Span, readable, writable
 cdef enum:
     NEAREST = 4  # left, above, above right and above left: the first of the neighbours
     NEIGHBOURS = 10
-    CANDIDATES = NEAREST + 1  # the last is the reference's sample
-    TURNS = 3  # how many candidates have failed: none, one or more
+    CANDIDATES = NEAREST + 2  # with the memory before them, and the reference's sample after
+    LAST_TURN = 2  # how many candidates have failed: none, one or more
+    MOST_TRUST = 3
+    TURNS = LAST_TURN + 1 + MOST_TRUST  # a memory has a turn for each trust
+    MEMORY_BITS = 16
     NEAR_PATTERN_BITS = NEAREST + 2
     PATTERN_BITS = NEIGHBOURS + 2
     FOLLOWER_LISTS = 256
@@ -35,7 +39,10 @@ cdef enum:
     LEAST_CHANCE = 8
     MOST_COUNT = 128
     INHERITED_COUNT = 2
-    PROBE_STRIDE = 4  # rows
+    PROBE_STRIDE = 5  # rows
+    PROBE_BITS = 12
+
+cdef uint64_t HASH_FACTOR = 0x9E3779B97F4A7C15ULL
 
 
 cdef struct Counter:
@@ -48,7 +55,14 @@ cdef struct Followers:
     uint16_t count
 
 
+cdef struct Memory:
+    uint16_t symbol
+    uint8_t check  # more bits of the neighbours' hash
+    uint8_t trust  # 0 if unused, else one more than its run of hits
+
+
 cdef struct Model:
+    Memory memories[1 << MEMORY_BITS]
     Counter by_near_pattern[TURNS][1 << NEAR_PATTERN_BITS]
     Counter by_pattern[TURNS][1 << PATTERN_BITS]
     Counter by_place[FOLLOWERS][2]  # and by whether the symbol has also followed the one above
@@ -131,39 +145,65 @@ cdef inline uint16_t _code_stranger(
     return symbol
 
 
+cdef inline int _ask_pattern(Coder* coder, Model* model, int turn, uint32_t pattern, int bit) noexcept nogil:
+    """A pattern that is new starts from what its nearest part has shown."""
+    cdef Counter* coarse = &model.by_near_pattern[turn][pattern % (1 << NEAR_PATTERN_BITS)]
+    cdef Counter* fine = &model.by_pattern[turn][pattern]
+    if not fine.count:
+        fine[0] = Counter(coarse.lean, min(coarse.count, <uint16_t>INHERITED_COUNT))
+    bit = _ask(coder, fine, bit)
+    if fine.count < MOST_COUNT:
+        _learn(coarse, bit)
+    return bit
+
+
+cdef inline uint32_t _likes(const uint16_t* near, uint16_t candidate) noexcept nogil:
+    cdef uint32_t likes = 0
+    cdef int index
+    for index in range(NEIGHBOURS):
+        likes |= (near[index] == candidate) << index
+    return likes
+
+
 cdef inline uint16_t _code_symbol(Coder* coder, Model* model, const Sheet* sheet, size_t y, size_t x) noexcept nogil:
     cdef uint16_t[NEIGHBOURS] near, beside
     cdef uint16_t[CANDIDATES] failed
     cdef uint16_t symbol = sheet.symbols[y * sheet.width + x] if Coder is Encoder else 0, candidate, same = 0
-    cdef uint32_t pattern
-    cdef int turn = 0, choice, index, bit
-    cdef Counter* coarse
-    cdef Counter* fine
+    cdef uint32_t pattern, likes
+    cdef uint64_t hashed = 0
+    cdef int count = 0, trust = 0, choice, turn
+    cdef Memory* memory = NULL
     _gather(sheet.symbols, sheet.width, y, x, near)
     if sheet.reference:
         _gather(sheet.reference, sheet.width, y, x, beside)
         same = sheet.reference[y * sheet.width + x]
-    for choice in range(CANDIDATES if sheet.reference else NEAREST):
-        candidate = near[choice] if choice < NEAREST else same
-        if _is_among(candidate, failed, turn):
+    likes = _likes(near, near[0])
+    if likes != (1 << NEIGHBOURS) - 1:
+        for choice in range(NEIGHBOURS):
+            hashed = hashed * 0x10001 + near[choice]
+        hashed *= HASH_FACTOR
+        memory = model.memories + (hashed >> (64 - MEMORY_BITS))
+        trust = memory.trust if memory.check == <uint8_t>(hashed >> 32) and memory.symbol <= sheet.largest else 0
+
+    for choice in range(-1 if trust else 0, NEAREST + (sheet.reference != NULL)):
+        candidate = memory.symbol if choice < 0 else near[choice] if choice < NEAREST else same
+        if _is_among(candidate, failed, count) or candidate > sheet.largest:
             continue
-        if turn == sheet.largest and candidate <= sheet.largest:  # no other is left
-            return candidate
-        pattern = (candidate == same) + 2 * (beside[choice] == same) if sheet.reference else 0
-        for index in range(NEIGHBOURS):
-            pattern |= (near[index] == candidate) << (index + 2)
-        coarse = &model.by_near_pattern[min(turn, TURNS - 1)][pattern % (1 << NEAR_PATTERN_BITS)]
-        fine = &model.by_pattern[min(turn, TURNS - 1)][pattern]
-        if not fine.count:
-            fine[0] = Counter(coarse.lean, min(coarse.count, <uint16_t>INHERITED_COUNT))
-        bit = _ask(coder, fine, symbol == candidate)
-        if fine.count < MOST_COUNT:
-            _learn(coarse, bit)
-        if bit:
-            return candidate
-        failed[turn] = candidate
-        turn += 1
-    return _code_stranger(coder, model, near, failed, turn, bit_length(sheet.largest), symbol)
+        pattern = (likes if candidate == near[0] else _likes(near, candidate)) << 2
+        if sheet.reference:
+            pattern |= (candidate == same) + 2 * (beside[choice if 0 <= choice < NEAREST else 0] == same)
+        turn = LAST_TURN + trust if choice < 0 else min(count, <int>LAST_TURN)
+        if count == sheet.largest or _ask_pattern(coder, model, turn, pattern, symbol == candidate):
+            symbol = candidate
+            break
+        failed[count] = candidate
+        count += 1
+    else:
+        symbol = _code_stranger(coder, model, near, failed, count, bit_length(sheet.largest), symbol)
+    if memory:
+        trust = min(trust + 1, <int>MOST_TRUST) if memory.symbol == symbol else 1
+        memory[0] = Memory(symbol, <uint8_t>(hashed >> 32), trust)
+    return symbol
 
 
 cdef inline bint _code_rows(Coder* coder, Model* model, const Sheet* sheet) noexcept nogil:
@@ -238,21 +278,26 @@ cdef class SymbolModel:
 
 
 def suits_symbols(symbols):
-    """Whether, outside flat regions, over two thirds of the samples equal one of their nearest neighbours."""
+    """Whether, outside flat regions, over two thirds of the samples equal a near neighbour or recur with theirs."""
     cdef Sheet sheet = _sheet(symbols, readable(symbols), None, 0)
+    cdef uint64_t[1 << PROBE_BITS] seen
     cdef size_t busy = 0, known = 0, y, x
     cdef const uint16_t* row
     cdef const uint16_t* above
-    cdef uint8_t is_busy
+    cdef uint64_t hashed
+    memset(seen, 0, sizeof(seen))
     for y in range(1, sheet.rows, PROBE_STRIDE):
         row = sheet.symbols + y * sheet.width
         above = row - sheet.width
-        for x in range(1, sheet.width - 1):
-            is_busy = (row[x] != row[x - 1]) | (row[x] != above[x])
-            busy += is_busy
-            known += is_busy & (
+        for x in range(3, sheet.width - min(sheet.width, <size_t>2)):
+            if row[x] == row[x - 1] == above[x]:
+                continue
+            hashed = (load_quad(row + x - 3) * HASH_FACTOR + load_quad(above + x - 1)) * HASH_FACTOR
+            busy += 1
+            known += (seen[hashed >> (64 - PROBE_BITS)] == hashed) | (
                 (row[x] == row[x - 1]) | (row[x] == above[x]) | (row[x] == above[x - 1]) | (row[x] == above[x + 1])
             )
+            seen[hashed >> (64 - PROBE_BITS)] = hashed
     return 3 * known > 2 * busy
 
 

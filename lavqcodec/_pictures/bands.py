@@ -1,5 +1,6 @@
 """One band of a strip or frame: its scale, its codes, the samples that are sent apart from those, and its mask."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,16 @@ from numpy.typing import NDArray
 
 from lavqcodec._container.varint import varint
 from lavqcodec._kernels.picture_symbols import decode_bits, encode_bits
-from lavqcodec._pictures.codes import Codes, Symbols
+from lavqcodec._pictures.codes import FORMS, Codes, Symbols
 from lavqcodec._pictures.conversion import Setting, convert
 from lavqcodec._pictures.geometry import Picture, Plane, mask_of
 from lavqcodec._pictures.header import Description
 from lavqcodec._pictures.payload import Payload, counted, deflated, room_for, senseless
+from lavqcodec._pictures.predictive import Recoding
 from lavqcodec._pictures.scales import AS_BEFORE, IDENTITY, Scale, read_scale, write_scale
 from lavqcodec._pictures.store import Slot, Store
 
-_SCALE_FORMS, _HELD, _MARKED = 3, 4, 8  # in a band's flags
+_SCALE_FORMS, _HELD, _MARKED, _CODES_FORM = 3, 4, 8, 16  # in a band's flags
 _COMMON, _LISTED = 1, 2  # the marks of samples that are sent apart
 
 Flags = NDArray[np.bool_]
@@ -67,10 +69,10 @@ class Band:
             strays |= errors > (spacing * (1 << 16) if description.max_error is None else description.max_error)
         return strays
 
-    def _recoding(self, scale: Scale, form: int) -> Plane | None:
+    def _recoding(self, scale: Scale, form: int) -> Recoding | None:
         before = self._scale.before
         self._scale.keep(scale)
-        return None if before is None or form == AS_BEFORE else scale.recoding(before, self._dtype)
+        return None if before is None or form == AS_BEFORE else partial(scale.recoded, before, self._dtype)
 
     def encode(self, band: Picture, setting: Setting) -> bytes:
         samples, mask, before = np.asarray(band), mask_of(band), self._scale.before or IDENTITY
@@ -79,7 +81,8 @@ class Band:
         scale, keys, setting = convert(filled, setting, before)
         flags, scale_part = write_scale(scale, before, self._dtype)
         codes = scale.codes(keys)
-        parts = [scale_part, self._codes.encode(codes, setting, self._recoding(scale, flags))]
+        form, codes_part = self._codes.encode(codes, setting, self._recoding(scale, flags))
+        flags, parts = flags + _CODES_FORM * form, [scale_part, codes_part]
         places = None
         if scale.table and scale.table.widths.any():
             places = keys - scale.table.starts.astype(np.uint32).take(codes)
@@ -116,10 +119,10 @@ class Band:
         return b"".join([marks, common.tobytes(), deflated(bits[listed].tobytes()) if len(values) > 1 else b""])
 
     def decode(self, payload: Payload, shape: tuple[int, int]) -> None:
-        flags = payload.number(0, 2 * _MARKED - 1) if self._description.revised else 0
+        flags = payload.number(0, FORMS * _CODES_FORM - 1) if self._description.revised else 0
         form, peak = flags & _SCALE_FORMS, self._description.geometry.code_peak
         scale = read_scale(payload, form, self._scale.before or IDENTITY, self._dtype)
-        self._codes.decode(payload, shape, self._recoding(scale, form))
+        self._codes.decode(payload, shape, flags // _CODES_FORM, self._recoding(scale, form))
         codes, marks, places = self._codes.shown(), None, None
         if flags & _HELD:
             least = payload.number(0, peak)

@@ -12,11 +12,12 @@ from construct import ConstructError, GreedyString, Int32ul, Struct
 from lavqcodec import _container
 from lavqcodec._container import Block, Header, StreamType, read_stream
 from lavqcodec._errors import DamagedError, ForeignError, LavqError
-from lavqcodec._guard import Guard
+from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._pictures.geometry import MOST_STRIP_PIXELS, Frame
 from lavqcodec._pictures.header import Description, check_metadata, describe
 from lavqcodec._pictures.options import Options
 from lavqcodec._pictures.packets import FILE_MODEL, KEYFRAME_INTERVAL, Decoder, Encoder, FrameLike, is_keyframe
+from lavqcodec._transfer import flush, write_all
 
 DEFAULT_FRAME_RATE = Fraction(25)
 _MOST_TERM = (1 << 31) - 1
@@ -51,7 +52,7 @@ def packet_blocks(blocks: Iterator[Block]) -> Iterator[Block]:
             yield block
 
 
-class Writer:
+class Writer(Uncopyable):
     """Encodes frames into a binary file, with the options of `Encoder`. Closing it ends the video but not the file.
 
     `tags` is printable ASCII that is kept for the reader; the command keeps Y4M's colour and aspect tags in it.
@@ -101,8 +102,8 @@ class Writer:
             return self._put(self._blocks.end())
 
     def _put(self, data: bytes) -> int:
-        self._file.write(data)
-        self._file.flush()
+        write_all(self._file, data)
+        flush(self._file)
         return len(data)
 
     def __enter__(self) -> Self:
@@ -113,7 +114,7 @@ class Writer:
             self.close()
 
 
-class Reader:
+class Reader(Uncopyable):
     """Iterates over the frames of a binary file that `Writer` or `lavq video encode` wrote."""
 
     def __init__(self, file: BinaryIO, *, max_pixels: int = MOST_STRIP_PIXELS) -> None:

@@ -11,10 +11,11 @@ from lavqcodec._pictures.geometry import Layout, Plane
 from lavqcodec._pictures.header import Description
 from lavqcodec._pictures.paper import BlockPlane, BlockSetting
 from lavqcodec._pictures.payload import Payload, counted, room_for, senseless
-from lavqcodec._pictures.predictive import SamplePlane
+from lavqcodec._pictures.predictive import Recoding, SamplePlane
 from lavqcodec._pictures.store import Slot, Store
 
-_WHOLE, _MOSAIC, _SYMBOLS = range(3)
+FORMS = 3
+_WHOLE, _MOSAIC, _SYMBOLS = range(FORMS)
 _QUARTERS = ((0, 0), (1, 1), (0, 1), (1, 0))  # a diagonal first, since the other two then have it on every side
 _LEAST_MOSAIC_SIDE = 4
 _LEAST_ODD_ROWS = 64  # the next strip starts on the pattern's other row, which only a tall one makes up for
@@ -72,7 +73,7 @@ def _quarter(codes: Plane, down: int, right: int) -> Plane:
 
 
 class Codes:
-    """One band's coder of codes, for either direction. A `recoding` takes the last strip's codes to this one's."""
+    """One band's coder of codes, for either direction."""
 
     def __init__(self, description: Description, store: Store, band: int, video: bool) -> None:
         self._description, self._store, self._band, self._video = description, store, band, video
@@ -85,9 +86,10 @@ class Codes:
     def _blocks(self) -> BlockPlane:
         return BlockPlane(self._description, self._store, self._band)
 
-    def encode(self, codes: Plane, setting: Setting, recoding: Plane | None) -> bytes:
+    def encode(self, codes: Plane, setting: Setting, recoding: Recoding | None) -> tuple[int, bytes]:
+        """The form, and the part."""
         if isinstance(setting, BlockSetting):
-            return self._blocks().encode(codes, setting)
+            return _WHOLE, self._blocks().encode(codes, setting)
 
         def predicted() -> bytes:
             if self._description.geometry.layout <= Layout.ONE_CHANNEL and _is_mosaic(codes):
@@ -104,12 +106,17 @@ class Codes:
             self._adopt(codes)
             return varint(_SYMBOLS) + self._symbols.encode(codes)
 
-        return self._store.shorter(predicted, named) if setting.step == 1 and suits_symbols(codes.data) else predicted()
+        # Symbols have a codebook of sorts, so they go where the user has turned that off.
+        allowed = setting.is_exact and (self._description.codebook_size or self._description.level == "max")
+        coded = self._store.shorter(predicted, named) if allowed and suits_symbols(codes.data) else predicted()
+        return coded[0], coded[1:]
 
-    def decode(self, payload: Payload, shape: tuple[int, int], recoding: Plane | None) -> None:
+    def decode(self, payload: Payload, shape: tuple[int, int], form: int, recoding: Recoding | None) -> None:
         if self._description.blocks:
+            if form != _WHOLE:
+                raise senseless()
             self._blocks().decode(payload, shape)
-        elif (form := payload.number(0, _SYMBOLS) if self._description.revised else _WHOLE) == _WHOLE:
+        elif form == _WHOLE:
             (plane := self._plane()).decode(payload, shape, recoding)
             self._slot.keep(plane.shown())
         elif form == _MOSAIC:

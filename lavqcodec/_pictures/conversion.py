@@ -15,6 +15,7 @@ Setting = SampleSetting | BlockSetting  # in the samples' units, or in codes
 
 _GRID_STEPS = (15, 7, 3, 1)  # to a step of the quantizer. More predict better, but the range must fit in a plane.
 _FINEST_STEP = 2.0**-21  # of a typical float, which is 4 to 8 of its last places; a finer step gains nothing
+_OUTLYING = 1024  # times a typical float; larger ones are few, and may be sent apart
 _FINEST_GRID = 2.0**-24  # of the largest float, at level paper
 
 
@@ -55,6 +56,7 @@ def _for_prediction(samples: Picture, keys: Keys, setting: SampleSetting, before
         return Conversion(scale, keys, setting.exact())
     least, most = float(samples.min()), float(samples.max())
     if setting.bounded:  # a point of the grid moves by half a last place in becoming a float32
-        step -= min(2.0 ** (math.frexp(max(-least, most))[1] - 23), step / 4)
+        largest = min(max(-least, most), _OUTLYING * float(sizes[len(sizes) // 2]) if len(sizes) else math.inf)
+        step -= min(2.0 ** (math.frexp(largest)[1] - 24), step / 4)
     steps = next((steps for steps in _GRID_STEPS if (most - least) * steps <= GRID_CODES * step), 1)
     return Conversion(*gridded(samples, step / steps, before), setting._replace(step=steps))

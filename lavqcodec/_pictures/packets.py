@@ -13,7 +13,7 @@ from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._container import MAGIC, StreamType, read_stream, unwrap, wrap
 from lavqcodec._container.header import CHECK_BYTES
 from lavqcodec._errors import DamagedError, ForeignError, LavqError
-from lavqcodec._guard import Guard
+from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._kernels.storage import crc32c
 from lavqcodec._pictures.coder import Coder
 from lavqcodec._pictures.geometry import MOST_STRIP_PIXELS, Frame, checked_frame
@@ -38,7 +38,7 @@ def _check_of(packet: bytes | memoryview) -> int:
     return int.from_bytes(packet[-CHECK_BYTES:], "little")
 
 
-class Encoder:
+class Encoder(Uncopyable):
     """One frame in, one packet out. It takes the options of `image.encode`, and a goal holds for each frame.
 
     A key frame comes at least every `keyframe_interval` frames, at each scene cut unless `scene_cuts` is false, and
@@ -91,7 +91,7 @@ class Encoder:
             return self._coder.description.geometry.join_frame(self._coder.shown())
 
 
-class Decoder:
+class Decoder(Uncopyable):
     """One packet in, one frame out. A frame of more than `max_pixels` is refused before it is allocated.
 
     After a lost or damaged packet each call raises LavqError until a key frame comes, and then decoding goes on.

@@ -1,5 +1,6 @@
 """Levels `default` and `max`: their setting, and the payload of one plane."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -29,6 +30,7 @@ _SIGN_BIT = np.uint16(0x8000)
 
 Field = NDArray[np.int16]
 Residuals = NDArray[np.int16]
+Recoding = Callable[[Plane], Plane]  # from the last strip's codes to this one's, where the scale has changed
 
 
 class SampleSetting(NamedTuple):
@@ -118,18 +120,15 @@ class SamplePlane:
         make = partial(SampleModel, depth, width, description.codebook_size, description.revised)
         return self._store.model(self._band, self._quarter, make)
 
-    def _last(self, recoding: Plane | None) -> _Strip | None:
+    def _last(self, recoding: Recoding | None) -> _Strip | None:
         last = self._slot.before
         if last is None or recoding is None:
             return last
-
-        def recoded(estimates: Plane) -> Plane:
-            return recoding.take(estimates >> self._fraction_bits, mode="clip") << self._fraction_bits
-
         if last.last_rows is not None:
-            return last._replace(last_rows=np.stack([recoded(last.last_rows[0]), last.last_rows[1]]))
-        decoded = recoding.take(last.decoded, mode="clip")
-        return last._replace(decoded=decoded, estimates=recoded(last.estimates), moved=None)
+            estimates = recoding(last.last_rows[0] >> self._fraction_bits) << self._fraction_bits
+            return last._replace(last_rows=np.stack([estimates, last.last_rows[1]]))
+        decoded = recoding(last.decoded)
+        return last._replace(decoded=decoded, estimates=decoded << self._fraction_bits, moved=None)
 
     def _earlier(self, distance: int, name: str) -> Any:
         """What the plane so many before this one has left in this strip. A quarter counts only quarters."""
@@ -228,7 +227,7 @@ class SamplePlane:
         estimates, above = codes << self._fraction_bits, np.zeros((2, _ROWS_ABOVE, codes.shape[1]), np.uint16)
         self._keep(_Strip(codes, estimates, np.zeros(codes.shape, np.int16), codes, above, None, None))
 
-    def encode(self, source: Plane, setting: SampleSetting, recoding: Plane | None) -> bytes:
+    def encode(self, source: Plane, setting: SampleSetting, recoding: Recoding | None) -> bytes:
         step, has_codebook = round(setting.step * self._one_sample), self._description.codebook_size > 0
         recurs = has_codebook and self._model(source.shape[1]).suits_codebook(source.data, self._one_sample)
         flags = _USES_CODEBOOK * (recurs or (has_codebook and setting.always_codebook))
@@ -279,7 +278,7 @@ class SamplePlane:
         bound = payload.number(1, self._peak) if description.revised else int(description.max_error or 0)
         return flags, first_guide, (2 * bound + 1) * self._one_sample
 
-    def decode(self, payload: Payload, shape: tuple[int, int], recoding: Plane | None) -> None:
+    def decode(self, payload: Payload, shape: tuple[int, int], recoding: Recoding | None) -> None:
         (flags, first_guide, step), last = self._read_start(payload), self._last(recoding)
         weights = np.frombuffer(payload.take(WEIGHT_COUNT), np.int8) if flags & _RESTORED else None
         field, guides = None, self._guides(first_guide, shape)

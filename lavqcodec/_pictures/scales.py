@@ -77,10 +77,13 @@ class Scale(NamedTuple):
         count = len(self.table.starts) if self.table else 1 << min(8 * dtype.itemsize, 16)
         return keys_of(self.samples(np.arange(count).astype(np.uint16), dtype))
 
-    def recoding(self, before: "Scale", dtype: np.dtype[Any]) -> Plane:
-        """For each code of the scale `before`, the last of ours that is not above it, or else the first."""
-        ours, theirs = self._key_of_each_code(dtype), before._key_of_each_code(dtype)
-        return np.maximum(np.searchsorted(ours, theirs, "right") - 1, 0).astype(np.uint16)
+    def recoded(self, before: "Scale", dtype: np.dtype[Any], codes: Plane) -> Plane:
+        """For codes of the scale `before`, the last of ours whose sample is not above theirs, or else the first."""
+        ours, used = self._key_of_each_code(dtype), used_keys(codes)
+        recoding = np.zeros(used[-1] + 1, np.uint16)
+        theirs = keys_of(before.samples(used.astype(np.uint16), dtype))
+        recoding[used] = np.maximum(np.searchsorted(ours, theirs, "right") - 1, 0)
+        return recoding.take(codes)
 
 
 IDENTITY = Scale()

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._container import Block, Header, Parser, StreamType, Writer
 from lavqcodec._errors import DamagedError, LimitError
-from lavqcodec._guard import Guard
+from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._pictures.coder import Coder
 from lavqcodec._pictures.geometry import MOST_STRIP_PIXELS, PLANES_PER_PIXEL, Geometry, Picture, checked_samples
 from lavqcodec._pictures.header import Description, describe
@@ -26,7 +26,7 @@ def strip_rows(choices: Choices, wanted: int) -> int:
     return -(-wanted // unit) * unit
 
 
-class StripEncoder:
+class StripEncoder(Uncopyable):
     """Encodes a picture as its rows arrive, in memory that does not depend on its height.
 
     It takes the options of `encode`; an mse, psnr or bpp goal holds for each strip. The first rows fix the width,
@@ -134,7 +134,7 @@ class StripReader:
         return geometry.empty(0) if rows is None else rows
 
 
-class StripDecoder:
+class StripDecoder(Uncopyable):
     """Decodes any picture as its bytes arrive, in memory that does not depend on its height.
 
     A strip of more than `max_pixels` raises LavqError. At the end of the input, check `eof` or call `flush`.

@@ -20,8 +20,11 @@ def plain_lavq(
 ):
     """The decoded picture, each block's rank (None for a new codeword), and the new codewords' values."""
     (rows, columns), peak = block, np.iinfo(picture.dtype).max
-    sizes = np.array([0, *log_levels(SPACINGS[0].first_log_level * math.sqrt(allowance), peak)])
+    span = (1 << max(int(np.ptp(picture)).bit_length(), 8)) - 1
+    sizes = np.array([0, *log_levels(SPACINGS[0].first_log_level * math.sqrt(allowance), span)])
     book, mean = [np.array(word) for word in codebook], (peak + 1) // 2 * difference
+    if deep := picture.dtype == np.uint16:  # starts from its own first block, and ends within its own range
+        mean = round(picture[:rows, :columns].mean()) * difference
     decoded, ranks, values = np.empty_like(picture), [], []
     for top in range(0, len(picture), rows):
         for left in range(0, picture.shape[1], columns):
@@ -40,6 +43,7 @@ def plain_lavq(
             samples = (word + mean).clip(0, peak)
             decoded[top : top + rows, left : left + columns] = samples.reshape(block)
             mean = math.floor(samples.mean() + 0.5) * difference
+    decoded = decoded.clip(picture.min(), picture.max()) if deep else decoded
     return decoded, np.array(ranks).reshape(len(picture) // rows, -1), values
 
 
