@@ -1,6 +1,8 @@
 """Each stateful object, used from two threads, after an error or after its end."""
 
+import copy
 import io
+import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -107,6 +109,13 @@ def test_no_use_after_the_end(name, ending, error):
         getattr(coder, ending)()
     with pytest.raises(error):
         use(coder)
+
+
+@pytest.mark.parametrize("name", CODERS)
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, pickle.dumps])
+def test_a_copy_is_refused(name, duplicate):
+    with pytest.raises(TypeError, match=f"{name} cannot be copied"):
+        duplicate(CODERS[name][0]())
 
 
 def test_threads_that_read_one_file_take_turns():
