@@ -8,14 +8,14 @@ from envelopes.anchors cimport (
     Anchors,
     Key,
     Length,
-    Marks,
-    find_marks,
+    Sightings,
     likeliest_key,
     likeliest_length,
+    sight,
 )
 from envelopes.envelope cimport COBS, DLE, Envelope, Number, read_number, set_bias
 from envelopes.stuffing cimport INVALID, Frame, next_frame, unstuff
-from envelopes.trials cimport UNSTUFFED_BYTES, WHOLE, Window, try_envelope, try_widely
+from envelopes.trials cimport STRETCH_BYTES, UNSTUFFED_BYTES, WHOLE, Window, try_envelope, try_widely
 
 
 cdef enum:
@@ -25,7 +25,8 @@ cdef enum:
 
     FINALISTS = 3
     LEAST_KEY_SHARE = WHOLE // 8
-    LEAST_SHARE = WHOLE // 2
+    TRIAL_GAPS = 32  # a first trial reaches about so many marks in each stretch
+    LEAST_SHARE = WHOLE * 2 // 5  # a window may hold other things too
     AMPLE_SHARE = WHOLE * 15 // 16
 
     CHAIN_HOPS = 48
@@ -77,14 +78,19 @@ cdef inline void set_sync(Envelope* envelope, uint64_t value, int size) noexcept
         envelope.sync[index] = <uint8_t>(value >> 8 * index) if index < size else 0
 
 
-cdef inline void weigh_stated(Guess* best, Window view, Anchor anchor, Length length) noexcept nogil:
+cdef inline void weigh_stated(
+    Guess* best, Window window, Anchor anchor, const Sightings* sightings, bint unusual
+) noexcept nogil:
+    cdef Length length = likeliest_length(sightings, anchor.size, unusual)
     cdef Guess guess = no_guess()
     if length.votes == 0:
         return
     set_sync(&guess.envelope, anchor.value, anchor.size)
     set_bias(&guess.envelope, length.bias)
     guess.envelope.length, guess.envelope.extra_scale, guess.proven = length.number, length.scale - 1, True
-    guess.share = try_envelope(&guess.envelope, view, 1, NULL)
+    guess.share = try_envelope(
+        &guess.envelope, window, min(TRIAL_GAPS * (sightings.span // sightings.marks + TRIAL_GAPS), STRETCH_BYTES), NULL
+    )
     if guess.share > best.share:
         best[0] = guess
 
@@ -103,30 +109,30 @@ cdef inline void admit(Finalist* finalists, Anchor anchor, Key key) noexcept nog
     finalists[rank].anchor, finalists[rank].key = anchor, key
 
 
-cdef inline Guess guess_by_anchors(Window view, const Anchors* anchors) noexcept nogil:
+cdef inline Guess guess_by_anchors(Window window, const Anchors* anchors) noexcept nogil:
     """A stated length is surer than an implied one, and wins unless it explains clearly less."""
     cdef Finalist[FINALISTS + 1] finalists
     cdef Guess best = no_guess(), implied = no_guess(), guess = no_guess()
-    cdef Marks marks
+    cdef Sightings sightings
     cdef Anchor anchor
     cdef int index
     memset(finalists, 0, sizeof(finalists))
     for index in range(anchors.count):
         anchor = anchors.each[index]
-        find_marks(&marks, anchor, view.data, view.size)
-        weigh_stated(&best, view, anchor, likeliest_length(&marks, anchor.size, False))
+        sight(&sightings, anchor, window)
+        weigh_stated(&best, window, anchor, &sightings, False)
         if best.share >= AMPLE_SHARE:
             return best
-        admit(finalists, anchor, likeliest_key(&marks, anchor.size))
+        admit(finalists, anchor, likeliest_key(&sightings, anchor.size))
     for index in range(FINALISTS):
         anchor = finalists[index].anchor
         if finalists[index].key.share < LEAST_KEY_SHARE:
             break
-        find_marks(&marks, anchor, view.data, view.size)
-        weigh_stated(&best, view, anchor, likeliest_length(&marks, anchor.size, True))
+        sight(&sightings, anchor, window)
+        weigh_stated(&best, window, anchor, &sightings, True)
         set_sync(&guess.envelope, anchor.value, anchor.size)
         guess.envelope.kind = Number(finalists[index].key.offset, 1, 0, 0, 0)
-        guess.share = try_envelope(&guess.envelope, view, 1, NULL)
+        guess.share = try_widely(&guess.envelope, window, NULL)
         if guess.share > implied.share:
             implied = guess
     return implied if implied.share > best.share + WHOLE // 32 else best
@@ -153,7 +159,7 @@ cdef inline Guess guess_by_lengths(Window view, Py_ssize_t starts) noexcept nogi
     cdef Py_ssize_t at
     cdef int form, bias, trials = 0
     for form in range(3):
-        guess.envelope.length = Number(0, 1 if form == 2 else 2, form == 1, 0, 0)
+        guess.envelope.kind = guess.envelope.length = Number(0, 1 if form == 2 else 2, form == 1, 0, 0)
         # Chains of single bytes never break, and so soon run into each other.
         for at in range(min(starts // (8 if form == 2 else 1), view.size - 2)):
             if read_number(guess.envelope.length, view.data + at) - 1 >= MOST_CHAINED_BYTES:
@@ -161,7 +167,7 @@ cdef inline Guess guess_by_lengths(Window view, Py_ssize_t starts) noexcept nogi
             for bias in range(CHAIN_BIASES // (2 if form == 2 else 1)):
                 if is_recurring_chain(view, at, guess.envelope.length, bias):
                     set_bias(&guess.envelope, bias)
-                    guess.share = try_envelope(&guess.envelope, view, 1, NULL)
+                    guess.share = try_widely(&guess.envelope, view, NULL)
                     if guess.share > best.share:
                         best = guess
                     trials += 1

@@ -37,7 +37,7 @@ cdef inline int constant_at(const Sample* sample, int offset, int exceptions) no
 
 
 cdef inline bint is_telling(int column) noexcept nogil:
-    return 0 < column < 0xFF
+    return column > 0
 
 
 cdef inline int start_of_sync(const int* columns, int first_field) noexcept nogil:
@@ -67,7 +67,7 @@ cdef inline void find_sync_word(Envelope* envelope, const Sample* sample, const 
     for offset in range(-BEFORE, AFTER + INFERRED_SYNC_BYTES):
         columns[offset] = VARYING
         if offset < field.offset and not covers(envelope.kind, offset):
-            columns[offset] = constant_at(sample, offset, 0 if envelope.length.size and offset >= 0 else sample.count // 64)
+            columns[offset] = constant_at(sample, offset, 0 if envelope.length.size and offset >= 0 else sample.count // 16)
     start = end = start_of_sync(columns, field.offset)
     if start == AFTER:
         return
@@ -157,6 +157,11 @@ cdef inline int clearly_less(int cost) noexcept nogil:
     return cost - cost // 48 - 1
 
 
+cdef inline int to_replace(Split best) noexcept nogil:
+    """A later byte is more likely payload, which only tells the variants of one kind apart."""
+    return best.cost - best.cost // 6 if best.kind.size else clearly_less(best.cost)
+
+
 cdef inline Split find_kind(const Envelope* envelope, const Sample* sample, int start, int stop) noexcept nogil:
     """The number that best tells which earlier record each one is like. The length itself may have to do."""
     cdef Split whole = split_by(sample, Number(0, 0, 0, 0, 0), 1 << 30), best = whole, split
@@ -165,7 +170,7 @@ cdef inline Split find_kind(const Envelope* envelope, const Sample* sample, int 
     for offset in range(start, stop):
         if is_free(envelope, offset):
             split = split_by(sample, Number(offset, 1, 0, 0, 0), best.cost)
-            if split.cost < clearly_less(best.cost):
+            if split.cost < to_replace(best):
                 best = split
     for before in range(1, -1, -1):
         while 0 < best.kind.size < 4:
@@ -182,7 +187,7 @@ cdef inline Split find_kind(const Envelope* envelope, const Sample* sample, int 
             best = split
     if envelope.length.size:
         split = split_by(sample, envelope.length, best.cost)
-        if split.cost < clearly_less(clearly_less(best.cost)):
+        if split.cost < to_replace(best):
             best = split
     return best
 

@@ -201,6 +201,10 @@ cdef inline uint16_t kind_number(int kind_bits, int row, uint32_t value) noexcep
     return ENVELOPED_KINDS + (row << kind_bits | value)
 
 
+cdef inline int row_in(const Rows* rows, uint16_t kind) noexcept nogil:
+    return (kind & ((1 << ENVELOPED_KIND_BITS) - 1)) >> rows.kind_bits
+
+
 cdef inline uint16_t kind_of(const Rows* rows, int row, const uint8_t* record) noexcept nogil:
     cdef const Envelope* parts = &rows.each[row].parts
     return kind_number(rows.kind_bits, row, <uint32_t>read_number(parts.kind, record + parts.prefix))

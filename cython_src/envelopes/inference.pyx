@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
-from envelopes.anchors cimport VIEW_BYTES, Anchors, nominate, nominate_common, nominate_rare
+from envelopes.anchors cimport Anchors, nominate, nominate_common, nominate_rare
 from envelopes.boundaries cimport (
     AMPLE_SHARE,
     LEAST_SHARE,
@@ -22,19 +22,21 @@ from envelopes.envelope cimport DLE, SLIP, Envelope, Number, Rows, bias_of, prep
 from envelopes.recognition cimport Header, Memo, Memos, Scene, follow, read_header
 from envelopes.seals cimport find_check
 from envelopes.sums cimport ENGINE_MASK, Crcs, fill_crcs, sum_size
-from envelopes.trials cimport MARGIN, WHOLE, Sample, Tally, Window, share_of, try_rows, try_widely
+from envelopes.trials cimport (
+    LEAST_RECORDS, MARGIN, STRETCH_BYTES, WHOLE, Sample, Tally, Window, share_of, stretch_of, try_rows, try_widely,
+)
 from framing.periods cimport echoes
-from support.machine cimport load16
+from support.machine cimport load16, load64
 from support.span cimport Span, readable
 
 
 cdef enum:
     LEAST_WINDOW = 128
-    LEAST_RECORDS = 6
-    LEAST_WIDE_SHARE = WHOLE // 3  # a window may hold other things too
     LEEWAY = WHOLE // 64  # of its share, that a guess may lose by a refinement
     KIND_BYTES_BEFORE = 4  # a length that has no sync word before it
     GAIN_PERCENT = 85  # of the rival's cost, that an unproven envelope must beat
+    PROVEN_PERCENT = 130  # and one whose lengths are proven, since a cycle of kinds will not hold for long
+    LEAST_TELLING_PERIOD = 8  # most binary data has some echo at 2 or 4
     SPOTS = 16
     SPOT_BYTES = 240
 
@@ -54,7 +56,7 @@ cdef bint is_evenly_periodic(Window window, int period) noexcept nogil:
     """Records of mixed lengths also have a commonest distance, but it fits only here and there."""
     cdef Py_ssize_t size = max(<Py_ssize_t>SPOT_BYTES, period), room = window.size - period - size - 1
     cdef Py_ssize_t total = 0, least = size, count, spot
-    for spot in range(SPOTS if period and room > 0 else 0):
+    for spot in range(SPOTS if period >= LEAST_TELLING_PERIOD and room > 0 else 0):
         count = echoes(window.data + spot * room // SPOTS, size, period)
         total, least = total + count, min(least, count)
     return total > 0 and 2 * SPOTS * least >= total
@@ -91,7 +93,8 @@ cdef void settle_start(Guess* guess, Task* task) noexcept nogil:
     try_widely(&guess.envelope, task.window, &task.sample)
     changed = guess.envelope
     find_sync_word(&changed, &task.sample, task.window.data)
-    if not changed.sync_size:
+    if changed.length.size and load64(changed.sync) == 0:
+        changed.sync_size, changed.kind = 0, changed.length  # zeros are more likely the high bytes of some field
         kind = find_kind(&changed, &task.sample, -KIND_BYTES_BEFORE, AFTER // 2).kind
         shift_parts(&changed, min(-first_record(&changed, task.window), kind.offset, 0))
     weigh_change(guess, changed, task.window, -LEEWAY)
@@ -127,7 +130,9 @@ cdef bint pays(const Guess* guess, const Task* task, int cost) noexcept nogil:
     if proven and not task.period:
         return True
     rival = min(cost_at_lag(&task.sample, task.period or 1), cost_at_lag(&task.sample, 2), cost_at_lag(&task.sample, 4))
-    return 100 * (cost - saved * task.sample.count) < rival * (100 if proven else GAIN_PERCENT)
+    return 100 * (cost - saved * task.sample.count) < rival * (
+        PROVEN_PERCENT if guess.proven else 100 if proven else GAIN_PERCENT
+    )
 
 
 cdef bint complete(Guess* guess, Task* task) noexcept nogil:
@@ -141,7 +146,7 @@ cdef bint complete(Guess* guess, Task* task) noexcept nogil:
         guess.share = try_widely(&guess.envelope, window, NULL)
         settle_start(guess, task)
     guess.share = try_widely(&guess.envelope, window, &task.sample)
-    if guess.share < LEAST_WIDE_SHARE or task.sample.count < LEAST_RECORDS:
+    if guess.share < LEAST_SHARE or task.sample.count < LEAST_RECORDS:
         return False
     cost = settle_kind(guess, task)
     if find_check(&guess.envelope, &crcs, &task.sample, allowance, task.algorithms, task.algorithm_count):
@@ -150,31 +155,45 @@ cdef bint complete(Guess* guess, Task* task) noexcept nogil:
     return pays(guess, task, cost)
 
 
-cdef Guess infer_from(Task* task, Py_ssize_t start, bint periodic) noexcept nogil:
-    """Find the boundaries in a view of the window. Where fixed records fit well, only the window's start is tried."""
-    cdef Window window = task.window
-    cdef Py_ssize_t most = VIEW_BYTES if window.effort else VIEW_BYTES // 2
-    cdef Window view = Window(&crcs, window.data + start, min(window.size - start, most), window.effort)
-    cdef int wanted = min(max(window.size // 4096, 12), 48) if window.effort else 12, stuffing
-    cdef Guess guess, other
+cdef Window view_of(Window window, int index) noexcept nogil:
+    """For the searches that must follow records one by one: the window's middle, then its first quarter's."""
+    return stretch_of(window, 0, 1 + 3 * index, STRETCH_BYTES)
+
+
+cdef Guess guess_from_anchors(Window window, bint periodic) noexcept nogil:
+    """Where fixed records fit well, only the window's first bytes are tried as a sync word."""
     cdef Anchors anchors
-    for stuffing in range(<int>SLIP, DLE + 1):
-        guess = guess_stuffing(view, stuffing)
-        if complete(&guess, task):
-            return guess
     anchors.count = 0
     nominate(&anchors, load16(window.data), 2)
     nominate(&anchors, window.data[0], 1)
     if not periodic:
-        nominate_common(&anchors, view.data, min(view.size, most // 4), wanted)
-        if window.size >= 4 * most or window.effort:
-            nominate_rare(&anchors, view.data, view.size, 4)
-    guess = guess_by_anchors(view, &anchors)
-    if not (periodic or guess.share >= AMPLE_SHARE or (guess.proven and guess.share >= LEAST_SHARE)):
-        other = guess_by_lengths(view, min(max(window.size // 64, 128), 1024) if window.effort else 128)
-        if other.share > guess.share + LEEWAY and complete(&other, task):
+        nominate_common(&anchors, window, min(max(window.size // 4096, 12), 48) if window.effort else 12)
+        if window.effort or window.size >= 8 * STRETCH_BYTES:
+            nominate_rare(&anchors, window, 4)
+    return guess_by_anchors(window, &anchors)
+
+
+cdef Guess infer_envelope(Task* task) noexcept nogil:
+    cdef Window window = task.window
+    cdef bint periodic = is_evenly_periodic(window, task.period)
+    cdef int views = 2 if window.effort and window.size > 4 * STRETCH_BYTES else 1, view, stuffing
+    cdef Py_ssize_t starts = min(max(window.size // 64, 128), 1024) if window.effort else 128
+    cdef Guess guess, other
+    if periodic and not window.effort:
+        return no_guess()
+    for view in range(views):
+        for stuffing in range(<int>SLIP, DLE + 1):
+            guess = guess_stuffing(view_of(window, view), stuffing)
+            if complete(&guess, task):
+                return guess
+    guess = guess_from_anchors(window, periodic)
+    if not complete(&guess, task):
+        guess = no_guess()
+    for view in range(0 if periodic or (guess.proven and guess.share >= AMPLE_SHARE) else views):
+        other = guess_by_lengths(view_of(window, view), starts)
+        if other.share > guess.share and complete(&other, task) and other.share > guess.share:
             return other
-    return guess if complete(&guess, task) else no_guess()
+    return guess
 
 
 def infer(data, int period, bint effort, bytes algorithms not None):
@@ -185,28 +204,23 @@ def infer(data, int period, bint effort, bytes algorithms not None):
     """
     cdef Span source = readable(data)
     cdef Task task
-    cdef Guess guess = no_guess()
-    cdef bint periodic
+    cdef Guess guess
     if source.size < LEAST_WINDOW or period < 0:
         return None
     task.window, task.period = Window(&crcs, source.start, source.size, effort), period
     task.algorithms, task.algorithm_count = <const uint8_t*><const char*>algorithms, len(algorithms)
     with nogil:
-        periodic = is_evenly_periodic(task.window, period)
-        if effort or not periodic:
-            guess = infer_from(&task, max(task.window.size - VIEW_BYTES, 0) // 2, periodic)
-        if effort and not (guess.share or periodic) and task.window.size > 4 * VIEW_BYTES:
-            guess = infer_from(&task, task.window.size // 8, False)
+        guess = infer_envelope(&task)
     return ((<char*>&guess.envelope)[:sizeof(Envelope)], <double>guess.share / <int>WHOLE) if guess.share else None
 
 
-def try_envelopes(bytes packed not None, data, int stretches, Py_ssize_t stretch_size):
+def try_envelopes(bytes packed not None, data, bint effort, Py_ssize_t stretch_size):
     """The share of some stretches of `data` that the envelopes explain, and a bit for each that helped."""
     cdef Span source = readable(data)
     cdef Rows rows
     cdef Tally tally
-    if not prepare_rows(&rows, &crcs, <const char*>packed, len(packed)) or min(stretches, stretch_size) < 1:
+    if not prepare_rows(&rows, &crcs, <const char*>packed, len(packed)) or stretch_size < 1:
         raise ValueError("the envelopes or the stretches make no sense")
     with nogil:
-        tally = try_rows(&rows, Window(&crcs, source.start, source.size, 0), stretches, stretch_size, NULL)
+        tally = try_rows(&rows, Window(&crcs, source.start, source.size, effort), stretch_size, NULL)
     return <double>share_of(tally) / <int>WHOLE, tally.used_rows

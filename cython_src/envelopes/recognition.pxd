@@ -233,7 +233,7 @@ cdef inline Verdict judge_stated(
     if chain.ending == OUT_OF_SIGHT and can_wait and (end > scene.size or not likely):
         return TOO_SOON
     if likely and (chain.hops or end == scene.size) and (header.known or (in_step and header.length <= USUAL_BYTES)):
-        return RECORD if header.known or header.row.sync_bits else GUESSED
+        return RECORD if header.known or header.bits or chain.hops == 1 else GUESSED
     if (header.row.sync_bits or in_step) and is_sealed(scene, header.row, at, header.length):
         return RECORD
     if not likely or has_rival(scene, at, end):

@@ -4,11 +4,11 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
 from envelopes.envelope cimport (
-    Check, Envelope, Number, Row, Rows, Seal, greatest, load_bytes, read_number, seal_of, store_bytes, write_number,
+    Check, Envelope, Number, Row, Rows, Seal, greatest, load_bytes, read_number, row_in, seal_of, store_bytes, write_number,
 )
 from envelopes.stuffing cimport INVALID, stuff
 from envelopes.sums cimport ENGINE_MASK, Crcs, combined
-from framing.kinds cimport ENVELOPED_KIND_BITS, ENVELOPED_KINDS, ENVELOPED_PIECE_KINDS
+from framing.kinds cimport ENVELOPED_KINDS, ENVELOPED_PIECE_KINDS
 from records.runs cimport Run
 
 
@@ -134,7 +134,7 @@ cdef inline Py_ssize_t restore_block(
             arranged += length
             size += length
             continue
-        row = (runs[index].kind & ((1 << ENVELOPED_KIND_BITS) - 1)) >> rows.kind_bits
+        row = row_in(rows, runs[index].kind)
         if row >= rows.count:
             return INVALID
         for _ in range(runs[index].count):

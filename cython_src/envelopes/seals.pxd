@@ -77,11 +77,11 @@ cdef inline uint32_t residue_in(Search* search, const uint8_t* record, int lengt
 
 
 cdef inline bint holds(Search* search) noexcept nogil:
-    """The first two twins can refuse it, and a few of the others may be damaged."""
+    """Two twins can refuse it, and a few may be damaged. The very shortest are the likeliest to be mere fragments."""
     cdef int index, hits = 0, misses = 0
     cdef Twins twins
     for index in range(search.count):
-        twins = search.twins[index]
+        twins = search.twins[(index + search.count // 4) % search.count]
         if has_room(search, twins.length) and (
             residue_in(search, twins.one, twins.length) == residue_in(search, twins.other, twins.length)
         ):
@@ -97,10 +97,11 @@ cdef inline bint try_engines(Search* search, int start, bint only_odd_ones) noex
     """With a checksum in the header, `start` is where that stands. A start among constant bytes is like any other
     there, except to a sum modulo 255."""
     cdef Check* check = &search.envelope.check
-    cdef int engine, size, big, seed
-    for engine in range(1, ENGINES):
+    cdef int index, engine, size, big, seed
+    for index in range(2 * ENGINES):  # single bytes last, since a wider sum holds one
+        engine = index % ENGINES
         size = sum_size(search.crcs, engine)
-        if only_odd_ones and engine != FLETCHER16:
+        if size == 0 or (size == 1) != (index >= ENGINES) or (only_odd_ones and engine != FLETCHER16):
             continue
         if check.place and not is_free(&search.envelope, start + size - 1):
             continue
@@ -112,21 +113,28 @@ cdef inline bint try_engines(Search* search, int start, bint only_odd_ones) noex
     return False
 
 
+cdef inline bint search_trailers(Search* search, int start, int last) noexcept nogil:
+    """The `last` byte from a checksum's end is all but sure to differ between twins."""
+    cdef bint alike = start > 0 and not mostly_differ(search, start - 1)
+    cdef int trailer, tried = 0
+    for trailer in range(MOST_TRAILER_BYTES):
+        if mostly_differ(search, -last - trailer) and (last == 1 or not mostly_differ(search, -1 - trailer)):
+            search.envelope.trailer = trailer
+            if try_engines(search, start, alike):
+                return True
+            tried += 1
+            if start and tried == 2:  # a late start is rare enough without a long trailer
+                break
+    return False
+
+
 cdef inline bint search_ends(Search* search) noexcept nogil:
-    """A checksum's first or last byte is all but sure to differ between twins."""
-    cdef int trailer, start, tried = 0
-    cdef bint alike
+    """A sum's high byte may be constant. That is tried second, since a CRC's end and a trailer would pass too."""
+    cdef int start
     search.envelope.check.place = 0
     for start in range(AFTER):
-        alike = start > 0 and not mostly_differ(search, start - 1)
-        for trailer in range(MOST_TRAILER_BYTES):
-            search.envelope.trailer = trailer
-            if mostly_differ(search, -1 - trailer) or mostly_differ(search, -2 - trailer):
-                if try_engines(search, start, alike):
-                    return True
-                tried += 1
-                if start and tried % 2 == 0:  # a late start is rare enough without a long trailer
-                    break
+        if search_trailers(search, start, 1) or search_trailers(search, start, 2):
+            return True
     return False
 
 

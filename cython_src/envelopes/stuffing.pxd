@@ -41,7 +41,7 @@ cdef inline Frame next_frame(int stuffing, const uint8_t* data, Py_ssize_t size)
     cdef const uint8_t* found
     while stuffing != DLE and openers < size and data[openers] == delimiter:
         openers += 1
-    at = openers
+    at = 1 if stuffing == DLE else openers
     while at < size:
         found = <const uint8_t*>memchr(data + at, delimiter, size - at)
         if found == NULL:
@@ -107,7 +107,7 @@ cdef inline Py_ssize_t unstuff(int stuffing, const uint8_t* data, Frame frame, u
     """Return the size of the content, which the mark follows, or INVALID. `out` has room for `frame.size` bytes."""
     cdef Py_ssize_t length, size = frame.size - frame.openers - 1
     if stuffing == DLE:
-        if frame.size < 4 or data[0] != DLE_BYTE or data[1] == DLE_BYTE:
+        if frame.size < 4 or data[0] != DLE_BYTE:
             return INVALID
         return unescape(stuffing, data + 1, frame.size - 3, out)
     if stuffing == COBS:

@@ -3,22 +3,25 @@
 from libc.stdint cimport uint8_t, uint16_t
 
 from envelopes.cutting cimport Cutting, Stride, cut_block, start_cutting, start_stride
-from envelopes.envelope cimport Envelope, Rows, prepare_rows
-from envelopes.recognition cimport Memo, Memos
+from envelopes.envelope cimport Envelope, Rows, prepare_rows, row_in
+from envelopes.recognition cimport Memo, Memos, is_sealed
 from envelopes.sums cimport Crcs
 from framing.kinds cimport ENVELOPED_KINDS, ENVELOPED_PIECE_KINDS
-from records.runs cimport Run
+from records.runs cimport LOOSE_KIND, Run
 
 
 cdef enum:
     MARGIN = 16  # so many bytes can be read before each sampled record
     STRETCHES = 4  # spread over the window, since a log's start is seldom like the rest
     STRETCH_RECORDS = 192
+    LEAST_STRETCH_BYTES = 8192
     STRETCH_BYTES = 32768
     UNSTUFFED_BYTES = 8192  # for each stretch
     MOST_SAMPLED = STRETCHES * STRETCH_RECORDS
     TRIAL_RUNS = 384
     TRIAL_MEMOS = 256
+    LEAST_RECORDS = 5
+    LOSS_WEIGHT = 3  # records that a loss of step outweighs
     WHOLE = 1024  # a share is so many parts
 
 
@@ -27,6 +30,16 @@ cdef struct Window:
     const uint8_t* data
     Py_ssize_t size
     int effort
+
+
+cdef inline Window stretch_of(Window window, int index, int count, Py_ssize_t most) noexcept nogil:
+    """The middle of one of so many equal parts."""
+    cdef Py_ssize_t part = window.size // count, size = min(part, most)
+    return Window(window.crcs, window.data + index * part + (part - size) // 2, size, window.effort)
+
+
+cdef inline int stretch_count(Window window) noexcept nogil:
+    return max(min(STRETCHES if window.effort else STRETCHES // 2, window.size // LEAST_STRETCH_BYTES), 1)
 
 
 cdef struct Sample:
@@ -41,11 +54,43 @@ cdef struct Sample:
 cdef struct Tally:
     Py_ssize_t taken
     Py_ssize_t explained
+    int records
+    int losses  # of step, that no checksum made good
     int used_rows
 
 
 cdef inline int share_of(Tally tally) noexcept nogil:
-    return WHOLE * tally.explained // max(tally.taken, 1)
+    """Of the bytes, that records explain. A false length covers many too, by lucky hops, but keeps losing step."""
+    if tally.records < LEAST_RECORDS:
+        return 0
+    return WHOLE * tally.explained // max(tally.taken, 1) * max(tally.records - LOSS_WEIGHT * tally.losses, 0) // tally.records
+
+
+cdef inline void add_to_tally(Tally* tally, Cutting* cutting) noexcept nogil:
+    """A stretch starts and ends anywhere, so the junk before its first record and a last one in pieces do not count."""
+    cdef const Rows* rows = cutting.scene.rows
+    cdef Py_ssize_t at = 0, skipped = 0
+    cdef bint lost = False
+    cdef size_t index
+    cdef Run run
+    for index in range(cutting.table.used):
+        run = cutting.table.runs[index]
+        if run.kind >= ENVELOPED_PIECE_KINDS:
+            skipped += run.length * run.count
+            tally.explained -= run.length * run.count
+        elif run.kind == LOOSE_KIND:
+            skipped += 0 if index else min(run.length, cutting.at // 4)
+            lost = index > 0
+        else:
+            tally.records += run.count
+            tally.losses += lost and (
+                cutting.out != NULL or not is_sealed(&cutting.scene, &rows.each[row_in(rows, run.kind)], at, run.length)
+            )
+            lost = False
+        at += run.length * run.count
+    tally.taken += cutting.at - skipped
+    tally.explained += cutting.explained
+    tally.used_rows |= cutting.used_rows
 
 
 cdef inline void add_to_sample(Sample* sample, const Cutting* cutting, const uint8_t* record, int most) noexcept nogil:
@@ -68,57 +113,46 @@ cdef inline void add_to_sample(Sample* sample, const Cutting* cutting, const uin
 
 
 cdef inline void try_stretch(
-    const Rows* rows, Memos memos, const uint8_t* data, Py_ssize_t size, Tally* tally, Sample* sample, uint8_t* out
+    const Rows* rows, Memos memos, Window stretch, Tally* tally, Sample* sample, uint8_t* out
 ) noexcept nogil:
-    """Junk before the first record does not count, as a stretch starts anywhere."""
     cdef Run[TRIAL_RUNS] runs
     cdef Stride stride = Stride(memos, False, 0, 0, 0)
     cdef Cutting cutting
-    cdef Py_ssize_t lead
-    start_cutting(&cutting, rows, &stride, data, size, runs, TRIAL_RUNS)
+    start_cutting(&cutting, rows, &stride, stretch.data, stretch.size, runs, TRIAL_RUNS)
     cutting.out = out
     cut_block(&cutting)
-    lead = runs[0].length if cutting.table.used > 1 and runs[0].kind < ENVELOPED_KINDS else 0
-    tally.taken += cutting.at - min(lead, cutting.at // 4)
-    tally.explained += cutting.explained
-    tally.used_rows |= cutting.used_rows
+    add_to_tally(tally, &cutting)
     if sample != NULL:
-        add_to_sample(sample, &cutting, <const uint8_t*>out if out != NULL else data, sample.count + STRETCH_RECORDS)
+        add_to_sample(sample, &cutting, <const uint8_t*>out if out != NULL else stretch.data, sample.count + STRETCH_RECORDS)
 
 
-cdef inline Tally try_rows(const Rows* rows, Window window, int stretches, Py_ssize_t size, Sample* sample) noexcept nogil:
-    """Cut some stretches of at most `size` bytes."""
+cdef inline Tally try_rows(const Rows* rows, Window window, Py_ssize_t most, Sample* sample) noexcept nogil:
+    """Cut some stretches of at most so many bytes."""
     cdef Memo[TRIAL_MEMOS] memos
     cdef Stride stride
-    cdef Tally tally = Tally(0, 0, 0)
+    cdef Tally tally = Tally(0, 0, 0, 0, 0)
     cdef bint unstuffs = sample != NULL and rows.each[0].parts.stuffing
-    cdef Py_ssize_t start
-    cdef int index
-    if unstuffs:
-        size = min(size, <Py_ssize_t>UNSTUFFED_BYTES)
-    stretches = max(min(stretches, window.size // min(size, <Py_ssize_t>UNSTUFFED_BYTES)), 1)
-    size = min(size, window.size // stretches)
+    cdef int count = stretch_count(window), index
+    cdef uint8_t* out = NULL
     start_stride(&stride, Memos(&memos[0], TRIAL_MEMOS - 1))
     if sample != NULL:
-        sample.count, sample.floor = 0, <const uint8_t*>sample.unstuffed if unstuffs else window.data
-    for index in range(stretches):
-        start = (window.size // stretches - size) // 2 + index * (window.size // stretches)
-        try_stretch(
-            rows, stride.memos, window.data + start, size, &tally, sample,
-            &sample.unstuffed[MARGIN + index * UNSTUFFED_BYTES] if unstuffs else NULL,
-        )
+        sample.floor = <const uint8_t*>sample.unstuffed if unstuffs else window.data
+    for index in range(count):
+        if unstuffs:
+            most, out = UNSTUFFED_BYTES, &sample.unstuffed[MARGIN + index * UNSTUFFED_BYTES]
+        try_stretch(rows, stride.memos, stretch_of(window, index, count, most), &tally, sample, out)
     return tally
 
 
-cdef inline int try_envelope(const Envelope* envelope, Window window, int stretches, Sample* sample) noexcept nogil:
+cdef inline int try_envelope(const Envelope* envelope, Window window, Py_ssize_t most, Sample* sample) noexcept nogil:
     """The share of the bytes that it explains."""
     cdef Rows rows
+    if sample != NULL:
+        sample.count = 0
     if not prepare_rows(&rows, window.crcs, envelope, sizeof(Envelope)):
-        if sample != NULL:
-            sample.count = 0
         return 0
-    return share_of(try_rows(&rows, window, stretches, STRETCH_BYTES, sample))
+    return share_of(try_rows(&rows, window, most, sample))
 
 
 cdef inline int try_widely(const Envelope* envelope, Window window, Sample* sample) noexcept nogil:
-    return try_envelope(envelope, window, STRETCHES if window.effort else STRETCHES // 2, sample)
+    return try_envelope(envelope, window, STRETCH_BYTES, sample)

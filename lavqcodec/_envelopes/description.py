@@ -78,6 +78,7 @@ class Envelope:
     trimmed: the sender leaves out the zeros that end a payload.
     """
 
+    is_framing = True  # so that the option need not import this module to tell
     __slots__ = tuple(_DEFAULTS)
     stuffing: str
     prefix: int

@@ -14,7 +14,7 @@ _LEAST_SHARE = 0.4
 _CLEARLY_MORE = 0.05
 _KNOWN = (SERIAL, "tlog", "dataflash")
 _TEXT_ROW = 1 << 5  # NMEA by itself is text, and better cut as lines
-_STRETCHES, _STRETCH_BYTES = 2, 6 * KIB
+_STRETCH_BYTES = 6 * KIB
 _NAMED_ALGORITHMS = bytes(algorithm.code for algorithm in ALGORITHMS.values())
 
 
@@ -33,7 +33,7 @@ def _known(data: memoryview, effort: int) -> Finding | None:
     best = None
     for name in _KNOWN:
         mixture = mixture_of(name)
-        share, used_rows = inference.try_envelopes(mixture.packed, data, _STRETCHES << effort, _STRETCH_BYTES << effort)
+        share, used_rows = inference.try_envelopes(mixture.packed, data, effort, _STRETCH_BYTES << effort)
         if used_rows & ~_TEXT_ROW and share >= (best.share if best else _LEAST_SHARE):
             best = Finding(mixture, share)
             if share >= _AMPLE_SHARE:
@@ -78,6 +78,6 @@ def better_envelopes(current: Mixture, data: memoryview, effort: int) -> Mixture
     found = find_envelopes(data, 0, effort)
     if not found or found.mixture.packed == current.packed:
         return None
-    old, new = (inference.try_envelopes(each.packed, data, 4, 32 * KIB)[0] for each in (current, found.mixture))
+    old, new = (inference.try_envelopes(each.packed, data, effort, 32 * KIB)[0] for each in (current, found.mixture))
     is_better = new > old + _CLEARLY_MORE or (new >= old and _parts(found.mixture) > _parts(current))
     return found.mixture if is_better else None
