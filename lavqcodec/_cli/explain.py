@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import click
 
 from lavqcodec._cli.conversion import shown
-from lavqcodec._cli.failures import Refusal
+from lavqcodec._cli.failures import Refusal, suggesting_recovery
 from lavqcodec._cli.files import check_output, open_input, open_output
 from lavqcodec._cli.parameters import FILE, force_option, json_option
 from lavqcodec._cli.stream_options import memory_option, model_option, record_options
@@ -18,15 +18,16 @@ from lavqcodec._container import MAGIC
 from lavqcodec._explain import plot as plotting
 from lavqcodec._explain.report import FieldCost, KindCost, dearest_fields, kind_costs
 from lavqcodec._explain.tally import tally
-from lavqcodec._formats.ulog import ULOG_MAGIC, ulog_layout
 from lavqcodec._layouts.fields import Layout
+from lavqcodec._layouts.hinting import with_own_topics
 from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
-from lavqcodec._reading.pulling import file_chunks, parse_chunks
+from lavqcodec._reading.pulling import parse_chunks
 from lavqcodec._reading.sequence import SegmentParser
 from lavqcodec._reading.terms import make_terms
 from lavqcodec._sizes import MIB, format_size
 from lavqcodec._streams.assembly import carried_layout
 from lavqcodec._streams.segment import Segment
+from lavqcodec._transfer import file_chunks
 from lavqcodec._writing.plan import make_plan
 
 _MOST_BYTES = 32 * MIB
@@ -101,12 +102,12 @@ def explain(
         if image_format not in plotting.FORMATS:
             raise click.UsageError("--plot needs a name that ends in .png, .svg or .pdf")
         check_output(plot, force=force, inputs=[file])
-    with open_input(file) as source:
+    with open_input(file) as source, suggesting_recovery(file):
         data, carried = _content(source, model)
     if not data:
         raise Refusal(f"{shown(file)} is empty")
     if options["layout"] is None:
-        options["layout"] = ulog_layout(data) if options["max_error"] and data.startswith(ULOG_MAGIC) else carried
+        options["layout"] = (with_own_topics(None, memoryview(data)) if options["max_error"] else None) or carried
     counted = tally(memoryview(data), make_plan(**options))
     kinds = kind_costs(counted)
 
@@ -115,9 +116,9 @@ def explain(
             plotting.draw(kinds, printable(Path(shown(file)).name), image, image_format)
     if as_json:
         entries = [kind._asdict() | {"fields": [field._asdict() for field in kind.fields]} for kind in kinds]
-        sizes = {"input_bytes": len(data), "output_bytes": counted.output_bytes}
-        click.echo(json.dumps({"file": shown(file), "level": options["level"], **sizes, "kinds": entries}))
+        facts = {"framing": counted.framing, "input_bytes": len(data), "output_bytes": counted.output_bytes}
+        click.echo(json.dumps({"file": shown(file), "level": options["level"], **facts, "kinds": entries}))
         return
     amount = f"its first {format_size(len(data))}" if len(data) == _MOST_BYTES else format_size(len(data))
     summary = f"{shown(file)}: {amount} -> {format_size(counted.output_bytes)} at level {options['level']}"
-    click.echo("\n".join(map(printable, [summary, *_table(kinds, top or None)])))
+    click.echo("\n".join(map(printable, [summary, f"framing {counted.framing}", *_table(kinds, top or None)])))

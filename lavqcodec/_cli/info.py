@@ -8,11 +8,11 @@ import click
 
 from lavqcodec._cli import DESCRIBERS, load
 from lavqcodec._cli.conversion import shown
-from lavqcodec._cli.failures import for_each_file
+from lavqcodec._cli.failures import for_each_file, suggesting_recovery
 from lavqcodec._cli.files import open_input
 from lavqcodec._cli.parameters import FILE, json_option
 from lavqcodec._cli.terminal import printable
-from lavqcodec._container import read_header
+from lavqcodec._container import StreamType, read_header
 from lavqcodec._reading.seeking import made_seekable
 from lavqcodec._sizes import KIB, format_size
 
@@ -25,6 +25,9 @@ def _facts(name: str) -> dict[str, Any]:
         stream_type = read_header(file).stream_type
         file.seek(start)
         facts = {"file": shown(name), "type": stream_type.name.lower().replace("_", " ")}
+        if stream_type is StreamType.RECORDS:
+            with suggesting_recovery(name):
+                return facts | dict(load(DESCRIBERS[stream_type.name])(file))
         return facts | load(DESCRIBERS[stream_type.name])(file) if stream_type.name in DESCRIBERS else facts
 
 

@@ -1,11 +1,12 @@
 """From sums by byte to costs by field."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from lavqcodec._explain.tally import BITS, HITS, PRESENT, STARTS, KindTally, Tally
-from lavqcodec._framing import LOOSE_KIND, kind_name
+from lavqcodec._formats.format import Label, Span
+from lavqcodec._framing.labelling import LOOSE
 from lavqcodec._layouts.fields import Layout, Record, whole_bytes
 
 _MOST_LISTED_ROWS = 16  # a longer array is one entry
@@ -15,8 +16,6 @@ _HEADERS = {
     "ccsds": [("packet id", 0, 2), ("sequence", 2, 4), ("length", 4, 6)],
     "ulog": [("header", 0, 5)],
 }
-
-Span = tuple[str, int, int]  # a name, and the first byte and the end of what it covers
 
 
 class FieldCost(NamedTuple):
@@ -47,11 +46,16 @@ def _field_spans(record: Record) -> Iterator[Span]:
             yield f"{field.name}[{row}]" if rows > 1 else field.name, start // 8, whole_bytes(start + bits)
 
 
-def _named_spans(layout: Layout, record: Record) -> Iterator[Span]:
-    """Fields that share a byte are coded together, and so are listed together."""
+def _layout_spans(layout: Layout, record: Record) -> Iterator[Span]:
     spans = list(_field_spans(record))
-    groups: list[tuple[list[str], int, int]] = []
     for name, start, end in [span for span in _HEADERS[layout.family] if not spans or span[2] <= spans[0][1]] + spans:
+        yield name, layout.prefix + start, layout.prefix + end
+
+
+def _grouped(spans: Iterable[Span]) -> Iterator[Span]:
+    """Fields that share a byte are coded together, and so are listed together."""
+    groups: list[tuple[list[str], int, int]] = []
+    for name, start, end in spans:
         if groups and start < groups[-1][2]:
             groups[-1][0].append(name)
             groups[-1] = (*groups[-1][:2], max(end, groups[-1][2]))
@@ -59,7 +63,7 @@ def _named_spans(layout: Layout, record: Record) -> Iterator[Span]:
             groups.append(([name], start, end))
     for names, start, end in groups:
         name = " + ".join(names) if len(names) <= 2 else f"{names[0]} + {len(names) - 1} more"
-        yield name, layout.prefix + start, layout.prefix + end
+        yield name, start, end
 
 
 def _found_spans(kind: KindTally, start: int, end: int) -> Iterator[Span]:
@@ -70,13 +74,17 @@ def _found_spans(kind: KindTally, start: int, end: int) -> Iterator[Span]:
         yield f"bytes {first}-{last - 1}" if last - first > 1 else f"byte {first}", first, last
 
 
-def _spans(layout: Layout | None, kind: KindTally) -> Iterator[Span]:
-    covered = 0
-    for span in _named_spans(layout, kind.record) if layout and kind.record else ():
+def _spans(layout: Layout | None, label: Label, kind: KindTally) -> Iterator[Span]:
+    covered, length = 0, kind.sums.shape[1]
+    told = sorted(((name, start, min(end, length)) for name, start, end in label.fields), key=lambda span: span[1])
+    named = (
+        _layout_spans(layout, kind.record) if layout and kind.record else (span for span in told if span[1] < span[2])
+    )
+    for span in _grouped(named):
         yield from _found_spans(kind, covered, span[1])
         yield span
         covered = span[2]
-    yield from _found_spans(kind, covered, kind.sums.shape[1])
+    yield from _found_spans(kind, covered, length)
 
 
 def _field_cost(span: Span, kind: KindTally, all_bits: float) -> FieldCost:
@@ -91,9 +99,9 @@ def kind_costs(tally: Tally) -> list[KindCost]:
     """The dearest kind first, each with its fields in the record's order."""
     all_bits = max(8.0 * tally.output_bytes, sum(float(kind.sums[BITS].sum()) for kind in tally.kinds.values()), 1)
     costs = []
-    for number, kind in tally.kinds.items():
-        spans = [("any byte", 0, 1)] if number == LOOSE_KIND else _spans(tally.layout, kind)
-        name = kind_name(number)
+    for label, kind in tally.kinds.items():
+        spans = [("any byte", 0, 1)] if label == LOOSE else _spans(tally.layout, label, kind)
+        name = label.name
         if kind.record and kind.record.name:
             name = f"{kind.record.name} ({kind.record.key})" if kind.record.key is not None else kind.record.name
         bits, counts = float(kind.sums[BITS].sum()), kind.sums[PRESENT]

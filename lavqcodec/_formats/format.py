@@ -40,20 +40,23 @@ class FormatRestorer(Protocol):
         """As `Restorer.restore`."""
 
 
+Span = tuple[str, int, int]  # a field's name, its first byte and its end
+
+
 class Label(NamedTuple):
     """What `lavq info` and `lavq explain` call a kind and its fields."""
 
     name: str
-    fields: tuple[tuple[str, int, int], ...] = ()  # a name, a first byte and an end, in the record as it is arranged
+    fields: tuple[Span, ...] = ()  # in the record as it is arranged
 
 
 class Format:
     names: tuple[str, ...] = ()  # for `framing`: what stands before any colon
 
     def parse(self, name: str, details: str) -> Framing:
-        """The framing `name:details`, or a ValueError."""
-        if details:
-            raise ValueError(f"framing {name!r} takes nothing after its name")
+        """The framing `name:details`, or a ValueError. Of names joined by +, `name` is the whole text."""
+        if details or name not in self.names:
+            raise ValueError(f"framing {name.partition('+')[0]!r} takes nothing after its name")
         return Framing(name)
 
     def cutter(self, framing: Framing, memory: memoryview, position: int, options: CutOptions) -> Cutter | None:
@@ -65,7 +68,8 @@ class Format:
     ) -> Cutter | None:
         """A cutter that will be given `data` next, if that is of this format. It must take time linear in `data`.
 
-        `rival` is what the basic cutter made of it: bytes, fixed or length. `memory` is uninitialised.
+        `rival` is what the basic cutter made of it: bytes, fixed or length. `memory` is uninitialised. With blocks
+        under 8 KiB it is the basic cutter's own, and may be written to only if a cutter is returned.
         """
         return None
 

@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from lavqcodec._formats import format_named
+from lavqcodec._formats import MOST_MAGIC_BYTES, PROBED_MAGICS, format_named
 from lavqcodec._framing.basic import BasicCutter, basic_kind, basic_memory
 from lavqcodec._framing.cuts import Cut, CutOptions
+from lavqcodec._framing.kinds import LOOSE_KIND
 from lavqcodec._framing.restorer import restorer_memory
 from lavqcodec._framing.syntax import NAMES, Framing
 
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
 _AUTO = Framing("auto")
 _SURE = frozenset(("ccsds", "frames", "ulog"))  # the others also turn up inside richer formats
 _LEAST_PROBED = 256
+_BRIEF_BYTES = 1 << 17  # at the least effort, fixed records are good enough for a file as short as this
+_EVEN_RUN_BYTES = 24  # if they are one run, with at most a part record at each end
+_SAMPLED_RUN_BYTES, _FEW_LOOSE_RUNS = 256, 3  # more of these show records that lie inside something else
 _FEW_RUN_BYTES = 2048  # a longer table shows that the basic cutter is finding records
 
 
@@ -82,10 +86,12 @@ class Framer:
         """
         if self._named and not self.cutter:
             self._adopt(self._named, self._named.cutter(self._given, self._memory, self._position, self._options))
+        elif self._probes and not self._position and bytes(data[:MOST_MAGIC_BYTES]).startswith(PROBED_MAGICS):
+            self._probe_start(data)
         cut = self._cut_as_format(data, runs, arranged, last) if self.cutter else None
         if cut is None:
             cut = self._cut_basically(data, runs, arranged, last)
-            if self._probes and self._is_doubtful(cut) and self._probe(data, cut, runs):
+            if self._probes and self._is_doubtful(cut, runs, last) and self._probe(data, cut, runs):
                 cut = self._cut_as_format(data, runs, arranged, last) or self._cut_basically(data, runs, arranged, last)
         self._position += cut.consumed
         return cut
@@ -107,21 +113,34 @@ class Framer:
             self._basic.reset(self._position)
         return self._basic.cut(data, runs, arranged, last)
 
-    def _is_doubtful(self, cut: Cut) -> bool:
+    def _is_doubtful(self, cut: Cut, runs: memoryview, last: bool) -> bool:
         if cut.consumed < _LEAST_PROBED:
             return False
         name, _ = self._basic.found()
+        if runs[: min(cut.run_bytes, _SAMPLED_RUN_BYTES)].cast("H")[::4].tolist().count(LOOSE_KIND) > _FEW_LOOSE_RUNS:
+            return True
         if name in _SURE:  # so far, which says little of a later block
             return self._position > self._start and cut.run_bytes < _FEW_RUN_BYTES
-        return True
+        is_brief = last and not self._position and cut.consumed <= _BRIEF_BYTES and not self._options.effort
+        return not (is_brief and name == "fixed" and cut.run_bytes <= _EVEN_RUN_BYTES)
 
-    def _probe(self, data: memoryview, cut: Cut, runs: memoryview) -> bool:
+    def _made_prober(self) -> "Prober":
         if not self._prober:
             from lavqcodec._framing.probing import Prober
 
-            self._prober = Prober(self._memory[basic_memory(self._options.block_size) :], self._options)
+            own_share = self._memory[basic_memory(self._options.block_size) :]
+            self._prober = Prober(
+                own_share if restorer_memory(self._options.block_size) else self._memory, self._options
+            )
+        return self._prober
+
+    def _probe_start(self, data: memoryview) -> None:
+        if found := self._made_prober().probe_start(data):
+            self._adopt(*found)
+
+    def _probe(self, data: memoryview, cut: Cut, runs: memoryview) -> bool:
         rival = Framing(*self._basic.found())
-        if found := self._prober.probe(data, self._position, rival, cut.consumed, runs[: cut.run_bytes]):
+        if found := self._made_prober().probe(data, self._position, rival, cut.consumed, runs[: cut.run_bytes]):
             self._adopt(*found)
         return bool(found)
 

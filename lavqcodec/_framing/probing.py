@@ -1,9 +1,10 @@
 """Asks the registered formats about a block that the basic cutter made little of."""
 
 import struct
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from lavqcodec._formats import BINARY, ENTRIES, TEXT, load
+from lavqcodec._formats import BINARY, ENTRIES, TEXT, WALKED, Entry, load
 from lavqcodec._framing.cuts import CutOptions
 from lavqcodec._framing.kinds import LOOSE_KIND, PREFIXED_KIND, plain_kind
 from lavqcodec._framing.syntax import Framing
@@ -14,37 +15,47 @@ if TYPE_CHECKING:
 
 _BYTES = Framing("bytes")
 _RUN = struct.Struct("<HHI")
-_FEW_RUNS = 256
+_SAMPLED_RUNS = 256
+_CLEAN_SHARE = 16  # packets with fewer loose bytes than one in this many are taken as they are
 _CONTROLS = bytes((*range(9), *range(14, 27), *range(28, 32)))
 _SAMPLES, _SAMPLE_BYTES = 4, 128
-_BRIEF_BYTES = 128 * KIB  # at the least effort, records that were found in no more than this are good enough
 _BURST = 4  # probes that may follow each other at once, as among the members of an archive
 _MOST_GAP = MIB
+# How far into a block the first unit of a walked format is looked for, at each effort.
+_LEAST_REACHES = (2 * KIB, 16 * KIB)
+_REACH_SHARES = (64, 8)
+_WIDEST_SAMPLE = 3
 
 
 def _looks(data: memoryview) -> int:
     looks = 0
     for at in range(len(data) // (2 * _SAMPLES), len(data), len(data) // _SAMPLES):
         sample = bytes(data[at : at + _SAMPLE_BYTES])
-        looks |= TEXT if len(sample.translate(None, _CONTROLS)) == len(sample) else BINARY
+        has_controls = len(sample.translate(None, _CONTROLS)) < len(sample)
+        looks |= BINARY if has_controls else TEXT if sample.isascii() else TEXT | BINARY
     return looks
 
 
 def _rival_in(runs: memoryview, found: Framing, size: int) -> Framing | None:
     """What has fitted this block, given what has fitted the stream. None if that leaves nothing to look for."""
-    if len(runs) > _FEW_RUNS * _RUN.size:
-        return found
     loose = named = 0
-    for kind, length, count in _RUN.iter_unpack(runs):
+    for kind, length, count in _RUN.iter_unpack(runs[: _SAMPLED_RUNS * _RUN.size]):
         if kind == LOOSE_KIND:
             loose += length * count
         elif plain_kind(kind) > PREFIXED_KIND:
             named += length * count
-    if 2 * loose > size:
+    is_whole = len(runs) <= _SAMPLED_RUNS * _RUN.size
+    if is_whole and 2 * loose > size:
         return _BYTES
-    if found.name == "fixed" or found.name.startswith("length"):
+    if _is_weak(found):
         return found
-    return None if 2 * named > size else _BYTES
+    if is_whole and 2 * named <= size:
+        return _BYTES
+    return found if _CLEAN_SHARE * loose > named else None
+
+
+def _is_weak(framing: Framing) -> bool:
+    return framing.name.startswith(("bytes", "fixed", "length"))
 
 
 class Prober:
@@ -58,20 +69,40 @@ class Prober:
         self, data: memoryview, position: int, found: Framing, taken: int, runs: memoryview
     ) -> "tuple[Format, Cutter] | None":
         """The basic cutter has `found` so much in the stream, and has covered `taken` bytes of `data` with `runs`."""
-        if position < self._next or (not self._options.effort and len(data) <= _BRIEF_BYTES and found != _BYTES):
+        if position < self._next:
             return None
         rival = _rival_in(runs, found, taken)
         if rival is None:
             return None
         self._paid = max(self._paid, position) + len(data)
         self._next = self._paid - _BURST * len(data)
-        looks = _looks(data)
-        for entry in ENTRIES:
-            if entry.probed_in & looks:
-                format_ = load(entry)
-                if cutter := format_.detect(data, rival, self._memory, position, self._options):
-                    self._gap = 0
-                    return format_, cutter
+        if taken_up := self._ask(data, position, rival, _looks(data)):
+            self._gap = 0
+            return taken_up
         self._next = max(self._next, position + taken + self._gap)
         self._gap = min(2 * self._gap + taken // 2, _MOST_GAP)
         return None
+
+    def probe_start(self, data: memoryview) -> "tuple[Format, Cutter] | None":
+        """A stream that starts with a format's magic number need not be shown to the basic cutter."""
+        return self._ask(data, 0, _BYTES, WALKED)
+
+    def _ask(self, data: memoryview, position: int, rival: Framing, looks: int) -> "tuple[Format, Cutter] | None":
+        for entry in self._suspects(data, rival, looks):
+            format_ = load(entry)
+            if cutter := format_.detect(data, rival, self._memory, position, self._options):
+                return format_, cutter
+        return None
+
+    def _suspects(self, data: memoryview, rival: Framing, looks: int) -> Iterator[Entry]:
+        """A walked format is sure where it shows, so it comes first. Planes of samples are the last guess."""
+        if looks != TEXT:
+            from lavqcodec._kernels import formats as kernel
+
+            effort = min(self._options.effort, 1)
+            if found := kernel.first_units(data, max(len(data) // _REACH_SHARES[effort], _LEAST_REACHES[effort])):
+                yield from (entry for entry in ENTRIES if entry.module == found[0])
+        if _is_weak(rival):
+            yield from (entry for entry in ENTRIES if entry.probed_in & looks & ~WALKED)
+            if looks & BINARY and rival.size <= _WIDEST_SAMPLE and kernel.planes_in(data, self._memory):
+                yield from (entry for entry in ENTRIES if entry.module == kernel.PLANAR)

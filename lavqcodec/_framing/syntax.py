@@ -40,15 +40,19 @@ def framing_choices() -> str:
     return ", ".join([_CHOICES, *(name for entry in ENTRIES for name in load(entry).names if name not in NAMES)])
 
 
-def parse_framing(text: str) -> Framing:
+def parse_framing(text: object) -> Framing:
+    """`text` may also be an object, such as an Envelope, that says `is_framing` and prints as one."""
+    if not isinstance(text, str) and getattr(text, "is_framing", False):
+        text = str(text)
     if not isinstance(text, str):
         raise TypeError(f"framing must be a str such as 'ccsds' or 'fixed:72', not {type(text).__name__}")
     if text in NAMES and text not in ("fixed", "frames"):
         return Framing(text)
     name, _, digits = text.partition(":")
     if name not in _SIZES:
-        if name not in NAMES and (named := format_named(name)):
-            return named.parse(name, digits)
+        first, joined, _ = name.partition("+")
+        if first not in NAMES and (named := format_named(first)):
+            return named.parse(text, "") if joined else named.parse(name, digits)
         raise ValueError(f"unknown framing {text!r}: use one of {framing_choices()}")
     meaning, sizes = _SIZES[name]
     if not (digits.isascii() and digits.isdigit() and len(digits) <= 10 and int(digits) in sizes):

@@ -39,7 +39,7 @@ class RecordCounter:
         from lavqcodec._framing import Framer, framer_memory, parse_framing
 
         self._runs, memory = carve_arena((run_table_size(_WINDOW), framer_memory(_WINDOW)))
-        self._framer = Framer(parse_framing(framing), memory, _WINDOW, variants=False)
+        self._framer = Framer(parse_framing(framing), memory, _WINDOW, variants=False, revised=True)
         self._group_size = group_size
         self._count = 0
 

@@ -1,0 +1,262 @@
+"""Finds blocks that repeat inside the records of a kind: samples, points, firings, rows."""
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.string cimport memset
+
+from formats.walk cimport (
+    AFTER_COUNT,
+    AT_HEADER_END,
+    ELEMENT,
+    NOISE,
+    SERIES,
+    TAIL,
+    Kind,
+    Sample,
+    Walk,
+    expected_records,
+    find_kind,
+)
+from support.machine cimport load32
+from support.span cimport Span
+
+
+cdef enum:
+    LEAST_SERIES_BYTES = 64
+    MOST_STUDIED_BYTES = 16384  # of each record
+    STUDIED_RECORDS = 8
+    LEAST_PERIOD = 2
+    DIVISOR_WINDOW = 2048
+    MOST_COUNT_DISTANCE = 64
+    MOST_TAIL = 15  # of a record that may have any length
+    WINDOW = 192  # bytes that each period is first tried on, at two places
+    SHORTLIST = 6
+    LEAST_PERIODS = 128  # that are tried; at the least effort, one more for so many bytes of the kind
+    BYTES_PER_QUICK_PERIOD = 128
+    MOST_PERIODS = 4096
+    NOISE_HEAD_BYTES = 64
+    LEAST_NOISE_BYTES = 2048
+
+    # In the units of `_cost`, which are about a bit.
+    COST_UNSEEN = 8  # of a byte that has no record above it
+    COST_OF_NOISE = 9
+    COST_OF_LANE = 48  # once for each column that changes
+
+
+cdef struct Study:
+    # Records of one kind that have at least `length` bytes.
+    const uint8_t* records[STUDIED_RECORDS]
+    const uint8_t* above[STUDIED_RECORDS]  # the one before each, or NULL
+    int count
+    int length
+    bint is_cut  # they go on beyond that
+    bint lengths_differ
+    int32_t* whole  # for each column, what it costs unless the record is split
+    int32_t* split  # and what it costs by the period last tried
+
+
+cdef struct Series:
+    int start
+    int period
+    int count
+    int64_t gain
+
+
+cdef inline uint8_t _cost(uint8_t byte, uint8_t guess) noexcept nogil:
+    """Close to the bit length of the difference plus 2, in operations that vectorise."""
+    cdef uint8_t gap = min(<uint8_t>(byte - guess), <uint8_t>(guess - byte))
+    return 2 * min(gap, <uint8_t>1) + min(gap, <uint8_t>4) + (min(gap, <uint8_t>32) >> 3)
+
+
+cdef inline uint32_t _window_cost(const uint8_t* data, const uint8_t* guesses, int size) noexcept nogil:
+    cdef uint16_t total = 0
+    cdef int at
+    for at in range(size):
+        total += _cost(data[at], guesses[at])
+    return total
+
+
+cdef inline void _add_costs(int32_t* costs, const uint8_t* data, const uint8_t* guesses, int size) noexcept nogil:
+    cdef int at
+    for at in range(size):
+        costs[at] += _cost(data[at], guesses[at])
+
+
+cdef inline void _choose_records(const Walk* walk, const Kind* kind, int most_bytes, Study* study) noexcept nogil:
+    cdef const Sample* sample = walk.samples + kind.first_sample
+    cdef const uint8_t* above = NULL
+    cdef int _, index, length, fitting = 0
+    for _ in range(kind.samples // 2):
+        sample = walk.samples + sample.next
+    length = sample.length
+    study.length, study.count = min(length, most_bytes), 0
+    study.is_cut = length > most_bytes or sample.at + length == walk.size
+    sample = walk.samples + kind.first_sample
+    for index in range(kind.samples):
+        fitting += sample.length == length
+        if sample.length >= length:
+            if above != NULL and study.count * kind.samples <= index * STUDIED_RECORDS:
+                study.records[study.count], study.above[study.count] = walk.data + sample.at, above
+                study.count += 1
+            above = walk.data + sample.at
+        sample = walk.samples + sample.next
+    study.lengths_differ = 8 * fitting < 7 * kind.samples
+    if study.count == 0:
+        study.records[0], study.above[0], study.count = above, NULL, 1
+
+
+cdef inline void _shortlist(const Study* study, int header, int most_period, int* periods) noexcept nogil:
+    """The likeliest periods, best first. A longer one must be clearly better, or multiples would crowd the list."""
+    cdef uint32_t[SHORTLIST] costs
+    cdef uint32_t cost
+    cdef int period, place, body = study.length - header
+    cdef int size = min(<int>WINDOW, body // 3) & ~15
+    cdef int late = study.length - body // 16 - size, middle = min(header + body // 2, late)
+    cdef const uint8_t* first = study.records[0] + late
+    cdef const uint8_t* second = study.records[study.count // 2] + middle
+    for place in range(<int>SHORTLIST):
+        periods[place], costs[place] = 0, 0xFFFFFF
+    for period in range(<int>LEAST_PERIOD, min(most_period, middle - header) + 1):
+        cost = _window_cost(first, first - period, size) + _window_cost(second, second - period, size)
+        place = SHORTLIST
+        while place and cost + cost // 16 + 1 < costs[place - 1]:
+            place -= 1
+            if place + 1 < SHORTLIST:
+                periods[place + 1], costs[place + 1] = periods[place], costs[place]
+            periods[place], costs[place] = period, cost
+
+
+cdef inline void _try_period(const Study* study, int header, int period) noexcept nogil:
+    cdef int index, first = header + period, size = study.length - first
+    memset(study.split, 0, study.length * sizeof(int32_t))
+    for index in range(study.count):
+        _add_costs(study.split + first, study.records[index] + first, study.records[index] + header, size)
+
+
+cdef inline Series _best_stretch(const Study* study, const Kind* kind, int period) noexcept nogil:
+    """The stretch of whole elements that gains most by this period."""
+    cdef Series best = Series(0, period, 0, 0)
+    cdef int32_t* sums = study.split
+    cdef int at, phase, start, first = kind.header + period
+    cdef int64_t gain
+    cdef int32_t total = 0, column
+    _try_period(study, kind.header, period)
+    for at in range(first, study.length):  # each becomes the gain of the columns before it
+        column = study.whole[at] - sums[at]
+        sums[at] = total
+        total += column
+    sums[study.length] = total
+    for phase in range(1 if kind.anchor == AT_HEADER_END else period):
+        at = start = first + phase
+        gain = 0
+        while at + period <= study.length:
+            gain += sums[at + period] - sums[at]
+            at += period
+            if gain > best.gain:
+                best = Series(start - period, period, (at - start) // period + 1, gain)
+            elif gain < 0:
+                start, gain = at, 0
+    return best
+
+
+cdef inline uint32_t _trend_cost(const uint8_t* data, int period, int size) noexcept nogil:
+    """As `_window_cost`, but a byte may also keep up its last step, as those of counters do."""
+    cdef uint16_t total = 0
+    cdef int at
+    for at in range(size):
+        total += min(_cost(data[at], data[at - period]), _cost(data[at], 2 * data[at - period] - data[at - 2 * period]))
+    return total
+
+
+cdef inline void _shorten_period(const Study* study, Series* series) noexcept nogil:
+    """Among noisy samples, or with a clock in each element, some multiple of the true period looks a little better."""
+    cdef int size = min((series.count - 1) * series.period, <int>DIVISOR_WINDOW), divisor
+    cdef int end = series.start + series.count * series.period
+    cdef const uint8_t* data = study.records[study.count // 2] + end - size
+    cdef uint32_t cost = _window_cost(data, data - series.period, size)
+    for divisor in range(<int>LEAST_PERIOD, series.period // 2 + 1):
+        if series.period % divisor == 0 and _trend_cost(data, divisor, size) <= cost + cost // 16 + size // 4:
+            end = study.length if study.length - end < series.period else end
+            series.period, series.count = divisor, (end - series.start) // divisor
+            return
+
+
+cdef inline void _start_after_count(const Study* study, const Kind* kind, Series* series) noexcept nogil:
+    """Move the start to the nearest place that follows a plausible count. Costs alone leave it a few bytes in doubt."""
+    cdef int end = series.start + series.count * series.period, step, start
+    cdef int64_t count, room
+    for step in range(2 * MOST_COUNT_DISTANCE):
+        start = series.start + (step // 2 if step % 2 else -step // 2)
+        if not kind.header + 4 <= start <= end - 2 * series.period:
+            continue
+        count, room = load32(study.records[0] + start - 4), 1 << 30 if study.is_cut else study.length - start
+        if count % series.period or not (end - start) // 2 <= count <= room:
+            count *= series.period
+        if (end - start) // 3 <= count <= room:
+            series.start, series.count = start, (min(end + series.period - 1, study.length) - start) // series.period
+            return
+
+
+cdef inline int64_t _price_columns(Study* study, int records) noexcept nogil:
+    """Fill `whole`, and return its sum without the price of lanes."""
+    cdef int index, at, lane = COST_OF_LANE * study.count // max(records, 8)
+    cdef int64_t total = 0
+    memset(study.whole, 0, study.length * sizeof(int32_t))
+    if study.above[0] == NULL:
+        for at in range(study.length):
+            study.whole[at] = COST_UNSEEN
+        return COST_UNSEEN * study.length
+    for index in range(study.count):
+        _add_costs(study.whole, study.records[index], study.above[index], study.length)
+    for at in range(study.length):
+        total += study.whole[at]
+        study.whole[at] += lane if study.whole[at] else 0
+    return total
+
+
+cdef inline bint _adopt(Walk* walk, Kind* kind, const Study* study, const Series* series) noexcept nogil:
+    cdef bint is_new = False
+    cdef Kind* element = find_kind(walk, kind, ELEMENT, series.period, &is_new)
+    cdef Kind* tail = find_kind(walk, kind, TAIL, 0, &is_new)
+    cdef int left = max(study.length - series.start - series.count * series.period, 0)
+    if element == kind or tail == kind:
+        return False
+    kind.rule, kind.start, kind.period = SERIES, series.start, series.period
+    kind.element_kind, kind.tail_kind = element - walk.kinds, tail - walk.kinds
+    if study.is_cut:
+        kind.length = 0
+    elif study.lengths_differ or left <= series.period + MOST_TAIL:  # then the elements fill whatever room there is
+        kind.tail, kind.length = max(<int>kind.tail, left if left <= MOST_TAIL else 0), 0
+    else:
+        kind.tail, kind.length = left, study.length
+    return True
+
+
+cdef inline bint learn_series(Walk* walk, Kind* kind, Span scratch) noexcept nogil:
+    """Whether the kind was given a rule."""
+    cdef int[SHORTLIST] periods
+    cdef Series best = Series(0, 0, 0, 0), series
+    cdef Study study
+    cdef int index, columns = scratch.size // (2 * sizeof(int32_t))
+    _choose_records(walk, kind, min(<int>MOST_STUDIED_BYTES, columns - 1), &study)
+    if study.length < kind.header + LEAST_SERIES_BYTES:
+        return False
+    study.whole = <int32_t*>scratch.start
+    study.split = study.whole + columns
+    cdef int64_t cost = _price_columns(&study, expected_records(walk, kind))
+    cdef int most_period = MOST_PERIODS if walk.effort else LEAST_PERIODS + kind.size // BYTES_PER_QUICK_PERIOD
+    _shortlist(&study, kind.header, min(most_period, <int>MOST_PERIODS), periods)
+    for index in range(<int>SHORTLIST):
+        if periods[index]:
+            series = _best_stretch(&study, kind, periods[index])
+            if series.gain > best.gain + (-best.gain // 16 if series.period < best.period else best.gain // 8):
+                best = series
+    if 32 * best.gain > cost and 2 * best.count * best.period > study.length - kind.header:
+        if kind.anchor == AT_HEADER_END and best.start <= kind.header + 2 * best.period:
+            best.start, best.count = kind.header, best.count + (best.start - kind.header) // best.period
+        _shorten_period(&study, &best)
+        if kind.anchor == AFTER_COUNT:
+            _start_after_count(&study, kind, &best)
+        return _adopt(walk, kind, &study, &best)
+    if study.length >= LEAST_NOISE_BYTES and cost > <int64_t>COST_OF_NOISE * study.count * study.length:
+        kind.rule, kind.start = NOISE, kind.header + NOISE_HEAD_BYTES
+    return kind.rule == NOISE

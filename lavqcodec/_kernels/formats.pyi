@@ -1,0 +1,46 @@
+from collections.abc import Sequence
+from typing import TypedDict, final, type_check_only
+
+NAMES: tuple[str, ...]
+PLANAR: str
+LEAST_MEMORY: int
+
+@type_check_only
+class Planes(TypedDict):
+    width: int
+    start: int
+    samples: int
+    signals: int
+    first_signal: int
+    other_samples: int
+
+def first_units(data: memoryview, reach: int) -> tuple[str, int] | None: ...
+def planes_in(data: memoryview, scratch: memoryview) -> Planes | None: ...
+
+@final
+class Walker:
+    def __new__(
+        cls,
+        name: str,
+        memory: memoryview,
+        block_size: int,
+        effort: int,
+        position: int,
+        width: int,
+        table: Sequence[int],
+        notes: Sequence[int],
+    ) -> Walker: ...
+    def learn(self, data: memoryview, runs: memoryview, scratch: memoryview, last: bool) -> tuple[int, int]: ...
+    def cut(self, data: memoryview, runs: memoryview, last: bool, opens_units: bool) -> tuple[int, int, bool]: ...
+    def steps(self) -> bytes: ...
+    def kinds(self) -> list[tuple[int, int, int, int, int]]: ...
+    def take_flow(self, least_bytes: int) -> tuple[int, bool] | None: ...
+    def move_payloads(self, place: int, flow: int) -> bool: ...
+
+def arrange(steps: bytes, content: memoryview, runs: memoryview, arranged: memoryview) -> int: ...
+def place_records(steps: bytes, records: memoryview, runs: memoryview, content: memoryview) -> tuple[int, int]: ...
+def undo_treatments(steps: bytes, content: memoryview, runs: memoryview) -> int: ...
+def copy_payloads(
+    steps: bytes, content: memoryview, runs: memoryview, flow: int, skip: int, joined: memoryview, back: bool
+) -> int: ...
+def slice_runs(runs: memoryview, start: int, size: int, factor: int, out: memoryview) -> int: ...

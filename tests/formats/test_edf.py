@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+from tests.formats import samples
+from tests.formats.cutting import Cuts
+
+
+def _instants(records, width):
+    return [
+        [int.from_bytes(record[at : at + width], "little", signed=True) for at in range(0, len(record), width)]
+        for record in records
+    ]
+
+
+@pytest.mark.parametrize("width", [2, 3])
+def test_a_record_is_one_instant_of_the_signals_that_pyedflib_writes(width, tmp_path):
+    pyedflib = pytest.importorskip("pyedflib")
+    rng, most = np.random.default_rng(0), 1 << 8 * width - 1
+    signals = [rng.integers(-9, 10, rate * 5).cumsum().astype(np.int32) for rate in (200, 200, 200, 10)]
+    headers = [
+        pyedflib.highlevel.make_signal_header(
+            name, sample_frequency=len(signal) // 5, digital_min=-most, digital_max=most - 1
+        )
+        for name, signal in zip(("Fp1", "Fp2", "Cz", "pulse"), signals, strict=True)
+    ]
+    path = tmp_path / ("a.edf" if width == 2 else "a.bdf")
+    pyedflib.highlevel.write_edf(str(path), signals, headers, digital=True)
+    cuts = Cuts(path.read_bytes())
+    assert cuts.framings == ["edf"]
+    assert _instants(cuts.records["signals Fp1 to Cz"], width) == np.transpose(signals[:3]).tolist()
+    assert _instants(cuts.records["pulse, samples"], width) == signals[3][:, None].tolist()
+    assert cuts.fields_of("signals")["Fp2"] == slice(width, 2 * width)
+    assert len(cuts.named("Annotations")) == 5
+
+
+@pytest.mark.parametrize("width", [2, 3])
+def test_planes_are_found_without_the_header(width):
+    data = samples.edf(16, width=width)
+    whole, part = Cuts(data), Cuts(data[20_001:])
+    instants = [record for record in part.named("signals") if len(record) == 24 * width]
+    assert part.framings == ["edf"]
+    assert len(instants) >= 12 * 256
+    assert set(instants) <= set(whole.named("signals"))
+
+
+def test_fixed_records_are_not_taken_for_planes():
+    rng = np.random.default_rng(0)
+    records = np.repeat(rng.integers(-50, 50, (60, 100)).cumsum(1), 10, axis=0).astype("<i2")
+    assert "edf" not in Cuts(records.tobytes()).framings
