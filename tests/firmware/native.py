@@ -24,10 +24,13 @@ class LinkOptions(ctypes.Structure):
 
 @cache
 def library():
-    sanitized = "asan" in os.environ.get("LD_PRELOAD", "")
-    flags = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] * sanitized
+    compiler = ["cc", "-O1", "-shared", "-fPIC"]
+    if "asan" in os.environ.get("LD_PRELOAD", ""):
+        from tests.fuzz.build import COMPILER, FLAGS
+
+        compiler = [*COMPILER, *FLAGS]
     with tempfile.TemporaryDirectory() as folder:
-        command = ["cc", "-O1", "-shared", "-fPIC", *flags, CODER, "-o", f"{folder}/tiny.so"]
+        command = [*compiler, CODER, "-o", f"{folder}/tiny.so"]
         subprocess.run(command, check=True, env=os.environ | {"LD_PRELOAD": ""})
         loaded = ctypes.CDLL(f"{folder}/tiny.so")
     loaded.lavq_tiny_start_stream.restype = loaded.lavq_tiny_start_link.restype = c_void_p

@@ -16,7 +16,13 @@ import time
 import traceback
 from pathlib import Path
 
+if "--guided" in sys.argv:  # the package is instrumented as it is imported, which may be late
+    import atheris
+
+    atheris.instrument_imports(include=["lavqcodec"], enable_loader_override=False).__enter__()
+
 from tests.fuzz.conditions import dirty_arenas
+from tests.fuzz.guided import guide
 from tests.fuzz.regressions import REGRESSIONS, replay, saved_form
 
 TARGETS = {
@@ -32,15 +38,16 @@ TARGETS = {
     "video": "pictures",
     "codebooks": "codebooks",
 }
-HANG_SECONDS = 20  # of CPU time, for one execution
+HANG_SECONDS = 10  # of CPU time, for one execution
 MOST_FAULTS = 10
 _PROGRESS = struct.Struct("QQ")  # the case and the executions so far; the execution under way follows
 _JOURNAL_BYTES = 64 << 20
 
 
-def _work(target, seed, seconds, journal):
+def _work(target, seed, seconds, journal, corpus):
     """A case is one generated input and its mutations. Each execution is noted first, since it may kill the process."""
     first_case, executions = _PROGRESS.unpack_from(journal)
+    case = first_case
 
     def run(check, *arguments):
         nonlocal executions
@@ -55,6 +62,8 @@ def _work(target, seed, seconds, journal):
     faulthandler.register(signal.SIGPROF, chain=True)
     try:
         with dirty_arenas():
+            if corpus:
+                guide(target, seed, run, corpus)
             for case in itertools.count(first_case):
                 target(random.Random(f"{seed} {case}"), run)
     except Exception:
@@ -67,13 +76,13 @@ def _children_seconds():
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
-def fuzz(name, seed, seconds, folder):
+def fuzz(name, seed, seconds, folder, corpora):
     target = getattr(importlib.import_module(f"tests.fuzz.{TARGETS[name]}"), name)
     journal, start, faults = mmap.mmap(-1, _JOURNAL_BYTES), _children_seconds(), 0
     while faults < MOST_FAULTS:
         left = seconds - (_children_seconds() - start)
         if not (worker := os.fork()):
-            _work(target, seed, left, journal)
+            _work(target, seed, left, journal, corpora and corpora / f"{name}-{seed}")
         status = os.waitpid(worker, 0)[1]
         cases, executions = _PROGRESS.unpack_from(journal)
         if not status:
@@ -97,10 +106,11 @@ def main():
     parser.add_argument("--seconds", type=float, default=10, help="of CPU time, for each target")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--faults", type=Path, default=Path("build/faults"), help="the folder for faults' inputs")
+    parser.add_argument("--guided", type=Path, metavar="FOLDER", help="by coverage, keeping the inputs in this folder")
     options, faults = parser.parse_args(), 0
     for name in TARGETS if options.targets == ["all"] else options.targets:
         if name in TARGETS:
-            faults += fuzz(name, options.seed, options.seconds, options.faults)
+            faults += fuzz(name, options.seed, options.seconds, options.faults, options.guided)
         elif name == "regressions" or Path(name).is_file():
             for path in REGRESSIONS if name == "regressions" else [Path(name)]:
                 replay(path)

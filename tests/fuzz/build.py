@@ -17,12 +17,13 @@ from setuptools import Extension
 from setup import AVX2_FLAGS, CORES, DIRECTIVES, EXACT_FLOATS, SOURCES
 
 COMPILER = [*shlex.split(os.environ.get("CC", "gcc")), "-shared", "-fPIC"]
+# FUZZ_FLAGS takes the place of the sanitizers, as for a build that counts lines.
+_SANITIZERS = "-Og -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 # Python's own flags are left out, since their -fwrapv would hide signed overflow.
 FLAGS = [
-    "-Og",
+    *shlex.split(os.environ.get("FUZZ_FLAGS", _SANITIZERS)),
+    *shlex.split(os.environ.get("CFLAGS", "")),
     "-g1",
-    "-fsanitize=address,undefined,float-cast-overflow",
-    "-fno-sanitize-recover=all",
     "-Dflatten=unused",  # inlining everything under the sanitizers takes minutes
     EXACT_FLOATS,
     f"-I{SOURCES}",

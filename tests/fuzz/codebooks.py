@@ -8,7 +8,7 @@ import numpy as np
 from lavqcodec import LavqError, vq
 from lavqcodec.vq._starts import STARTS
 from tests.fuzz.conditions import exact, take_side
-from tests.fuzz.mutation import damaged, scale
+from tests.fuzz.mutation import damaged, free, scale
 from tests.fuzz.pictures import MAX_PIXELS, array_of, literal, scene
 
 
@@ -30,6 +30,7 @@ def trains(vectors, method, options, side):
     return files[0]
 
 
+@free("file")
 def codebook_loads(file, side):
     """A damaged codebook that still loads must work like any other."""
     take_side(side)
@@ -39,6 +40,7 @@ def codebook_loads(file, side):
         assert search(book.vectors[:8] / 2, book, threads=1).indices.max() < len(book)
 
 
+@free("picture=")
 def static_round_trip(picture, file, options, side):
     picture, book = array_of(*picture), vq.Codebook.load(io.BytesIO(file))
     take_side(side)
@@ -48,6 +50,7 @@ def static_round_trip(picture, file, options, side):
     return stream
 
 
+@free("stream")
 def static_decodes(stream, file):
     with suppress(LavqError):
         vq.decode(exact(stream), vq.Codebook.load(io.BytesIO(file)), max_pixels=MAX_PIXELS)

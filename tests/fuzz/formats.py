@@ -9,7 +9,7 @@ from lavqcodec._framing.labelling import Labeller
 from lavqcodec._writing.counting import RUN
 from tests.formats import samples
 from tests.fuzz.conditions import dirty, exact
-from tests.fuzz.mutation import mutated, scale
+from tests.fuzz.mutation import free, mutated, scale
 
 _COUNTS = {samples.chapter10: 12, samples.edf: 7, samples.bdf: 4, samples.pcap: 150, samples.pcapng: 150}
 _MOST_BLOCKS = 60
@@ -20,6 +20,7 @@ def _sample(make):
     return make(_COUNTS.get(make, 400))
 
 
+@free("data")
 def cuts_and_restores(data, framing, block_size, table_size, window, effort):
     """Returns each arranged block. A block's first records must give the start of its content."""
     framer = Framer(parse_framing(framing), dirty(framer_memory(block_size)), block_size, effort=effort, revised=True)
@@ -48,6 +49,7 @@ def cuts_and_restores(data, framing, block_size, table_size, window, effort):
     return [block for block in blocks if block[0]]
 
 
+@free("arrangement", "block=")
 def restores(arrangement, block, runs, block_size):
     restorer = Restorer(dirty(restorer_memory(block_size)), block_size)
     with suppress(LavqError):

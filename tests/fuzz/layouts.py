@@ -14,7 +14,7 @@ from lavqcodec._container import StreamType, read_stream
 from lavqcodec._streams.segment import parse_segment, segment_header
 from tests.fuzz import telemetry
 from tests.fuzz.conditions import fenced, take_side
-from tests.fuzz.mutation import damaged, joined, mutated, scale, segments_of
+from tests.fuzz.mutation import damaged, free, joined, mutated, scale, segments_of
 from tests.fuzz.streams import LIMITS
 from tests.layouts.test_sources import xtce_file
 
@@ -36,6 +36,7 @@ def _assert_within(bound, before, after):
         assert (abs(before[finite] - after[finite]) <= allowed).all()
 
 
+@free("data", "layout")
 def layout_round_trip(data, layout, options, side):
     """Returns the stream, or None if the layout or its bounds are refused."""
     take_side(side)
@@ -64,6 +65,7 @@ def layout_round_trip(data, layout, options, side):
     return stream
 
 
+@free("stream")
 def array_reads(stream, side):
     take_side(side)
     with fenced(), warnings.catch_warnings(action="ignore"), suppress(lavq.LavqError):

@@ -7,10 +7,11 @@ from lavqcodec._kernels.storage import crc32c
 from lavqcodec._links.packets import CHECK_BYTES, parse_header
 from tests.fuzz import telemetry
 from tests.fuzz.conditions import exact, take_side
-from tests.fuzz.mutation import damaged, mutated, scale
+from tests.fuzz.mutation import damaged, free, mutated, scale
 from tests.fuzz.streams import LIMITS, stream_round_trip
 
 
+@free("records=")
 def link_round_trip(records, options, side):
     take_side(side)
     encoder = lavq.RecordEncoder(**options)
@@ -23,6 +24,7 @@ def link_round_trip(records, options, side):
     return packets
 
 
+@free("packets")
 def packets_decode(packets, options, side):
     results = [], []
     for turn, records in enumerate(results):
@@ -39,6 +41,7 @@ def primes(sample, options, side):
     return lavq.prime(sample, **options)
 
 
+@free("model")
 def model_loads(model, record, side):
     """A damaged model that still loads must work like any other."""
     options = {"model": model, "memory": LIMITS["memory_limit"]}

@@ -1,13 +1,30 @@
 """Damages bytes, and streams with their checksums made good."""
 
+import inspect
 import io
 
-from lavqcodec._container import Header, Writer, read_header
+from lavqcodec._container import MAGIC, Header, Writer, read_header
 from lavqcodec._container.header import CHECK_BYTES, build_header
 from lavqcodec._container.tags import SEGMENT_END, TAG_BITS, TAG_MASK
 from lavqcodec._container.varint import read_varint
+from lavqcodec._kernels.storage import crc32c
 
+_BEFORE_PARAMETERS = len(MAGIC) + 3
 _EXTREMES = [b"\0", b"\1", b"\x7f", b"\x80", b"\xff", b"\xff\xff", b"\xff\xff\xff\x7f", bytes(4), b"\xff" * 9]
+
+
+def free(*names):
+    """Marks the parameters of a check whose bytes may be anything, for the guided fuzzer to change.
+
+    One that ends in "=" must keep its size. In a list, any item's bytes may change; in a tuple, only the first.
+    """
+
+    def mark(check):
+        parameters = list(inspect.signature(check).parameters)
+        check.free = {parameters.index(name.rstrip("=")): name.endswith("=") for name in names}
+        return check
+
+    return mark
 
 
 def scale(rng, most):
@@ -62,6 +79,25 @@ def joined(segments):
     return b"".join(pieces)
 
 
+def resealed(data):
+    """With the container's checksums made good, as far as it can be followed. Other bytes stay as they are."""
+    sealed, at = bytearray(data), 0
+    while sealed.startswith(MAGIC, at):
+        size, start = read_varint(sealed, at + _BEFORE_PARAMETERS)
+        check, tag = 0, 0
+        while 0 <= size <= len(sealed) - start - CHECK_BYTES:
+            check = crc32c(sealed[at : start + size], check)
+            at = start + size + CHECK_BYTES
+            sealed[at - CHECK_BYTES : at] = check.to_bytes(CHECK_BYTES, "little")
+            if tag >= SEGMENT_END:
+                break
+            head, start = read_varint(sealed, at)
+            size, tag = head >> TAG_BITS, head & TAG_MASK
+        else:
+            break
+    return bytes(sealed)
+
+
 def damaged(stream, rng):
     """Nine times in ten, the damage lies behind correct checksums."""
     segments = segments_of(stream)
@@ -74,7 +110,7 @@ def damaged(stream, rng):
         case 2 | 3 | 4 | 5:
             header = header._replace(parameters=mutated(header.parameters, rng))
         case 6:
-            header = Header(header.stream_type, rng.randrange(6), header.parameters)
+            header = Header(header.stream_type, rng.randrange(11), header.parameters)
         case 7:
             block[1] = rng.randrange(TAG_MASK + 1)
         case 8:

@@ -12,7 +12,7 @@ from lavqcodec._kernels.storage import crc32c
 from lavqcodec._media.y4m import read_y4m
 from lavqcodec.video import Decoder, Encoder, Reader, Writer, is_keyframe
 from tests.fuzz.conditions import exact, fenced, take_side
-from tests.fuzz.mutation import damaged, mutated, scale
+from tests.fuzz.mutation import damaged, free, mutated, scale
 
 MAX_PIXELS = 1 << 15
 
@@ -75,6 +75,7 @@ def _encoded(picture, options, strip_height):
     return encoder.encode(picture) + encoder.flush()
 
 
+@free("picture=")
 def picture_round_trip(picture, options, strip_height, side):
     picture = array_of(*picture)
     take_side(side)
@@ -103,6 +104,7 @@ def _on_both_sides(decode, side):
     assert results[0] == results[1]
 
 
+@free("stream")
 def picture_decodes(stream, side):
     def decode():
         if side // 2:
@@ -128,6 +130,7 @@ def _planes(frame):
     return frame if isinstance(frame, tuple) else (frame,)
 
 
+@free("frames=")
 def video_round_trip(frames, options, side):
     frames = [tuple(array_of(*plane) for plane in planes) if planes[1:] else array_of(*planes[0]) for planes in frames]
     encoder, decoder, packets = Encoder(**options), Decoder(), []
@@ -147,6 +150,7 @@ def video_round_trip(frames, options, side):
     return packets
 
 
+@free("packets")
 def packets_decode(packets, side):
     def decode():
         decoder = Decoder(max_pixels=MAX_PIXELS)
@@ -157,6 +161,7 @@ def packets_decode(packets, side):
     _on_both_sides(decode, side)
 
 
+@free("clip")
 def clip_reads(clip, y4m):
     with suppress(lavqcodec.LavqError):
         list(Reader(io.BytesIO(clip), max_pixels=MAX_PIXELS))

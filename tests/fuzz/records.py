@@ -11,7 +11,7 @@ from lavqcodec._streams.levels import LEVELS, ModelChoice
 from lavqcodec._writing.counting import RUN
 from tests.fuzz import telemetry
 from tests.fuzz.conditions import dirty, exact, fenced, take_side
-from tests.fuzz.mutation import mutated, scale
+from tests.fuzz.mutation import free, mutated, scale
 
 
 def _model(shape):
@@ -24,6 +24,7 @@ def _covered(runs):
     return sum(length * count for _, length, count in RUN.iter_unpack(runs))
 
 
+@free("blocks=")
 def model_round_trip(shape, blocks, side):
     """A block is its bytes, runs, hints and room. Returns the payloads since the last reset, with their sizes."""
     coded = []
@@ -65,6 +66,7 @@ def _decoded(shape, coded):
     return results
 
 
+@free("coded")
 def model_decodes(shape, coded, side):
     """Even nonsense must decode alike on both sides, or the memory's old content has leaked into it."""
     with fenced():
@@ -129,15 +131,17 @@ def _cuts(data, framing, block_size, table_size, position, options):
     return cuts
 
 
-def framer_round_trip(side, *arguments):
+@free("data")
+def framer_round_trip(side, data, *arguments):
     with fenced():
         take_side(side)
-        cuts = _cuts(*arguments)
+        cuts = _cuts(data, *arguments)
         take_side(side + 1)
-        assert _cuts(*arguments) == cuts
+        assert _cuts(data, *arguments) == cuts
     return [cut for cut in cuts if cut[0]]
 
 
+@free("arrangement", "block=")
 def arrangement_restores(arrangement, block, runs):
     results = []
     for side in range(2):

@@ -7,7 +7,7 @@ import lavqcodec as lavq
 from lavqcodec._reading.survey import describe
 from tests.fuzz import telemetry
 from tests.fuzz.conditions import fenced, take_side
-from tests.fuzz.mutation import damaged, mutated, scale
+from tests.fuzz.mutation import damaged, free, mutated, scale
 
 LIMITS = {"max_output": 1 << 20, "memory_limit": 4 << 20}
 
@@ -18,6 +18,7 @@ def _compressed(data, options, piece):
     return b"".join(synced) + compressor.flush()
 
 
+@free("data")
 def stream_round_trip(data, options, piece, side):
     take_side(side)
     stream = _compressed(data, options, piece)
@@ -64,6 +65,7 @@ def _as_info(stream, original):
 _READERS = [_whole, _in_pieces, _by_seeking, _by_recovery, _as_info]
 
 
+@free("stream")
 def stream_decodes(stream, original, reader, side):
     """A segment's trailer has its content's checksum, which `damaged` does not make good."""
     take_side(side)

@@ -5,11 +5,12 @@ from contextlib import suppress
 import lavqcodec as lavq
 from tests.firmware import native
 from tests.fuzz import telemetry
-from tests.fuzz.mutation import damaged, mutated, scale
+from tests.fuzz.mutation import damaged, free, mutated, scale
 
 native.library()  # compiled before the clock starts
 
 
+@free("records=")
 def round_trip(records, memory, segment_size, checksum):
     stream = native.Stream(memory, segment_size)
     sender, receiver = (native.Link(memory, 5, checksum) for _ in range(2))
@@ -21,6 +22,7 @@ def round_trip(records, memory, segment_size, checksum):
     return packed, packets
 
 
+@free("stream")
 def stream_decodes(stream):
     content = native.decompress(stream, 65536)
     with suppress(lavq.LavqError):
@@ -28,6 +30,7 @@ def stream_decodes(stream):
         assert isinstance(content, int) or content == python
 
 
+@free("packets")
 def packets_decode(packets, memory, checksum, room):
     receiver = native.Link(memory, 5, checksum)
     python = lavq.RecordDecoder(level="tiny", memory=memory, resync=5, checksum=checksum)
