@@ -1,13 +1,12 @@
-"""Values of 1 to 64 bits anywhere in a record, and IEEE 754 numbers of 16, 32 and 64 bits held as such values.
+"""Values of 1 to 64 bits anywhere in a record, and IEEE 754 and MIL-STD-1750A numbers held as such values.
 
-Bits are counted from the record's start, most significant first. A little-endian value is a whole number of bytes.
+Bits are counted from the record's start, most significant first. An `order` of 0 is big-endian. Any other has four bits
+for each of the value's bytes, lowest first, which say where that byte is stored: 0 is the last place.
 """
 
 from libc.math cimport INFINITY, fabs, frexp, ldexp, rint
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
-
-from support.machine cimport swap64
 
 
 cdef enum:
@@ -15,6 +14,7 @@ cdef enum:
     HALF_INFINITY = 0x7C00
     HALF_MANTISSA_BITS = 10
     HALF_LEAST_EXPONENT = -24  # of the last place of a subnormal number
+    MILITARY_EXPONENT_BITS = 8  # they follow the mantissa; both are in two's complement
 
 
 cdef inline uint64_t low_bits(uint32_t count) noexcept nogil:
@@ -22,24 +22,30 @@ cdef inline uint64_t low_bits(uint32_t count) noexcept nogil:
     return ~<uint64_t>0 >> (64 - count)
 
 
-cdef inline uint64_t read_field(const uint8_t* record, uint32_t offset, uint32_t bits, bint little) noexcept nogil:
-    cdef uint64_t value = 0
-    cdef uint32_t end = offset + bits, free, taken
+cdef inline uint64_t read_field(const uint8_t* record, uint32_t offset, uint32_t bits, uint32_t order) noexcept nogil:
+    cdef uint64_t value = 0, ordered = 0
+    cdef uint32_t end = offset + bits, free, taken, byte
     while offset < end:
         free = 8 - offset % 8
         taken = min(free, end - offset)
         value = value << taken | (record[offset // 8] >> (free - taken)) & low_bits(taken)
         offset += taken
-    return swap64(value) >> (64 - bits) if little else value
+    if not order:
+        return value
+    for byte in range(bits // 8):
+        ordered |= (value >> 8 * (order >> 4 * byte & 7) & 0xFF) << 8 * byte
+    return ordered
 
 
 cdef inline void write_field(
-    uint8_t* record, uint32_t offset, uint32_t bits, bint little, uint64_t value
+    uint8_t* record, uint32_t offset, uint32_t bits, uint32_t order, uint64_t value
 ) noexcept nogil:
-    cdef uint32_t end = offset + bits, free, taken
-    cdef uint64_t mask, part
-    if little:
-        value = swap64(value) >> (64 - bits)
+    cdef uint32_t end = offset + bits, free, taken, byte
+    cdef uint64_t mask, part, stored = 0
+    if order:
+        for byte in range(bits // 8):
+            stored |= (value >> 8 * byte & 0xFF) << 8 * (order >> 4 * byte & 7)
+        value = stored
     while offset < end:
         free = 8 - offset % 8
         taken = min(free, end - offset)
@@ -102,3 +108,30 @@ cdef inline uint64_t to_pattern(double real, uint32_t bits) noexcept nogil:
         memcpy(&pattern, &real, 8)
         return pattern
     return _real_to_half(real)
+
+
+cdef inline double military_to_real(uint64_t pattern, uint32_t bits) noexcept nogil:
+    cdef int mantissa_width = bits - MILITARY_EXPONENT_BITS
+    cdef uint64_t sign = <uint64_t>1 << (mantissa_width - 1)
+    cdef int64_t mantissa = <int64_t>(pattern >> MILITARY_EXPONENT_BITS ^ sign) - <int64_t>sign
+    return ldexp(<double>mantissa, <int>(pattern & 0xFF ^ 0x80) - 0x80 - (mantissa_width - 1))
+
+
+cdef inline uint64_t real_to_military(double real, uint32_t bits) noexcept nogil:
+    """The nearest normalized number, ties to even; zero if there is none."""
+    cdef int exponent = 0, places = bits - MILITARY_EXPONENT_BITS - 1
+    cdef int64_t mantissa, one = <int64_t>1 << places
+    if not 0 < fabs(real) < INFINITY:
+        return 0
+    mantissa = <int64_t>rint(ldexp(frexp(real, &exponent), places))
+    if mantissa == one:
+        mantissa, exponent = one // 2, exponent + 1
+    elif mantissa == -(one // 2):
+        mantissa, exponent = -one, exponent - 1
+    if not -0x80 <= exponent < 0x80:
+        return 0
+    return (<uint64_t>mantissa << MILITARY_EXPONENT_BITS | <uint64_t>(exponent & 0xFF)) & low_bits(bits)
+
+
+cdef inline bint is_normal_military(uint64_t pattern, uint32_t bits) noexcept nogil:
+    return (pattern >> (bits - 1) ^ pattern >> (bits - 2)) & 1

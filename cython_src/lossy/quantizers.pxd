@@ -6,7 +6,15 @@ Neighbouring cells have neighbouring codes, so the exact model that follows code
 from libc.math cimport fabs, frexp, ldexp, rint, trunc
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
-from lossy.bit_fields cimport low_bits, mantissa_bits, to_pattern, to_real
+from lossy.bit_fields cimport (
+    MILITARY_EXPONENT_BITS,
+    low_bits,
+    mantissa_bits,
+    military_to_real,
+    real_to_military,
+    to_pattern,
+    to_real,
+)
 from support.machine cimport bit_length
 
 
@@ -18,6 +26,7 @@ cdef enum:
     INTEGER_GRIDS = 3
     INTEGER_LOG = 4
     INTEGER_STRIP = 5
+    MILITARY_STRIP = 6
 
     # A value within an absolute bound lies on one of two grids. Only the fine one leaves room to repeat a codeword.
     COARSE = 0
@@ -29,14 +38,19 @@ cdef enum:
 cdef struct Quantizer:
     uint8_t method
     uint8_t bits
-    bint signed_
-    bint has_fine
+    uint8_t signed_
+    uint8_t military  # a float of MIL-STD-1750A
+    uint8_t has_fine
     uint64_t amount  # the integer bound, cell width, or bits kept or stripped; for float grids, half a grid's codes
     uint64_t origin[2]  # each grid's code for zero
     uint64_t fine_start  # the fine grid's first code
     double bound
     double fine_step
     double exact_from  # floats this large are spaced no closer than the bound, so they gain nothing
+
+
+cdef inline double _real(const Quantizer* q, uint64_t pattern) noexcept nogil:
+    return military_to_real(pattern, q.bits) if q.military else to_real(pattern, q.bits)
 
 
 # Integers are handled as a sign and a magnitude, so that zero stays zero.
@@ -91,13 +105,16 @@ cdef inline void start_float_grids(Quantizer* q, double bound) noexcept nogil:
     """Codes take the place of the positive numbers within the bound of zero, which never need to stay exact."""
     cdef int exponent = 0
     cdef double fraction = frexp(bound, &exponent)
-    cdef uint64_t last = to_pattern(bound, q.bits)
-    last -= to_real(last, q.bits) > bound
+    cdef uint64_t last = low_bits(q.bits - 2)  # of MIL-STD-1750A, those that are positive and not normalized
+    cdef int places = q.bits - MILITARY_EXPONENT_BITS - 2
+    if not q.military:
+        last, places = to_pattern(bound, q.bits), mantissa_bits(q.bits)
+        last -= to_real(last, q.bits) > bound
     q.amount = (last + 1) // 4
     q.method = FLOAT_GRIDS if q.amount else EXACT
     q.bound, q.has_fine = bound, True
     q.fine_step = ldexp(trunc(ldexp(fraction, STEP_BITS)), exponent - STEP_BITS)
-    q.exact_from = ldexp(1, exponent + <int>mantissa_bits(q.bits))
+    q.exact_from = ldexp(1, exponent + places)
     q.origin[COARSE], q.fine_start, q.origin[FINE] = q.amount, 2 * q.amount, 3 * q.amount
 
 
@@ -105,35 +122,36 @@ cdef inline bint within_bound(const Quantizer* q, uint64_t value, uint64_t resto
     cdef uint64_t bias = _largest(q, True)
     if q.method == INTEGER_GRIDS:
         return max(value ^ bias, restored ^ bias) - min(value ^ bias, restored ^ bias) <= q.amount
-    cdef double real = to_real(value, q.bits), other = to_real(restored, q.bits), error = real - other
+    cdef double real = _real(q, value), other = _real(q, restored), error = real - other
     # An error that rounds to the bound counts only if nothing was rounded away.
     return fabs(error) < q.bound or (fabs(error) == q.bound and real - error == other and other + error == real)
 
 
 cdef inline bint stays_exact(const Quantizer* q, uint64_t value) noexcept nogil:
-    return q.method == FLOAT_GRIDS and not fabs(to_real(value, q.bits)) < q.exact_from
+    return q.method == FLOAT_GRIDS and not fabs(_real(q, value)) < q.exact_from
 
 
-cdef inline bint find_on_grid(const Quantizer* q, int grid, uint64_t value, uint64_t* code) noexcept nogil:
-    """Set `code` to the grid's nearest point, and tell whether it restores to within the bound."""
+cdef inline bint has_grids(const Quantizer* q) noexcept nogil:
+    return q.method == FLOAT_GRIDS or q.method == INTEGER_GRIDS
+
+
+cdef inline bint nearest_code(const Quantizer* q, int grid, uint64_t value, uint64_t* code) noexcept nogil:
+    """Set `code` to the value's cell or the grid's nearest point. False if the grid does not reach the value."""
     cdef bint negative
     cdef uint64_t index
     cdef double steps
-    if q.method == INTEGER_GRIDS:
+    if q.method == FLOAT_GRIDS:
+        steps = rint(_real(q, value) / (q.fine_step * (2 - grid)))
+        if stays_exact(q, value) or not fabs(steps) < <double>q.amount:
+            return False
+        code[0] = q.origin[grid] + <uint64_t><int64_t>steps
+    elif q.method == INTEGER_GRIDS:
         negative = _is_negative(q, value)
         index = _nearest_index(_negate_if(q, negative, value), _integer_step(q, grid))
         code[0] = q.origin[grid] - index if negative else q.origin[grid] + index
-        return True
-    steps = rint(to_real(value, q.bits) / (q.fine_step * (2 - grid)))
-    if not fabs(steps) < <double>q.amount:
-        return False
-    code[0] = q.origin[grid] + <uint64_t><int64_t>steps
-    return within_bound(q, value, restore_value(q, code[0]))
-
-
-cdef inline uint64_t code_off_grid(const Quantizer* q, uint64_t value) noexcept nogil:
-    """A float that neither grid reaches stands for itself, unless it would be taken for a code: then zero is near."""
-    return value if value >= 4 * q.amount else q.origin[COARSE]
+    else:
+        code[0] = _code_of_cell(q, value)
+    return True
 
 
 cdef inline uint64_t _least_normal(const Quantizer* q) noexcept nogil:
@@ -149,7 +167,7 @@ cdef inline uint64_t _normal_rank(const Quantizer* q, uint64_t pattern) noexcept
     return (pattern & low_bits(q.bits - 1)) - _least_normal(q)
 
 
-cdef inline uint64_t code_of_cell(const Quantizer* q, uint64_t value) noexcept nogil:
+cdef inline uint64_t _code_of_cell(const Quantizer* q, uint64_t value) noexcept nogil:
     """For the methods without grids."""
     cdef uint64_t rank
     cdef bint negative
@@ -158,6 +176,9 @@ cdef inline uint64_t code_of_cell(const Quantizer* q, uint64_t value) noexcept n
         return value - rank + rank // q.amount if rank < _normal_count(q) else value
     if q.method == INTEGER_STRIP:
         return (value ^ _largest(q, True)) >> q.amount
+    if q.method == MILITARY_STRIP:
+        rank = value >> MILITARY_EXPONENT_BITS >> q.amount
+        return (value & 0xFF ^ 0x80) << (q.bits - MILITARY_EXPONENT_BITS - q.amount) | rank
     negative = _is_negative(q, value)
     rank = _log_index(_negate_if(q, negative, value), q.amount)
     return _largest(q, True) - rank if negative else _largest(q, True) + rank
@@ -167,10 +188,12 @@ cdef inline uint64_t restore_value(const Quantizer* q, uint64_t code) noexcept n
     """Any code gives some value."""
     cdef int grid = FINE if q.has_fine and code >= q.fine_start else COARSE
     cdef uint64_t rank, step, largest, origin
+    cdef double real
     if q.method == FLOAT_GRIDS:
         if code >= 4 * q.amount:
             return code
-        return to_pattern(<double><int64_t>(code - q.origin[grid]) * (q.fine_step * (2 - grid)), q.bits)
+        real = <double><int64_t>(code - q.origin[grid]) * (q.fine_step * (2 - grid))
+        return real_to_military(real, q.bits) if q.military else to_pattern(real, q.bits)
     if q.method == FLOAT_CELLS:
         rank = _normal_rank(q, code)
         if rank >= _normal_count(q):
@@ -178,6 +201,9 @@ cdef inline uint64_t restore_value(const Quantizer* q, uint64_t code) noexcept n
         return code - rank + min(rank * q.amount + q.amount // 2, _normal_count(q) - 1)
     if q.method == INTEGER_STRIP:
         return ((code << q.amount | <uint64_t>1 << q.amount >> 1) ^ _largest(q, True)) & low_bits(q.bits)
+    if q.method == MILITARY_STRIP:
+        rank = (code << q.amount | <uint64_t>1 << q.amount >> 1) << MILITARY_EXPONENT_BITS & low_bits(q.bits)
+        return rank | code >> (q.bits - MILITARY_EXPONENT_BITS - q.amount) & 0xFF ^ 0x80
 
     origin = q.origin[grid] if q.method == INTEGER_GRIDS else _largest(q, True)
     cdef bint negative = code < origin

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 import click
@@ -39,14 +40,14 @@ def _parse_sync_rule(ctx: click.Context, parameter: click.Parameter, text: str |
 
 
 def _parse_layouts(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> object:
-    by_apid: dict[int | None, str] = {}
+    by_kind: dict[int | None, str] = {}
     for text in texts:
-        named = re.fullmatch(r"([0-9]{1,9}|0[xX][0-9a-fA-F]{1,8})=(.+)", text)
-        apid = int(named[1], 16 if "x" in named[1].lower() else 10) if named else None
-        if apid in by_apid:
-            raise click.BadParameter("with several layouts, give each its own APID, as in 35=power.csv")
-        by_apid[apid] = named[2] if named else text
-    return by_apid.get(None) if by_apid.keys() <= {None} else by_apid
+        named = re.fullmatch(r"([0-9]{1,10}|0[xX][0-9a-fA-F]{1,8})=(.+)", text)
+        kind = int(named[1], 16 if "x" in named[1].lower() else 10) if named else None
+        if kind in by_kind:
+            raise click.BadParameter("with several layouts, give each its own APID or kind, as in 35=power.csv")
+        by_kind[kind] = named[2] if named else text
+    return by_kind.get(None) if by_kind.keys() <= {None} else by_kind
 
 
 def _parse_bounds(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str] | None:
@@ -54,6 +55,20 @@ def _parse_bounds(ctx: click.Context, parameter: click.Parameter, texts: tuple[s
     if not all(name for name, _, _ in parts):
         raise click.BadParameter("give a field and its bound, as in 'gyro*=0.001'")
     return {name.strip(): bound for name, _, bound in parts} or None
+
+
+def _number(text: str) -> float:
+    for read in (lambda: int(text, 0), lambda: int(text), lambda: float(text)):
+        with suppress(ValueError):
+            return read()
+    raise click.BadParameter(f"{text!r} is not a number")
+
+
+def _parse_fills(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> object:
+    by_field: dict[str, list[float]] = {}
+    for name, _, value in (text.rpartition("=") for text in texts):
+        by_field.setdefault(name.strip() or "*", []).append(_number(value))
+    return by_field or None
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -76,14 +91,14 @@ record_options = together(
         "--framing",
         default="auto",
         metavar="NAME",
-        help="auto (the default), bytes, fixed:N, ccsds[:PREFIX], frames:N, ulog, length:be or length:le.",
+        help="How data is cut into records: auto (the default), fixed:N, a format's name or an envelope.",
     ),
     click.option(
         "--layout",
         multiple=True,
-        metavar="[APID=]FILE",
+        metavar="[KIND=]FILE",
         callback=_parse_layouts,
-        help="The records' fields, as a ccsdspy CSV or XTCE file. May be repeated.",
+        help="The records' fields, as a ccsdspy CSV or XTCE file. KIND is a number, such as an APID. May be repeated.",
     ),
     click.option(
         "--max-error",
@@ -91,6 +106,13 @@ record_options = together(
         metavar="FIELD=BOUND",
         callback=_parse_bounds,
         help="Lossy: how far fields may move, as in 'gyro*=0.001', 'flux=1%' or 'adc=3bits'. May be repeated.",
+    ),
+    click.option(
+        "--nodata",
+        multiple=True,
+        metavar="[FIELD=]VALUE",
+        callback=_parse_fills,
+        help="A fill value that --max-error keeps exact, and that no other value becomes. May be repeated.",
     ),
 )
 

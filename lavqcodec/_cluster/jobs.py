@@ -15,8 +15,8 @@ from lavqcodec._reading.terms import make_terms
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.file import SUFFIX
 from lavqcodec._streams.workers import thread_count
+from lavqcodec._writing.head import Head
 from lavqcodec._writing.plan import make_plan, names_own_fields
-from lavqcodec._writing.ulog_head import UlogHead
 
 TASK_BYTES = 8 * MIB  # of content: smaller segments share a task
 
@@ -42,7 +42,7 @@ def encoder_for(options: dict[str, Any]) -> Opener:
     thread_count(options.pop("threads", 1))  # it changes no byte, and the cluster has threads of its own
     if not names_own_fields(options):
         return partial(encoding_of, plan=make_plan(**options))
-    primer = UlogHead(options).exact_plan().primer
+    primer = Head(options).exact_plan().primer
     return partial(encoding_of, plan=options | {"model": primer.pack() if primer else None})
 
 

@@ -10,9 +10,9 @@ from lavqcodec._reading.index import Entry, read_index
 from lavqcodec._reading.pulling import decode_chunks
 from lavqcodec._reading.sequence import check_output_size
 from lavqcodec._reading.terms import Terms
-from lavqcodec._writing.compressor import encode_segment
+from lavqcodec._writing.compressor import encode_chunks, encode_segment
+from lavqcodec._writing.head import Head
 from lavqcodec._writing.plan import Plan
-from lavqcodec._writing.ulog_head import UlogHead
 
 
 class Span(NamedTuple):
@@ -35,12 +35,20 @@ class Encoding(NamedTuple):
     plan: Plan
 
     def spans(self, task_bytes: int) -> list[Span]:
-        """The last segment is never full, so it may be empty."""
+        """The last segment is never full, so it may be empty. With bounds, a file must be read from its start."""
+        if self.plan.bounding_memory:
+            return [Span(0, self.stamp.size)]
         step = max(task_bytes // self.plan.segment_size, 1) * self.plan.segment_size
         starts = range(0, self.stamp.size or 1, step)
         return [Span(start, min(start + step, self.stamp.size)) for start in starts]
 
     def pieces(self, span: Span) -> Iterator[bytes]:
+        if self.plan.bounding_memory:
+            from distributed import warn  # it reaches the client
+
+            chunks = self.source.chunks(span.start, span.stop)
+            yield from encode_chunks(self.plan, chunks, lambda text: warn(f"{self.source}: {text}"))
+            return
         size, content = self.plan.segment_size, memoryview(self.source.read(span.start, span.stop))
         for at in range(0, len(content) + (span.stop == self.stamp.size), size):
             yield encode_segment(self.plan, content[at : at + size], (span.start + at) // size)
@@ -101,12 +109,12 @@ Work = Encoding | Decoding
 
 
 def encoding_of(source: Place, plan: Plan | dict[str, Any]) -> Encoding:
-    """Options stand in for the plan where that depends on the fields that a ULog names."""
+    """Options stand in for the plan where that depends on the fields that a log names."""
     stamp = source.stamp()
     if isinstance(plan, dict):
-        head = UlogHead(plan)
+        head = Head(plan)
         head.hold(memoryview(source.read(0, min(head.size, stamp.size))))
-        plan = head.lossy_plan()
+        plan = head.lossy_plan(complete=stamp.size <= head.size)
     return Encoding(source, stamp, plan)
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from lavqcodec._formats.format import Label
 from lavqcodec._framing import LOOSE_KIND, Framer, plain_kind
 from lavqcodec._framing.labelling import Labeller
+from lavqcodec._layouts.bounding import bounded_whole
 from lavqcodec._layouts.fields import Layout, Record
 from lavqcodec._layouts.hinting import Hints, with_own_topics
 from lavqcodec._layouts.kinds import RecordFinder
@@ -67,6 +68,7 @@ def _offsets_by_shape(runs: memoryview) -> dict[tuple[int, int], list[int]]:
 
 
 def tally(data: memoryview, plan: Plan) -> Tally:
+    data, plan = bounded_whole(data, plan)
     memory, block, payload, table, framer_memory, arranged = carve_arena(plan.shares)
     given, choice = carried_layout(plan.settings), plan.settings.model
     model_size = len(memory) - filter_share(given)
@@ -85,7 +87,7 @@ def tally(data: memoryview, plan: Plan) -> Tally:
         block[:size], data = (arranged if cut.arrangement else data)[:size], data[cut.consumed :]
         framings[framer.description] += cut.consumed
         if lossy:
-            lossy.quantize(block[:size], runs)
+            lossy.to_codes(block[:size], runs)
         hinted = hints.for_runs(runs) if hints else cut.hints
         coded = (
             -1 if cut.opaque else model.audit(block[:size], runs, payload, hinted, costs[:size].data, marks[:size].data)

@@ -7,12 +7,12 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Literal
 
-from lavqcodec._layouts.fields import NUMBER_TYPES, PRIMARY_HEADER_BITS, Bound, BoundedRows, Field, Layout, Record
+from lavqcodec._layouts.fields import EDITION, NUMBER_TYPES, Bound, BoundedRows, Field, Layout, Record
 
 MaxError = Mapping[str, float | str]
 
 LARGEST_BOUND = 1e300  # twice it, a grid's step, must be finite
-_MANTISSA_BITS = {16: 10, 32: 23, 64: 52}
+_MANTISSA_BITS = {("f", 16): 10, ("f", 32): 23, ("f", 64): 52, ("a", 32): 22, ("a", 48): 38}
 _UNITS: dict[str, Literal["", "%", "bits"]] = {"%": "%", "bits": "bits", "bit": "bits", "": ""}
 
 
@@ -35,13 +35,21 @@ def parse_bound(given: object) -> Bound:
     return bound
 
 
-def _may_move(layout: Layout, field: Field) -> bool:
-    """A packet's primary header never does, or the restored packets could not be parsed."""
-    return field.type in NUMBER_TYPES and not (layout.family == "ccsds" and field.offset < PRIMARY_HEADER_BITS)
+def _why_fixed(layout: Layout, record: Record, field: Field) -> str:
+    """Why the field cannot move, if it cannot. Records must still be found and read as before."""
+    if field.type not in NUMBER_TYPES:
+        return "is not a number"
+    if field.offset < layout.traits.header_bits:
+        return "is part of the record's header"
+    if any(t.offset < field.end and field.offset < t.offset + t.bits for case in record.cases for t in case):
+        return "tells which layout a record has"
+    if any(size and size.source == field.name for _, size in record.tail):
+        return "gives the size of another field"
+    return ""
 
 
 def check_bounds(layout: Layout) -> None:
-    for record in layout.records:
+    for record in filter(lambda record: record.lossy, layout.records):
         ordered = sorted(record.fields, key=lambda field: field.offset)
         furthest = None
         for field in ordered:
@@ -49,15 +57,16 @@ def check_bounds(layout: Layout) -> None:
                 raise ValueError(f"fields {furthest.name!r} and {field.name!r} overlap, so neither can have a bound")
             if not furthest or field.end > furthest.end:
                 furthest = field
-            _check_field_bounds(layout, field)
+            if field.bounds:
+                _check_field_bounds(field, may_move=not _why_fixed(layout, record, field))
 
 
-def _check_field_bounds(layout: Layout, field: Field) -> None:
+def _check_field_bounds(field: Field, may_move: bool) -> None:
     free_row = 0
     for first, rows, bound in field.bounds:
-        if not _may_move(layout, field) or first < free_row or not 0 < rows <= field.rows - first:
+        if not may_move or first < free_row or not 0 < rows <= field.rows - first:
             raise ValueError(f"field {field.name!r} cannot have that bound")
-        most = _MANTISSA_BITS[field.bits] if field.type == "f" else field.bits - 1
+        most = _MANTISSA_BITS.get((field.type, field.bits), field.bits - 1)
         if bound.unit == "bits" and bound.amount > most:
             raise ValueError(f"at most {most} bits can be stripped from field {field.name!r}, not {bound.amount:g}")
         free_row = first + rows
@@ -68,44 +77,54 @@ def _qualified(record: Record, name: str) -> list[str]:
     return [name, *(f"{prefix}.{name}" for prefix in prefixes)]
 
 
-def _has_wildcard(pattern: str) -> bool:
+def has_wildcard(pattern: str) -> bool:
     return "*" in pattern or "?" in pattern
 
 
-def _matches(layout: Layout, pattern: str) -> Iterator[tuple[Record, Field, range]]:
-    """The rows that a name or pattern selects. Brackets index an array; they are not a set of letters."""
+def matching_fields(layout: Layout, pattern: str, option: str) -> list[tuple[int, Field, range | None]]:
+    """The records' numbers, fields and rows that a name or pattern selects. Fields in a tail have no rows.
+
+    Brackets index an array; they are not a set of letters.
+    """
     indexed = re.fullmatch(r"(.+)\[([0-9]{1,9}|\*)\]", pattern)
     whole, array = (
         re.compile(fnmatch.translate(text.replace("[", "[[]"))).match
         for text in (pattern, indexed[1] if indexed else "")
     )
-    for record in layout.records:
+    found: list[tuple[int, Field, range | None]] = []
+    for number, record in enumerate(layout.records):
         for field in record.fields:
             names = _qualified(record, field.name)
             if any(map(whole, names)):
-                yield record, field, range(field.rows)
+                found.append((number, field, range(field.rows)))
             elif indexed and field.shape and any(map(array, names)):
                 rows = range(field.rows)
                 if rows := rows if indexed[2] == "*" else rows[int(indexed[2]) : int(indexed[2]) + 1]:
-                    yield record, field, rows
+                    found.append((number, field, rows))
+        for field, _ in record.tail:
+            if field.name and any(whole(name) or array(name) for name in _qualified(record, field.name)):
+                found.append((number, field, None))
+    if not found:
+        raise ValueError(f"{option}: the layout has no field {pattern!r}; {_advice(layout, pattern)}")
+    return found
 
 
-def _unknown_name(layout: Layout, pattern: str) -> ValueError:
+def _advice(layout: Layout, pattern: str) -> str:
     import difflib
 
     names = sorted({field.name for record in layout.records for field in record.fields})
+    if refusals := [record.refusal for record in layout.records if record.refusal]:
+        return refusals[0]
     if close := difflib.get_close_matches(pattern, names):
-        advice = "did you mean " + " or ".join(map(repr, close)) + "?"
-    else:
-        advice = "it has " + ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
-    return ValueError(f"max_error: the layout has no field {pattern!r}; {advice}")
+        return "did you mean " + " or ".join(map(repr, close)) + "?"
+    return "it has " + ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
 
-def _group_rows(bounds: list[Bound | None]) -> tuple[BoundedRows, ...]:
+def _group_rows(bounds: list[Bound]) -> tuple[BoundedRows, ...]:
     groups, first = [], 0
     for bound, alike in itertools.groupby(bounds):
         rows = len(list(alike))
-        if bound and bound.amount:
+        if bound.amount:
             groups.append(BoundedRows(first, rows, bound))
         first += rows
     return tuple(groups)
@@ -116,27 +135,40 @@ def parse_max_error(max_error: MaxError) -> list[tuple[str, Bound]]:
     if not isinstance(max_error, Mapping) or not all(isinstance(pattern, str) for pattern in max_error):
         raise TypeError("max_error maps field names to bounds, as in {'gyro*': 0.001}")
     parsed = [(pattern, parse_bound(bound)) for pattern, bound in max_error.items()]
-    return sorted(parsed, key=lambda entry: not _has_wildcard(entry[0]))
+    return sorted(parsed, key=lambda entry: not has_wildcard(entry[0]))
+
+
+def _movable(layout: Layout, pattern: str, bound: Bound) -> Iterator[tuple[int, Field, range]]:
+    """A pattern passes over the fields that cannot move, but must select one that can."""
+    hindrances, matches = [], matching_fields(layout, pattern, "max_error")
+    for number, field, rows in matches:
+        record = layout.records[number]
+        if record.refusal and bound.amount:
+            raise ValueError(f"max_error: {pattern!r} cannot have a bound: {record.refusal}")
+        if rows is None:
+            hindrances.append("has a size or a place that depends on the data")
+        elif why := _why_fixed(layout, record, field):
+            hindrances.append(why)
+        else:
+            yield number, field, rows
+    if bound.amount and len(hindrances) == len(matches):
+        raise ValueError(f"max_error: {pattern!r} {hindrances[0]}")
 
 
 def with_bounds(layout: Layout, max_error: MaxError) -> Layout:
-    chosen: dict[tuple[int | None, str], list[Bound | None]] = {}
+    exact = ("", Bound(0))
+    chosen: list[dict[str, list[tuple[str, Bound]]]] = [{} for _ in layout.records]
     for pattern, bound in parse_max_error(max_error):
-        matches = list(_matches(layout, pattern))
-        if not matches:
-            raise _unknown_name(layout, pattern)
-        movable = [(record, field, rows) for record, field, rows in matches if _may_move(layout, field)]
-        if bound.amount and not movable:
-            raise ValueError(f"max_error: {pattern!r} is not a number, or is part of the packet's primary header")
-        for record, field, rows in movable:
-            of_rows = chosen.setdefault((record.key, field.name), [None] * field.rows)
-            of_rows[rows.start : rows.stop] = [bound] * len(rows)
+        for number, field, rows in _movable(layout, pattern, bound):
+            of_rows = chosen[number].setdefault(field.name, [exact] * field.rows)
+            of_rows[rows.start : rows.stop] = [(pattern, bound)] * len(rows)
 
-    def bounded(record: Record) -> Record:
-        fields = (f._replace(bounds=_group_rows(chosen.get((record.key, f.name), []))) for f in record.fields)
-        return record._replace(fields=tuple(fields))
+    def bounded(record: Record, by_name: dict[str, list[tuple[str, Bound]]]) -> Record:
+        fields = (f._replace(bounds=_group_rows([b for _, b in by_name.get(f.name, [])])) for f in record.fields)
+        patterns = {pattern for rows in by_name.values() for pattern, bound in rows if bound.amount}
+        return record._replace(fields=tuple(fields), patterns=tuple(sorted(patterns)))
 
-    layout = layout._replace(records=tuple(map(bounded, layout.records)))
+    layout = layout._replace(records=tuple(map(bounded, layout.records, chosen)), edition=EDITION)
     check_bounds(layout)
     return layout
 
@@ -145,7 +177,7 @@ def named_bounds(layout: Layout) -> dict[str, str]:
     """The bounds in the form of `max_error`, one name each."""
     named: dict[str, str] = {}
     for record in layout.records:
-        prefix = f"{record.label}." if len(layout.records) > 1 or layout.family == "ulog" else ""
+        prefix = f"{record.label}." if len(layout.records) > 1 or layout.traits.describes_itself else ""
         for field in record.fields:
             for first, rows, bound in field.bounds:
                 indices = [""] if rows == field.rows else [f"[{row}]" for row in range(first, first + rows)]

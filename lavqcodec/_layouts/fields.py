@@ -4,21 +4,24 @@ import math
 import re
 from typing import Literal, NamedTuple
 
+from lavqcodec._formats.families import Family, family_named
+from lavqcodec._layouts.cases import Case, check_cases
+
 MOST_RECORD_BYTES = 65535
 MOST_FIELDS = 65536  # in a whole layout; an array counts once
 MOST_NAME_LENGTH = 255
 MOST_DIMENSIONS = 8
 MOST_NESTING = 32
-APID_COUNT = 2048
-ULOG_ID_COUNT = 4096  # that the framer tells apart
-PRIMARY_HEADER_BITS = 48
-_PRIMARY_HEADER_WIDTHS = [3, 1, 1, 11, 2, 14, 16]
+MOST_FILLS = 8  # of one field
+EDITION = 2
+APID_COUNT, PRIMARY_HEADER_BITS = 2048, 48
 
-Family = Literal["fixed", "ccsds", "ulog"]
-NUMBER_TYPES = ("u", "i", "f")
+NUMBER_TYPES = ("u", "i", "f", "a")  # the last is a float of MIL-STD-1750A
 # The other types are numpy's kinds: bool, bytes, opaque, text, complex, and times with their unit.
-TYPE_PATTERN = r"[uifbSVUc]|[Mm](?:\[[0-9]{0,9}(?:[YMWDhms]|[munpfa]s)\])?"
-_TYPE_BITS = {"f": (16, 32, 64), "b": (8,), "c": (64, 128), "M": (64,), "m": (64,)}
+TYPE_PATTERN = r"[uifabSVUc]|[Mm](?:\[[0-9]{0,9}(?:[YMWDhms]|[munpfa]s)\])?"
+_TYPE_BITS = {"f": (16, 32, 64), "a": (32, 48), "b": (8,), "c": (64, 128), "M": (64,), "m": (64,)}
+_PLACES = "12345678"
+_SPLIT_MANTISSA = (0, 1, 2, 4, 5, 3)  # MIL-STD-1750A's 48 bits have the exponent in their fourth byte
 
 
 class Bound(NamedTuple):
@@ -47,6 +50,8 @@ class Field(NamedTuple):
     little: bool = False
     shape: tuple[int, ...] = ()
     bounds: tuple[BoundedRows, ...] = ()
+    mixed: str = ""  # an order that is neither big- nor little-endian, in the form of `order`
+    fills: tuple[int, ...] = ()  # patterns that stay exact, and that no other value may become
 
     @property
     def elements(self) -> int:
@@ -60,6 +65,37 @@ class Field(NamedTuple):
     def end(self) -> int:
         return self.offset + self.bits * self.elements
 
+    @property
+    def order(self) -> str:
+        """Where each byte of a number is stored, from its most significant one, counting from 1. Empty if in turn."""
+        order = self.mixed or (_PLACES[: self.bits // 8][::-1] if self.little else "")
+        if (self.type, self.bits) == ("a", 48):
+            return "".join((order or _PLACES)[place] for place in _SPLIT_MANTISSA)
+        return order
+
+    def ordered(self, order: str) -> "Field":
+        """The field with its bytes in this order, which lists them all."""
+        if self.bits != 8 * len(order) or "".join(sorted(order)) != _PLACES[: len(order)]:
+            raise ValueError(f"its byte order does not give each byte of its {self.bits} bits one place")
+        if order == _PLACES[: len(order)]:
+            return self
+        return self._replace(little=True) if order[::-1] == _PLACES[: len(order)] else self._replace(mixed=order)
+
+
+class Size(NamedTuple):
+    """In bits: `slope` times the value of the field `source`, plus `intercept`. With no source, all that is left."""
+
+    source: str = ""
+    slope: int = 0
+    intercept: int = 0
+
+
+class Part(NamedTuple):
+    """A field that follows the one before it, wherever that ends. Without a name, it is passed over."""
+
+    field: Field
+    size: Size | None = None  # if it has as many elements as fill this
+
 
 class Record(NamedTuple):
     """The fields of one kind of record."""
@@ -67,8 +103,14 @@ class Record(NamedTuple):
     fields: tuple[Field, ...]
     size: int  # in bytes
     open_ended: bool = False  # longer records fit too
-    key: int | None = None  # the APID or ULog message id; None fits any
+    key: int | None = None  # the number that tells it from other kinds; None fits any
     name: str = ""
+    cases: tuple[Case, ...] = ()  # if there are any, one of them must hold
+    tail: tuple[Part, ...] = ()  # what follows the fields, from the first whose size depends on the data
+    tail_offset: int = 0
+    lenient: bool = False  # it is open-ended only because its source allows spare bytes
+    refusal: str = ""  # what its source says that cannot be honoured, so that its values are neither read nor changed
+    patterns: tuple[str, ...] = ()  # the keys of max_error that bound it; not stored
 
     def fits(self, length: int) -> bool:
         return length == self.size or (self.open_ended and length > self.size)
@@ -82,32 +124,44 @@ class Record(NamedTuple):
         """What stands before a dot to tell this record's fields from another's."""
         return self.name or ("" if self.key is None else str(self.key))
 
+    def shifted(self, bits: int) -> "Record":
+        """The record behind a header."""
+        return self._replace(
+            fields=tuple(field._replace(offset=field.offset + bits) for field in self.fields),
+            size=self.size + bits // 8,
+            cases=tuple(tuple(test._replace(offset=test.offset + bits) for test in case) for case in self.cases),
+            tail_offset=self.tail_offset + bits if self.tail else 0,
+        )
+
 
 class Layout(NamedTuple):
-    family: Family
+    family: str
     records: tuple[Record, ...]
-    prefix: int = 0  # bytes before each space packet
+    prefix: int = 0  # bytes before each record
+    framing: str = ""  # if the family's reader needs it
+    edition: int = EDITION  # of its lossy filter
 
     @property
     def lossy(self) -> bool:
         return any(record.lossy for record in self.records)
+
+    @property
+    def traits(self) -> Family:
+        return family_named(self.family)
 
 
 def whole_bytes(bits: int) -> int:
     return (bits + 7) // 8
 
 
-def starts_with_primary_header(fields: tuple[Field, ...]) -> bool:
-    widths = [field.bits for field in fields[: len(_PRIMARY_HEADER_WIDTHS)]]
-    return widths == _PRIMARY_HEADER_WIDTHS and fields[len(widths) - 1].end == PRIMARY_HEADER_BITS
-
-
-def after_primary_header(record: Record) -> Record:
-    """The record as a whole space packet: its fields follow the primary header, unless they begin with it."""
-    if starts_with_primary_header(record.fields):
+def after_header(record: Record, family: Family) -> Record:
+    """The record as a whole: its fields follow the family's header, unless they begin with it."""
+    first = record.fields[: len(family.header_widths)]
+    if not family.header_widths or (
+        tuple(field.bits for field in first) == family.header_widths and first[-1].end == family.header_bits
+    ):
         return record
-    fields = tuple(field._replace(offset=field.offset + PRIMARY_HEADER_BITS) for field in record.fields)
-    return record._replace(fields=fields, size=record.size + PRIMARY_HEADER_BITS // 8)
+    return record.shifted(family.header_bits)
 
 
 def check_field_count(count: int) -> None:
@@ -129,14 +183,18 @@ def _field_fault(field: Field) -> str | None:
     elif allowed := _TYPE_BITS.get(field.type[0]):
         if field.bits not in allowed:
             return f"its type has {' or '.join(map(str, allowed))} bits, not {field.bits}"
-    elif field.bits <= 0 or field.bits % (32 if field.type == "U" else 8):
+    elif field.bits <= 0 or field.bits % {"U": 32, "S": 8, "V": 1}[field.type]:
         return f"{field.bits} bits are not a whole number of characters"
     if field.little and field.bits % 8:
         return f"a little-endian field is a whole number of bytes, not {field.bits} bits"
+    if field.mixed and (field.type not in NUMBER_TYPES or field._replace(mixed="").ordered(field.mixed) != field):
+        return "it cannot have that byte order"
     if len(field.shape) > MOST_DIMENSIONS or min(field.shape, default=1) < 1:
         return f"an array has at most {MOST_DIMENSIONS} axes, none of them empty"
     if field.offset < 0 or field.end > 8 * MOST_RECORD_BYTES:
         return f"it lies outside the {MOST_RECORD_BYTES} bytes that a record may have"
+    if len(field.fills) > 2 * MOST_FILLS or any(fill >> min(field.bits, 64) for fill in field.fills):
+        return "it cannot have those fill values"
     return None
 
 
@@ -151,31 +209,47 @@ def _check_record(record: Record, most_bytes: int) -> None:
         _check_name(record.name)
     if not 1 <= record.size <= most_bytes:
         raise ValueError(f"a record with a layout has 1 to {most_bytes} bytes, not {record.size}")
-    names = set()
-    for field in record.fields:
-        check_field(field)
-        if field.end > 8 * record.size:
+    if not record.refusal.isprintable() or record.tail_offset > 8 * record.size:
+        raise ValueError("a record makes no sense")
+    check_cases(record.cases, 8 * record.size)
+    known: dict[str, Field] = {}
+    for index, (field, size) in enumerate((*map(Part, record.fields), *record.tail)):
+        check_field(field if field.name or index < len(record.fields) else field._replace(name="(unnamed)"))
+        if index < len(record.fields) and field.end > 8 * record.size:
             raise ValueError(f"field {field.name!r} passes the end of its record of {record.size} bytes")
-        if field.name in names:
+        if field.name in known:
             raise ValueError(f"two fields are named {field.name!r}")
-        names.add(field.name)
+        source = known.get(size.source) if size else None
+        if size and size.source and not (source and source.type in ("u", "i") and not source.shape):
+            raise ValueError(f"the size of field {field.name!r} comes from {size.source!r}, which is no plain integer")
+        if field.name:
+            known[field.name] = field._replace(shape=(1,)) if size else field
+    if sum(size == Size() for _, size in record.tail) > 1:
+        raise ValueError("only one field can take all that is left of a record")
+
+
+def _check_keys(layout: Layout) -> None:
+    family, seen = layout.traits, dict[int | None, Record]()
+    for record in layout.records:
+        key = record.key
+        may_lack_key = len(layout.records) == 1 or record.cases or record.refusal or family.describes_itself
+        if not (may_lack_key if key is None else 0 <= key < family.key_count):
+            if not family.key_count:
+                raise ValueError(f"nothing tells {family.contents} apart, so the layout must be of one kind of record")
+            raise ValueError(
+                f"each of several records needs its {family.key_name}, from 0 to {family.key_count - 1}, not {key}"
+            )
+        other = seen.setdefault(key, record)
+        if key is not None and other is not record and not any(r.cases or r.refusal for r in (record, other)):
+            raise ValueError(f"{family.key_name} {key} has two layouts")
 
 
 def checked(layout: Layout) -> Layout:
     """The layout with its records in order of key, or a ValueError that names what is wrong with it."""
-    keys = [record.key for record in layout.records]
-    key_count = {"fixed": 0, "ccsds": APID_COUNT, "ulog": ULOG_ID_COUNT}[layout.family]
-    check_field_count(max(len(keys), sum(len(record.fields) for record in layout.records)))
-    if not any(record.fields for record in layout.records):
+    check_field_count(max(len(layout.records), sum(len(r.fields) + len(r.tail) for r in layout.records)))
+    if not any(record.fields or record.tail or record.refusal for record in layout.records):
         raise ValueError("the layout has no fields")
-    if keys != [None] or layout.family == "ulog":
-        seen = set()
-        for key in keys:
-            if key is None or not 0 <= key < key_count:
-                raise ValueError(f"each of several records needs an APID from 0 to {APID_COUNT - 1}, not {key}")
-            if key in seen:
-                raise ValueError(f"APID {key} has two layouts")
-            seen.add(key)
+    _check_keys(layout)
     for record in layout.records:
         _check_record(record, MOST_RECORD_BYTES - layout.prefix)
-    return layout._replace(records=tuple(sorted(layout.records, key=lambda record: record.key or 0)))
+    return layout._replace(records=tuple(sorted(layout.records, key=lambda r: -1 if r.key is None else r.key)))

@@ -5,6 +5,7 @@ from typing import Any
 
 import construct
 
+from lavqcodec._layouts.cases import Test
 from lavqcodec._layouts.fields import MOST_NESTING, Field, Record, check_field_count, whole_bytes
 
 _FORMAT_TYPES = {**dict.fromkeys("BHILQ", "u"), **dict.fromkeys("bhilq", "i"), **dict.fromkeys("efd", "f"), "?": "b"}
@@ -12,12 +13,12 @@ _FORMAT_TYPES = {**dict.fromkeys("BHILQ", "u"), **dict.fromkeys("bhilq", "i"), *
 _WRAPPERS = (
     construct.Renamed,
     construct.Adapter,
-    construct.Const,
     construct.Default,
     construct.Rebuild,
     construct.RawCopy,
 )
 _BYTE, _BIT = 8, 1  # how many bits one unit of construct's sizes stands for
+_TEST_BITS = 64
 
 
 class _VariableSize(Exception):
@@ -34,6 +35,7 @@ def _size(part: Any) -> int:
 class _Walker:
     def __init__(self) -> None:
         self.fields: list[Field] = []
+        self.tests: list[Test] = []
         self.end = 0
 
     def _add(self, name: str, type_: str, bits: int, little: bool = False) -> None:
@@ -43,6 +45,15 @@ class _Walker:
             self.fields.append(Field(name, type_, self.end, bits, little and bits > 8 and type_ != "V"))
             check_field_count(len(self.fields))
         self.end += bits
+
+    def _constant(self, part: Any, name: str, unit: int, depth: int) -> None:
+        """A record without it is not of this layout."""
+        start, built = self.end, part.build(None)
+        self.walk(part.subcon, name, unit, depth)
+        for at in range(0, len(built), _TEST_BITS // unit):
+            piece = built[at : at + _TEST_BITS // unit]
+            value = int.from_bytes(piece) if unit == _BYTE else construct.lib.bits2integer(piece)
+            self.tests.append(Test(start + at * unit, len(piece) * unit, "", value, value))
 
     def _array(self, part: Any, name: str, unit: int, depth: int) -> None:
         if not isinstance(part.count, int):
@@ -84,6 +95,8 @@ class _Walker:
                 self.walk(member, inner if member.name or _is_group(member) else "", unit, depth)
         elif isinstance(part, construct.StringEncoded):
             self._add(name, "S", _size(part) * unit)
+        elif isinstance(part, construct.Const):
+            self._constant(part, name, unit, depth)
         elif isinstance(part, _WRAPPERS):
             self.walk(part.subcon, name, unit, depth)
         elif isinstance(part, construct.Array):
@@ -114,8 +127,10 @@ def _is_group(part: Any) -> bool:
 
 def struct_record(struct: Any) -> Record:
     walker = _Walker()
+    open_ended = False
     try:
         walker.walk(struct, "", _BYTE, 0)
     except _VariableSize:
-        return Record(tuple(walker.fields), whole_bytes(walker.end), open_ended=True)
-    return Record(tuple(walker.fields), whole_bytes(walker.end))
+        open_ended = True
+    cases = (tuple(walker.tests),) if walker.tests else ()
+    return Record(tuple(walker.fields), whole_bytes(walker.end), open_ended, cases=cases)

@@ -2,7 +2,7 @@
 
 import struct
 
-from lavqcodec._formats.ulog import ULOG_MAGIC, ulog_layout
+from lavqcodec._formats.families import family_starting
 from lavqcodec._framing import plain_kind
 from lavqcodec._layouts.fields import Layout
 from lavqcodec._layouts.hints import READINGS, Reading, field_codes
@@ -18,28 +18,29 @@ class Hints:
     def __init__(self, layout: Layout, reading: Reading = READINGS[0]) -> None:
         self._layout, self._reading = layout, reading
         self._finder = RecordFinder(layout)
-        self._codes: dict[int | None, bytes] = {}
+        self._codes: dict[int, bytes] = {}  # by the record's id()
 
     def for_runs(self, runs: memoryview) -> bytes:
         entries = {}
         for kind, length in shapes_in(runs):
             if record := self._finder.find(plain_kind(kind), length):
-                if record.key not in self._codes:
-                    self._codes[record.key] = b"".join(map(self._reading, field_codes(self._layout, record)))
-                entries[kind] = _KIND_AND_COUNT.pack(kind, len(self._codes[record.key])) + self._codes[record.key]
+                if id(record) not in self._codes:
+                    self._codes[id(record)] = b"".join(map(self._reading, field_codes(self._layout, record)))
+                entries[kind] = _KIND_AND_COUNT.pack(kind, len(self._codes[id(record)])) + self._codes[id(record)]
         return b"".join(entries.values())
 
 
 def with_own_topics(layout: Layout | None, block: memoryview) -> Layout | None:
-    """If the block starts a ULog, all the topics that it subscribes. Those in `layout` keep their bounds."""
-    if block[: len(ULOG_MAGIC)] != ULOG_MAGIC or (layout and layout.family != "ulog"):
+    """If the block starts a log that describes itself, all its kinds. Those in `layout` keep their bounds."""
+    family = family_starting(block)
+    if not family or (layout and layout.family != family.name):
         return layout
-    records = {record.key: record for record in ulog_layout(block).records + (layout.records if layout else ())}
-    return Layout("ulog", tuple(records.values()))
+    records = {record.key: record for record in family.own_layout(block).records + (layout.records if layout else ())}
+    return Layout(family.name, tuple(records.values()))
 
 
 class HintedModel:
-    """A RecordModel that hints itself from a layout and, with `own_topics`, from a ULog's own formats.
+    """A RecordModel that hints itself from a layout and, with `own_topics`, from a log's own formats.
 
     If `saving` is given, the first block is coded without hints and then with each reading of the layout, until one
     saves that many bytes. The smallest way is kept.
@@ -60,22 +61,24 @@ class HintedModel:
             self._is_fresh = False
             layout = with_own_topics(self._layout, data) if self._own_topics else self._layout
             if layout and self._saving is not None:
-                return self._encode_best(data, runs, out, layout, self._saving)
+                return self._encode_best(data, runs, out, layout, self._saving, hints)
             if layout and layout is not self._layout:
                 self._hints = Hints(layout)
-        return self._model.encode(data, runs, out, self._hints.for_runs(runs) if self._hints else hints)
+        return self._model.encode(data, runs, out, (self._hints and self._hints.for_runs(runs)) or hints)
 
-    def _encode_best(self, data: memoryview, runs: memoryview, out: memoryview, layout: Layout, saving: int) -> int:
-        ways: dict[bytes, Hints | None] = {b"": None}
+    def _encode_best(
+        self, data: memoryview, runs: memoryview, out: memoryview, layout: Layout, saving: int, plain: bytes
+    ) -> int:
+        ways: dict[bytes, Hints | None] = {plain: None}
         for way in (Hints(layout, reading) for reading in READINGS):
-            ways.setdefault(way.for_runs(runs), way)
+            ways.setdefault(way.for_runs(runs) or plain, way)
         sizes: dict[bytes, int] = {}
         for hints in ways:
             if sizes:
                 self._model.reset()
             size = self._model.encode(data, runs, out, hints)
             sizes[hints] = size if size >= 0 else len(out) + 1
-            if hints and sizes[hints] + saving <= sizes[b""]:
+            if sizes[hints] + saving <= sizes[plain]:
                 break
         best = min(reversed(sizes), key=sizes.__getitem__)
         if len(data) >= _TELLING_BLOCK and len(ways) > 1:

@@ -7,7 +7,6 @@ from lavqcodec._layouts.fields import Field, Layout, Record, whole_bytes
 _WIDTH_MASK, _LITTLE_ENDIAN, _FLOAT = 0x0F, 0x10, 0x20
 _WIDEST = 8
 _UNKNOWN_WIDTH = 4  # for padding, text and the like
-_HEADERS = {"fixed": b"", "ccsds": bytes([2, 2, 2]), "ulog": bytes([5])}
 
 Reading = Callable[[int], bytes]  # from a field's code to the codes that the model is given
 
@@ -55,7 +54,7 @@ def _aligned_codes(field: Field) -> bytes:
 
 def field_codes(layout: Layout, record: Record) -> bytes:
     """Bit fields are joined up to the next byte boundary that no field crosses."""
-    codes = bytearray(_HEADERS[layout.family])
+    codes = bytearray(end - start for _, start, end in layout.traits.header)
     coded = joined = sum(codes)  # bytes: the codes reach to `coded`, and the bit fields being joined to `joined`
     for field in sorted(record.fields, key=lambda field: field.offset):
         start = field.offset // 8

@@ -1,21 +1,8 @@
-"""Which of a framer's records a layout describes."""
+"""Which of a framer's records a layout seems to describe. This is a guess, and so only ever affects size."""
 
 from collections.abc import Iterator
 
-from lavqcodec._framing import APID_KINDS, FIXED_KIND
-from lavqcodec._layouts.fields import APID_COUNT, Layout, Record
-
-ULOG_DATA_KINDS = 0x2000
-_IDLE_APID = APID_COUNT - 1
-
-
-def kinds_of(layout: Layout, record: Record) -> range:
-    if layout.family == "fixed":
-        return range(FIXED_KIND, FIXED_KIND + 1)
-    if record.key is None:
-        return range(APID_KINDS, APID_KINDS + _IDLE_APID)
-    kind = record.key + (APID_KINDS if layout.family == "ccsds" else ULOG_DATA_KINDS)
-    return range(kind, kind + 1)
+from lavqcodec._layouts.fields import Layout, Record
 
 
 def shapes_in(runs: memoryview) -> Iterator[tuple[int, int]]:
@@ -25,11 +12,17 @@ def shapes_in(runs: memoryview) -> Iterator[tuple[int, int]]:
 
 class RecordFinder:
     def __init__(self, layout: Layout) -> None:
-        self._prefix = layout.prefix
-        self._any = next((record for record in layout.records if record.key is None), None)
-        self._kinds = kinds_of(layout, self._any) if self._any else range(0)
-        self._by_kind = {kinds_of(layout, record)[0]: record for record in layout.records if record.key is not None}
+        self._prefix, family = layout.prefix, layout.traits
+        self._by_kind: dict[int, list[Record]] = {}
+        self._wide: list[tuple[range, Record]] = []
+        for record in layout.records:
+            if len(kinds := family.kinds(record)) == 1:
+                self._by_kind.setdefault(kinds[0], []).append(record)
+            else:
+                self._wide.append((kinds, record))
 
     def find(self, kind: int, length: int) -> Record | None:
-        record = self._any if kind in self._kinds else self._by_kind.get(kind)
-        return record if record and record.fits(length - self._prefix) else None
+        """Of several that fit, the longest."""
+        records = self._by_kind.get(kind, []) + [record for kinds, record in self._wide if kind in kinds]
+        fitting = (record for record in records if record.fits(length - self._prefix))
+        return max(fitting, key=lambda record: record.size, default=None)

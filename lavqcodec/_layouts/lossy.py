@@ -1,16 +1,19 @@
 """The lossy filter for a layout's bounds."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from lavqcodec._formats.ulog import ULOG_MAGIC
-from lavqcodec._framing import APID_KINDS
 from lavqcodec._kernels import lossy as kernel
-from lavqcodec._layouts.fields import MOST_RECORD_BYTES, Layout
-from lavqcodec._layouts.kinds import RecordFinder, kinds_of, shapes_in
+from lavqcodec._layouts.fields import MOST_RECORD_BYTES, Layout, Record
 
-_ULOG_START = re.compile(re.escape(ULOG_MAGIC))
+
+class _Test(NamedTuple):
+    low: int
+    high: int = 0
+    offset: int = 0
+    order: int = 0
+    bits: int = 0
+    ends_case: bool = False
 
 
 class _Rule(NamedTuple):
@@ -20,56 +23,79 @@ class _Rule(NamedTuple):
     last_kind: int
     least_length: int
     most_length: int
+    tests: range
+    fills: range
     offset: int
     values: int
     bits: int
-    little: bool
+    order: int
     type: str
     unit: str
     amount: float
 
 
-def _rules(layout: Layout) -> Iterator[_Rule]:
-    for record in layout.records:
-        kinds, size = kinds_of(layout, record), layout.prefix + record.size
-        records = (kinds[0], kinds[-1], size, MOST_RECORD_BYTES if record.open_ended else size)
+def _packed(order: str) -> int:
+    """As cython_src/lossy/bit_fields.pxd takes it."""
+    return sum(len(order) - int(place) << 4 * index for index, place in enumerate(reversed(order)))
+
+
+class _Rules:
+    def __init__(self, layout: Layout) -> None:
+        self.rules: list[_Rule] = []
+        self.tests: list[_Test] = []
+        self.of_records = [(0, 0)] * len(layout.records)
+        self._prefix, family = layout.prefix, layout.traits
+        lossy = [(family.kinds(record), number) for number, record in enumerate(layout.records) if record.lossy]
+        for kinds, number in sorted(lossy, key=lambda pair: pair[0].start if len(pair[0]) == 1 else -1):
+            first = len(self.rules)
+            self._add(layout.records[number], kinds)
+            self.of_records[number] = first, len(self.rules)
+
+    def _listed(self, tests: Iterable[_Test]) -> range:
+        first = len(self.tests)
+        self.tests += tests
+        return range(first, len(self.tests))
+
+    def _add(self, record: Record, kinds: range) -> None:
+        size, start = self._prefix + record.size, 8 * self._prefix
+        tests = self._listed(
+            _Test(test.low, test.high, start + test.offset, _packed(test.order), test.bits, index == len(case))
+            for case in record.cases
+            for index, test in enumerate(case, 1)
+        )
+        records = (kinds.start, kinds.stop - 1, size, MOST_RECORD_BYTES if record.open_ended else size, tests)
         for field in record.fields:
-            in_row = field.elements // field.rows
+            in_row, fills = field.elements // field.rows, self._listed(map(_Test, field.fills))
             for first, rows, (amount, unit) in field.bounds:
-                offset = 8 * layout.prefix + field.offset + first * in_row * field.bits
-                yield _Rule(*records, offset, rows * in_row, field.bits, field.little, field.type, unit, amount)
+                place = (start + field.offset + first * in_row * field.bits, rows * in_row, field.bits)
+                self.rules.append(_Rule(*records, fills, *place, _packed(field.order), field.type, unit, amount))
 
 
 def filter_memory(layout: Layout) -> int:
     """In bytes; 0 if the layout has no bounds."""
-    rules = list(_rules(layout))
-    return kernel.filter_memory(len(rules), sum(rule.values for rule in rules))
+    found = _Rules(layout)
+    return kernel.filter_memory(len(found.rules), sum(rule.values for rule in found.rules), len(found.tests))
 
 
 class LossyFilter:
-    """Changes blocks in place. It refuses data that would have it change fields that were not named."""
+    """Changes blocks in place.
+
+    `move` brings values onto their grids, and alone loses anything. `to_codes` exchanges such values for small numbers,
+    and `restore` undoes that whatever the bytes were, so their runs may be a guess.
+    """
 
     def __init__(self, layout: Layout, memory: memoryview) -> None:
-        self._kernel = kernel.LossyFilter(memory, list(_rules(layout)))
-        self.reset, self.restore = self._kernel.reset, self._kernel.restore
-        self._is_ulog = layout.family == "ulog"
-        self._any_apid = RecordFinder(layout) if layout.family == "ccsds" and layout.records[0].key is None else None
-        self._fitting_kind: int | None = None
+        found = _Rules(layout)
+        self._kernel = kernel.LossyFilter(memory, found.rules, found.tests)
+        self._rules_of, self._prefix = found.of_records, layout.prefix
+        self.reset, self.to_codes = self._kernel.reset, self._kernel.to_codes
+        self.restore = self._kernel.plainly_to_values if layout.edition == 1 else self._kernel.to_values
 
-    def quantize(self, block: memoryview, runs: memoryview) -> None:
-        if self._any_apid:
-            self._check_one_apid(self._any_apid, runs)
-        if self._is_ulog and _ULOG_START.search(block, 1):
-            raise ValueError("max_error takes one ULog at a time, and this data holds the start of another")
-        self._kernel.quantize(block, runs)
-
-    def _check_one_apid(self, finder: RecordFinder, runs: memoryview) -> None:
-        for kind, length in shapes_in(runs):
-            if kind != self._fitting_kind and finder.find(kind, length):
-                if self._fitting_kind is not None:
-                    first, second = self._fitting_kind - APID_KINDS, kind - APID_KINDS
-                    raise ValueError(
-                        f"the layout names no APID, and packets of APIDs {first} and {second} both fit it:"
-                        f" say which it is for, as in layout={{{first}: ...}} or --layout {first}=FILE"
-                    )
-                self._fitting_kind = kind
+    def move(self, data: bytearray, spots: Iterable[tuple[int, int, int, int, int]]) -> None:
+        """The spots are a strict reader's, and leave out the prefix."""
+        if prefix := self._prefix:
+            spots = (
+                (start - prefix, length + prefix, count, number, key) for start, length, count, number, key in spots
+            )
+        with memoryview(data) as view:
+            self._kernel.move(view, spots, self._rules_of)

@@ -8,7 +8,7 @@ from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._kernels.storage import crc32c
 from lavqcodec._links.error_control import exchange_crc, exchanges_crc
 from lavqcodec._links.packets import CHECK_BYTES, Resync, parse_header
-from lavqcodec._links.plan import LinkOptions, make_link_plan
+from lavqcodec._links.plan import LinkOptions, LinkPlan, first_edition_plan, make_link_plan
 from lavqcodec._links.senders import FormerSenders, Sightings
 from lavqcodec._streams.assembly import assemble_decoder, check_primer
 from lavqcodec._streams.budget import carve_arena
@@ -23,12 +23,9 @@ class RecordDecoder(Uncopyable):
 
     def __init__(self, **options: Unpack[LinkOptions]) -> None:
         self._guard = Guard("RecordDecoder", harmless=(LavqError,))
-        self._plan = plan = make_link_plan(**options)
-        memory, self._record, _, self._runs, recent = carve_arena(plan.shares)
-        self._model, lossy = assemble_decoder(plan.settings, memory, plan.knowledge.primer)
-        self._restore = exchange_crc if exchanges_crc(plan) else lossy and lossy.restore
-        self._fingerprint = plan.fingerprint()
-        self._seen = Sightings(recent)
+        plan = make_link_plan(**options)
+        self._plans = {each.fingerprint(): each for each in (first_edition_plan(plan, options), plan) if each}
+        self._adopt(plan)
         self._former = FormerSenders()
         self._session: int | None = None
         self._next = 0  # the number of the packet that is due
@@ -36,6 +33,13 @@ class RecordDecoder(Uncopyable):
         self._in_step = False  # whether the model is as the sender's was before packet `_next`
         self._mismatch = ""
         self._lost = 0
+
+    def _adopt(self, plan: LinkPlan) -> None:
+        self._plan = plan
+        memory, self._record, _, self._runs, recent = carve_arena(plan.shares)
+        self._model, self._filter = assemble_decoder(plan.settings, memory, plan.knowledge.primer)
+        self._restore = exchange_crc if exchanges_crc(plan) else self._filter and self._filter.restore
+        self._seen = Sightings(recent)
 
     @property
     def state_bytes(self) -> int:
@@ -67,6 +71,8 @@ class RecordDecoder(Uncopyable):
                 self._check_turn(number, view)
             payload = self._unchecked(view)[start:]
             if resync:
+                if self._plans[resync.fingerprint] is not self._plan:
+                    self._adopt(self._plans[resync.fingerprint])
                 self._start_at(resync.session, number)
             self._in_step = False
             record = self._stored(payload) if resync and resync.stored else self._coded(payload)
@@ -111,7 +117,7 @@ class RecordDecoder(Uncopyable):
         if resync.checked != self._plan.checksum:
             raise MismatchError(f"the packet was sent with checksum={resync.checked}, unlike this decoder's option")
         check_primer(resync.primer_id, self._plan.knowledge.primer, "the packet")
-        if resync.fingerprint != self._fingerprint:
+        if resync.fingerprint not in self._plans:
             raise MismatchError(
                 "the sender's options differ from this decoder's:"
                 " compare level, memory, framing, resync, layout and max_error"
@@ -144,6 +150,8 @@ class RecordDecoder(Uncopyable):
         self._lost += number - self._next
         self._session, self._next, self._mismatch, self._restarted = session, number, "", False
         self._model.reset()
+        if self._filter:
+            self._filter.reset()
 
     def _stored(self, payload: memoryview) -> bytes:
         if not 0 < len(payload) <= len(self._record):

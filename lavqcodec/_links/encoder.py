@@ -1,5 +1,6 @@
 """The sending end of a link."""
 
+from collections.abc import Callable
 from os import urandom
 from typing import Unpack
 
@@ -7,6 +8,7 @@ from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._framing import FIXED_KIND, Framing, record_kind
 from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._kernels.storage import crc32c
+from lavqcodec._layouts.bounding import RecordBounder
 from lavqcodec._layouts.fields import MOST_RECORD_BYTES
 from lavqcodec._links.error_control import exchange_crc, exchanges_crc
 from lavqcodec._links.packets import CHECK_BYTES, SESSION_BYTES, Resync, pack_number
@@ -43,7 +45,7 @@ class RecordEncoder(Uncopyable):
     resync: every this many records, a packet that can be decoded without those before it.
     checksum: add 4 bytes to each packet, for a link that may deliver damaged ones.
     memory: a hard budget in bytes for the codec's state; 1 MiB unless a primed model brings its own.
-    level, framing, layout, max_error, model, field_width, codebook_size: as for Compressor.
+    level, framing, layout, max_error, nodata, model, field_width, codebook_size: as for Compressor.
     """
 
     def __init__(self, **options: Unpack[LinkOptions]) -> None:
@@ -51,7 +53,9 @@ class RecordEncoder(Uncopyable):
         self._plan = plan = make_link_plan(**options)
         memory, self._work, self._payload, self._runs, _ = carve_arena(plan.shares)
         self._model, self._filter = assemble_encoder(plan.settings, memory, plan.knowledge.primer, trial=False)
-        self._prepare = exchange_crc if exchanges_crc(plan) else self._filter and self._filter.quantize
+        self._prepare: Callable[[memoryview, memoryview], None] | None = exchange_crc if exchanges_crc(plan) else None
+        if plan.knowledge.layout and self._filter:
+            self._prepare = RecordBounder(plan.knowledge.layout, self._filter).one_to_codes
         # By chance, since a sender that restarts with the same records would otherwise pass for an echo of itself.
         session = int.from_bytes(urandom(SESSION_BYTES))
         self._resync = Resync(plan.fingerprint(), session, plan.settings.primer_id, plan.checksum, stored=False)

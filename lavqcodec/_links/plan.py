@@ -9,7 +9,8 @@ from lavqcodec._buffers import PathOrBytes
 from lavqcodec._errors import LimitError
 from lavqcodec._framing import Framing
 from lavqcodec._kernels.storage import crc32c
-from lavqcodec._layouts.description import layout_text
+from lavqcodec._layouts.description import first_edition, layout_text
+from lavqcodec._layouts.fills import NoData
 from lavqcodec._links.packets import CHECK_BYTES, LONGEST_HEADER
 from lavqcodec._sizes import KIB, MIB
 from lavqcodec._streams.assembly import Knowledge, gather_knowledge
@@ -34,6 +35,7 @@ class ModelOptions(TypedDict, total=False):
     framing: str
     layout: object
     max_error: Mapping[str, float | str] | None
+    nodata: NoData | None
     field_width: int | None
     codebook_size: int | None
 
@@ -75,6 +77,10 @@ class LinkPlan(NamedTuple):
             return crc32c(struct.pack("<BII", model.model_id, self.shares.model, self.resync or 0))
         numbers = (model.model_id, model.field_width, model.codebook_size, *self.shares[:2], self.resync or 0)
         text = " ".join(map(str, (*numbers, self.knowledge.framing)))
+        if layout and layout.lossy and layout.edition > 1:
+            text += f" edition {layout.edition}"
+        elif layout:  # which changes nothing in decoding, or is one of version 1's
+            layout = first_edition(layout)
         return crc32c(f"{text}\n".encode() + (layout_text(layout) if layout else b""))
 
 
@@ -115,6 +121,7 @@ def make_link_plan(
     framing: str = "auto",
     layout: object = None,
     max_error: Mapping[str, float | str] | None = None,
+    nodata: NoData | None = None,
     field_width: int | None = None,
     codebook_size: int | None = None,
     resync: int | None = None,
@@ -124,7 +131,9 @@ def make_link_plan(
     if not isinstance(checksum, bool):
         raise TypeError(f"checksum must be True or False, not {checksum!r}")
     resync = None if resync is None else whole_number("resync", resync, 1)
-    known = gather_knowledge(framing, layout, max_error, model)
+    known = gather_knowledge(framing, layout, max_error, model, nodata)
+    if known.layout and known.layout.lossy:
+        known = known._replace(framing=known.layout.traits.link_framing(known.layout, known.framing))
     if level_named(level) is TINY:
         return _tiny_plan(memory, known, field_width, codebook_size, resync, checksum)
     if memory is not None:
@@ -143,3 +152,14 @@ def make_link_plan(
         raise ValueError(f"a memory budget of {budget} bytes is too small: these options need at least {least}")
     settings = known.settings(choice, shares.model, shares.record)
     return LinkPlan(known, settings, shares._replace(model=settings.model_memory), budget, resync, checksum)
+
+
+def first_edition_plan(plan: LinkPlan, options: LinkOptions) -> LinkPlan | None:
+    """With bounds, what a sender of version 1 makes of the same options."""
+    layout = plan.knowledge.layout
+    if not (layout and layout.lossy and options.get("nodata") is None and not layout.framing):
+        return None
+    try:
+        return make_link_plan(**options | {"layout": first_edition(layout), "max_error": None})
+    except ValueError:  # it would have refused them
+        return None

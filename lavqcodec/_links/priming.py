@@ -8,6 +8,7 @@ from typing import Unpack
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._framing import Framer, Framing, framer_memory
 from lavqcodec._kernels.storage import allocate
+from lavqcodec._layouts.bounding import RecordBounder
 from lavqcodec._links.encoder import RecordEncoder
 from lavqcodec._links.error_control import exchange_crc, exchanges_crc
 from lavqcodec._links.plan import LinkPlan, ModelOptions, make_link_plan, payload_room
@@ -63,13 +64,14 @@ def _blocks(records: list[Record], block_size: int, singles: int) -> Iterator[li
 def _train(plan: LinkPlan, blank: Primer, blocks: Iterable[list[Record]]) -> Primer:
     arena = allocate(blank.model_memory + filter_share(plan.knowledge.layout))
     model, lossy = assemble_encoder(plan.settings._replace(model=blank.model), arena, None, trial=False)
+    bounder = RecordBounder(plan.knowledge.layout, lossy) if plan.knowledge.layout and lossy else None
     out, payloads = allocate(payload_room(MOST_BLOCK_SIZE)), list[bytes]()
     for records in blocks:
         block = memoryview(bytearray().join(record for _, record in records))
         shapes = groupby((kind, len(record)) for kind, record in records)
         runs = memoryview(bytearray().join(RUN.pack(*shape, len(list(alike))) for shape, alike in shapes))
-        if lossy:
-            lossy.quantize(block, runs)
+        if bounder:
+            bounder.to_codes(block, runs)
         elif exchanges_crc(plan):
             exchange_crc(block, runs)
         if (size := model.encode(block, runs, out)) >= 0:

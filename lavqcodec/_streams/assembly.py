@@ -13,6 +13,7 @@ from lavqcodec._streams.segment import Settings
 
 if TYPE_CHECKING:  # these modules are imported only where they are used, so that a plain stream starts quickly
     from lavqcodec._layouts.fields import Layout
+    from lavqcodec._layouts.fills import NoData
     from lavqcodec._layouts.lossy import LossyFilter
     from lavqcodec._streams.primer import Primer
 
@@ -69,16 +70,24 @@ def primer_from(source: PathOrBytes | None) -> "Primer | None":
 
 
 def gather_knowledge(
-    framing: str, layout: object, max_error: Mapping[str, float | str] | None, model: PathOrBytes | None
+    framing: str,
+    layout: object,
+    max_error: Mapping[str, float | str] | None,
+    model: PathOrBytes | None,
+    nodata: "NoData | None" = None,
 ) -> Knowledge:
     known = Knowledge(parse_framing(framing), None, primer_from(model))
     if layout is not None:
         from lavqcodec._layouts.options import resolve_layout
 
-        resolved, needed = resolve_layout(layout, max_error, known.framing)
+        resolved, needed = resolve_layout(layout, max_error, known.framing, nodata)
         known = Knowledge(needed, resolved, known.primer)
     elif max_error is not None and max_error != {}:
         raise ValueError("max_error names fields, so it needs a layout")
+    elif nodata is not None:
+        from lavqcodec._layouts.fills import parse_nodata
+
+        parse_nodata(nodata)  # without bounds, every value stays as it is
     if known.primer and known.framing.name == "auto":
         return known._replace(framing=parse_framing(known.primer.framing))
     return known
@@ -140,5 +149,5 @@ def assemble_encoder(
     from lavqcodec._layouts.hinting import HintedModel
 
     saving = len(settings.metadata) + _LENGTH_GROWTH if trial and settings.metadata else None
-    # Reading a ULog's formats takes half as long as level default takes for the whole log, and saves under 1%.
+    # Reading a log's own formats takes half as long as level default takes for the whole log, and saves under 1%.
     return coder._replace(model=HintedModel(coder.model, layout, level is MAX, saving))

@@ -24,6 +24,8 @@ _CONTENT_CHECK_BYTES = 4
 
 # The byte after the position, as SEGMENT_PARAMETERS in _container/declaration.py has it.
 _NEWER_FLAG, _PRIMED_FLAG, _DESCRIBED_FLAG, _BLOCK_BITS_MASK = 0x80, 0x40, 0x20, 0x1F
+# No DEFLATE stream starts so. It opens a description that version 1 cannot read, and the newer flag tells it that.
+LATER_EDITION = b"\x07"
 
 
 class Settings(NamedTuple):
@@ -76,9 +78,10 @@ def segment_header(settings: Settings, position: int) -> Header:
 def parse_segment(header: Header, offset: int) -> Segment:
     position, at = read_varint(header.parameters)
     packed = header.parameters[at:]
-    if header.model not in MODELS or (position >= 0 and packed and packed[0] & _NEWER_FLAG):
+    settings = _parse_settings(header.model, packed) if header.model in MODELS else None
+    is_newer = position >= 0 and packed and packed[0] & _NEWER_FLAG
+    if header.model not in MODELS or (is_newer and not (settings and settings.metadata.startswith(LATER_EDITION))):
         raise NewerVersionError(f"the stream's model (number {header.model}) or options need a newer release", offset)
-    settings = _parse_settings(header.model, packed)
     if position < 0 or settings is None:
         raise DamagedError("the header is damaged: its parameters are impossible", offset)
     return Segment(settings, position, offset)
@@ -88,6 +91,7 @@ def parse_segment(header: Header, offset: int) -> Segment:
 def _pack_settings(settings: Settings) -> bytes:
     model, primer_id, metadata = settings.model, settings.primer_id, settings.metadata
     shape = _PRIMED_FLAG * bool(primer_id) | _DESCRIBED_FLAG * bool(metadata) | settings.block_size.bit_length() - 1
+    shape |= _NEWER_FLAG * metadata.startswith(LATER_EDITION)
     packed = bytes([shape]) + varint(settings.model_memory // MODEL_MEMORY_UNIT)
     if model.level is PAPER:
         packed += bytes([model.field_width]) + varint(model.codebook_size)

@@ -38,7 +38,7 @@ class ModelBlocks:
             plan.shares.block,
             effort=0 if level is FAST else 1,
             variants=level not in (PAPER, FAST) and not (self._filter or plan.primer),
-            checksums=level is not PAPER and not self._filter,
+            checksums=level is not PAPER,
             revised=plan.settings.model.revised,
         )
         self._has_marks = level.decodes_in_order and plan.settings.model.revised and not self._filter
@@ -117,11 +117,11 @@ class ModelBlocks:
         content = original = window[:size]
         block = self._work[: cut.size] if arrangement else original
         runs = self._runs[: cut.run_bytes]
-        if self._filter:  # the content check then covers the codes, since the encoder never sees the restored values
+        if self._filter:  # the content check then covers the codes
             content = self._work[: cut.size]
             content[:] = block
             block = content
-            self._filter.quantize(block, runs)
+            self._filter.to_codes(block, runs)
 
         room = size
         if size < _LEARNING_BLOCK and not (closing and size == len(window) < len(self.window_room)):

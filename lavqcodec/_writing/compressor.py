@@ -1,7 +1,8 @@
 """Compression, in pieces or at once."""
 
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._guard import Guard, Uncopyable
@@ -10,7 +11,18 @@ from lavqcodec._streams.workers import Workers, thread_count
 from lavqcodec._writing.encoder import SegmentEncoder
 from lavqcodec._writing.plan import EncodeOptions, Plan, make_plan, names_own_fields
 
+if TYPE_CHECKING:
+    from lavqcodec._layouts.bounding import StreamBounder
+    from lavqcodec._layouts.typed import ArrayCheck
+    from lavqcodec._writing.head import Head
+
 _NOTHING = memoryview(b"")
+
+
+def _warn(text: str) -> None:
+    import warnings
+
+    warnings.warn(text, stacklevel=4)
 
 
 class Compressor(Uncopyable):
@@ -18,45 +30,59 @@ class Compressor(Uncopyable):
 
     The same data, options and syncs give the same bytes, whatever the pieces and the number of threads.
 
-    level: "fast", "default", "max" or "paper".
+    level: "tiny", "fast", "balanced", "default", "max" or "paper".
     memory: a hard budget in bytes for the codec's state, from 4096 up. Each thread has its own.
-    framing: how the data is cut into records, such as "ccsds" or "fixed:72". It affects only the size.
+    framing: what the records are, such as "fixed:72" or a format's name. Without a layout it affects only the size.
     threads: how many segments are coded at once; 0 means one for each core.
     segment_size: the bytes of input in a segment, which is the unit of threads, seeking and recovery.
-    layout: the fields, as a numpy dtype, a construct Struct, a CSV or XTCE file's path, or a dict of them by APID.
+    layout: the fields, as a numpy dtype, a construct Struct, a CSV or XTCE file's path, or a dict of them by kind.
     max_error: bounds by field name or pattern, such as {"gyro*": 0.001, "pressure": "0.5%", "adc": "3bits"}.
+    nodata: a fill value, or fill values by field, that bounds keep exact and that no other value becomes.
     model: a primed model's path or bytes. The decoder needs the same one.
     field_width, codebook_size: for level "paper".
     """
 
     def __init__(self, **options: Unpack[EncodeOptions]) -> None:
-        self._guard = Guard("Compressor")
-        self._threads = thread_count(options.pop("threads", 1))
-        self._head = None
+        threads, head = thread_count(options.pop("threads", 1)), None
         if names_own_fields(options):
-            from lavqcodec._writing.ulog_head import UlogHead
+            from lavqcodec._writing.head import Head
 
-            self._head = UlogHead(dict(options))
-        self._head_bytes = self._head.size if self._head else 0
-        self._plan = self._head.exact_plan() if self._head else make_plan(**options)  # type: ignore[misc]
-        self._spare = [SegmentEncoder(self._plan)]
+            head = Head(dict(options))
+        self._start(head.exact_plan() if head else make_plan(**options), threads, head)  # type: ignore[misc]
+
+    def _start(self, plan: Plan, threads: int, head: "Head | None") -> None:
+        self._guard = Guard("Compressor")
+        self._threads, self._head, self._head_bytes = threads, head, head.size if head else 0
         self._workers: Workers[list[bytes]] | None = None
         self._position = 0  # of the current segment
-        self._filled = 0
+        self._filled = self._taken = 0
         # The current segment is either coded as it arrives, or gathered for a worker.
         self._encoder: SegmentEncoder | None = None
         self._gathered = _NOTHING
+        self._array_check: ArrayCheck | None = None
+        self._follow(plan)
+
+    def _follow(self, plan: Plan) -> None:
+        self._plan, self._spare = plan, list[SegmentEncoder]()
+        self._bounder: StreamBounder | None = None
+        if plan.layout and plan.bounding_memory:  # the encoder waits for the framing that its reader finds
+            from lavqcodec._layouts import bounding
+
+            self._bounder = bounding.StreamBounder(plan.layout, plan.bounding_memory)
+        else:
+            self._spare.append(SegmentEncoder(plan))
 
     @property
     def state_bytes(self) -> int:
         """The size of the arena that holds all of the codec's state, for each thread."""
-        return sum(self._plan.shares) + self._head_bytes
+        return sum(self._plan.shares) + self._plan.bounding_memory + self._head_bytes
 
     def compress(self, data: Buffer) -> bytes:
         """Take more data, and return the part of the stream that is ready, which may be nothing."""
-        view, output = byte_view(data), list[bytes]()
+        view, output = self._checked(data), list[bytes]()
         with self._guard:
-            view = self._pass_head(view, output, complete=False)
+            self._taken += len(view)
+            view = self._pass_bounds(self._pass_head(view, output), output)
             view = self._fill_segments(view, output, borrowed=type(data) is bytes)
             self._add(view, output)
             return b"".join(output)
@@ -67,19 +93,25 @@ class Compressor(Uncopyable):
         with self._guard:
             if self._head and not self._head.held:
                 return b""
-            self._pass_head(_NOTHING, output, complete=True)
+            self._release_head(output, complete=False)
+            if self._bounder:
+                self._add_bounded(self._bounder.pause(), output)
             self._collect_all(output)
             self._live_encoder(output).sync(_NOTHING, output)
             return b"".join(output)
 
     def flush(self) -> bytes:
-        """End the stream and return the rest of it."""
-        return self._finish(_NOTHING)
+        """End the stream and return the rest of it. Warns of a bound that has reached no record."""
+        return self._finish(b"", _warn)
 
-    def _finish(self, view: memoryview) -> bytes:
-        output: list[bytes] = []
+    def _finish(self, data: Buffer, warn: Callable[[str], None]) -> bytes:
+        view, output = self._checked(data), list[bytes]()
         with self._guard:
-            view = self._pass_head(view, output, complete=True)
+            view = self._pass_head(view, output)
+            self._release_head(output, complete=True)
+            view = self._pass_bounds(view, output)
+            if self._bounder:
+                self._add_bounded(self._bounder.end(), output)
             view = self._fill_segments(view, output, borrowed=True)
             self._end_segment(view, output, borrowed=True)
             self._collect_all(output)
@@ -87,18 +119,46 @@ class Compressor(Uncopyable):
                 self._workers.close()
             self._spare.clear()
             self._guard.finish()
-            return b"".join(output)
+        if self._bounder and (complaint := self._bounder.complaint()):
+            warn(complaint)
+        self._bounder = None
+        return b"".join(output)
 
-    def _pass_head(self, view: memoryview, output: list[bytes], complete: bool) -> memoryview:
-        """Hold data back until a ULog's fields are known, then code it. Returns what was not taken."""
-        if head := self._head:
-            view = head.hold(view)
-            if view or complete:
-                self._spare.clear()
-                self._head, self._plan = None, head.lossy_plan()
-                self._spare.append(SegmentEncoder(self._plan))
-                self._add(self._fill_segments(memoryview(head.held), output, borrowed=True), output)
+    def _checked(self, data: Buffer) -> memoryview:
+        view, layout = byte_view(data), self._plan.layout
+        if layout and not layout.traits.key_count and (hasattr(data, "dtype") or memoryview(data).format != "B"):
+            from lavqcodec._layouts import typed
+
+            self._array_check = self._array_check or typed.ArrayCheck(layout)
+            self._array_check.check(data, self._taken)
         return view
+
+    def _pass_head(self, view: memoryview, output: list[bytes]) -> memoryview:
+        """Hold data back until a log has named its fields. Returns what was not taken."""
+        if self._head and (view := self._head.hold(view)):
+            self._release_head(output, complete=False)
+        return view
+
+    def _release_head(self, output: list[bytes], complete: bool) -> None:
+        if head := self._head:
+            self._spare.clear()
+            self._follow(head.lossy_plan(complete))
+            self._head = None
+            view = self._pass_bounds(memoryview(head.held), output)
+            self._add(self._fill_segments(view, output, borrowed=True), output)
+
+    def _pass_bounds(self, view: memoryview, output: list[bytes]) -> memoryview:
+        """Returns what was not taken: all if there are no bounds, and otherwise nothing."""
+        if not self._bounder:
+            return view
+        self._add_bounded(self._bounder.take(view), output)
+        return _NOTHING
+
+    def _add_bounded(self, pieces: Iterable[memoryview], output: list[bytes]) -> None:
+        for piece in pieces:
+            if not (self._position or self._filled) and self._bounder and (framing := self._bounder.framing):
+                self._plan = self._plan._replace(framing=framing)
+            self._add(self._fill_segments(piece, output, borrowed=True), output)
 
     def _fill_segments(self, view: memoryview, output: list[bytes], borrowed: bool) -> memoryview:
         """End every segment that `view` fills, and return the rest. If `borrowed`, workers may read it in place."""
@@ -138,7 +198,7 @@ class Compressor(Uncopyable):
     def _live_encoder(self, output: list[bytes]) -> SegmentEncoder:
         """Code the rest of the current segment in this thread. No worker may be busy."""
         if self._encoder is None:
-            self._encoder = self._spare.pop()
+            self._encoder = self._spare.pop() if self._spare else SegmentEncoder(self._plan)
             self._encoder.start(self._position)
             if self._gathered:
                 self._encoder.add(self._gathered[: self._filled], output)
@@ -176,6 +236,14 @@ def encode_whole(plan: Plan, data: memoryview) -> bytes:
     return b"".join(encode_segment(plan, data[at : at + plan.segment_size], number) for number, at in enumerate(starts))
 
 
+def encode_chunks(plan: Plan, chunks: Iterable[Buffer], warn: Callable[[str], None]) -> Iterator[bytes]:
+    """A whole stream in turn, as one with bounds must be coded."""
+    compressor = Compressor.__new__(Compressor)
+    compressor._start(plan, 1, None)
+    yield from map(compressor.compress, chunks)
+    yield compressor._finish(b"", warn)
+
+
 def compress(data: Buffer, **options: Unpack[EncodeOptions]) -> bytes:
     """Compress any buffer into one stream. The options are those of Compressor."""
-    return Compressor(**options)._finish(byte_view(data))
+    return Compressor(**options)._finish(data, _warn)

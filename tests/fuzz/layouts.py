@@ -11,7 +11,7 @@ import numpy as np
 import lavqcodec as lavq
 from fixtures import generate
 from lavqcodec._container import StreamType, read_stream
-from lavqcodec._streams.segment import parse_segment, segment_header
+from lavqcodec._streams.segment import LATER_EDITION, parse_segment, segment_header
 from tests.fuzz import telemetry
 from tests.fuzz.conditions import fenced, take_side
 from tests.fuzz.mutation import damaged, free, joined, mutated, scale, segments_of
@@ -79,8 +79,9 @@ def array_reads(stream, side):
 def _with_damaged_description(stream, rng):
     """The damage goes under the description's compression. The blocks then meet a layout that is not theirs."""
     settings = parse_segment(read_stream(stream, StreamType.RECORDS)[0], 0).settings
-    text = zlib.decompress(settings.metadata, _RAW_DEFLATE) if settings.metadata else b"u\t9 0\tname"
-    settings = settings._replace(metadata=zlib.compress(mutated(text, rng, _WORDS), 1, _RAW_DEFLATE))
+    edition = settings.metadata[: 2 * settings.metadata.startswith(LATER_EDITION)]
+    text = zlib.decompress(settings.metadata[len(edition) :], _RAW_DEFLATE) if settings.metadata else b"u\t9 0\tname"
+    settings = settings._replace(metadata=edition + zlib.compress(mutated(text, rng, _WORDS), 1, _RAW_DEFLATE))
     return joined([(segment_header(settings, 0), segments_of(stream)[0][1])])
 
 

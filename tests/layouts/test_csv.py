@@ -62,10 +62,5 @@ def test_columns_for_apid_and_byte_order(read):
 
 
 def test_offsets_from_the_header_s_end_and_elements_that_share_one(read):
-    (record,) = read("name,data_type,bit_offset,bit_length\nt,uint,0,8\nv[0],int,8,16\nv[1],int,8,16\n").records
+    record, _ = read("name,data_type,bit_offset,bit_length\nt,uint,0,8\nv[0],int,8,16\nv[1],int,8,16\n").records
     assert [field.offset for field in record.fields] == [48, 56, 72]
-
-
-def test_fields_after_an_array_of_varying_length_are_left_out(read):
-    (record,) = read("name,data_type,bit_length\nn,uint,8\ndata,uint(n),8\ncrc,uint,16\n").records
-    assert ([field.name for field in record.fields], record.open_ended) == (["n"], True)

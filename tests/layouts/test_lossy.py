@@ -163,8 +163,6 @@ def test_a_ulog_names_its_own_fields():
     assert 0 < np.abs(after["timestamp"].astype(int) - before["timestamp"].astype(int)).max() <= 500
     others = list(before.dtype.names[1:])
     assert all(after[name].tobytes() == before[name].tobytes() for name in others)
-    with pytest.raises(ValueError, match="one ULog at a time"):
-        lavq.compress(data + data, **options)
 
 
 @pytest.mark.parametrize(
@@ -181,7 +179,7 @@ def test_a_ulog_names_its_own_fields():
         ({"max_error": {"gyro": None}}, TypeError, "a bound is a number"),
         ({"max_error": 0.1}, TypeError, "maps field names"),
         ({"max_error": {"gyro": 1}, "layout": None}, ValueError, "needs a layout"),
-        ({"max_error": {"gyro": 1}, "framing": "frames:256"}, ValueError, "transfer frames"),
+        ({"max_error": {"gyro": 1}, "framing": "bytes"}, ValueError, "does not give"),
         ({"max_error": {"value": 1}, "layout": np.dtype(("u1", 999)), "memory": 8192}, ValueError, "need at least"),
         (
             {

@@ -142,10 +142,8 @@ def test_xtce_reads_as_space_packet_parser_reads_it(tmp_path):
     assert_reads_as_the_library(xtce_file(tmp_path), packets(5, 3))
 
 
-def test_xtce_stops_at_an_entry_that_is_placed_by_hand(tmp_path):
-    pytest.importorskip("space_packet_parser")
-    path = xtce_file(tmp_path, "<LocationInContainerInBits><FixedValue>8</FixedValue></LocationInContainerInBits>")
-    assert through(b"".join(packets(5, 4)), "THERMAL", layout=path).dtype.names[-1] == "HEATER"
+def test_xtce_that_refers_to_nothing_is_refused(tmp_path):
+    path = xtce_file(tmp_path)
     path.write_text(path.read_text().replace('parameterRef="TEMP"', 'parameterRef="GONE"'))
     with pytest.raises(ValueError, match=r"layout\.xml.*GONE"):
         lavq.Compressor(layout=path)
