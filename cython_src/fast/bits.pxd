@@ -28,6 +28,11 @@ cdef struct BitReader:
     bint senseless
 
 
+ctypedef fused BitStream:
+    BitWriter
+    BitReader
+
+
 cdef inline uint64_t bits_written(const BitWriter* writer) noexcept nogil:
     return 8 * <uint64_t>writer.position + writer.begun
 

@@ -28,7 +28,7 @@ cdef struct Group:
     uint32_t records
     uint16_t first_run
     uint16_t last_run
-    uint32_t route
+    uint32_t route  # of model 2
 
 
 cdef struct Member:
@@ -59,7 +59,7 @@ cdef inline void _join(Part* part, size_t index, size_t group_index) noexcept no
     part.end += <size_t>run.length * run.count
 
 
-cdef inline uint32_t _clear_slots(Part* part, size_t most) noexcept nogil:
+cdef inline uint32_t clear_slots(Part* part, size_t most) noexcept nogil:
     """Returns the shift that takes a 32-bit hash to a slot, of which there are at most `most`, and at least 2."""
     cdef uint32_t bits = min(bit_length(most >> 1 | 1), <int>MOST_SLOT_BITS)
     memset(part.slots, 0, sizeof(uint16_t) << bits)
@@ -68,7 +68,7 @@ cdef inline uint32_t _clear_slots(Part* part, size_t most) noexcept nogil:
 
 cdef inline void gather_part(Part* part, size_t runs_left, size_t capacity) noexcept nogil:
     """Take as many runs as a part holds from `part.runs`, which start at `part.end`."""
-    cdef uint32_t shift = _clear_slots(part, min(4 * runs_left, capacity)), slot, last_slot = <uint32_t>-1 >> shift
+    cdef uint32_t shift = clear_slots(part, min(4 * runs_left, capacity)), slot, last_slot = <uint32_t>-1 >> shift
     cdef Group* group
     cdef Run run
     part.run_count = part.group_count = 0
@@ -95,7 +95,7 @@ cdef inline uint32_t _next_context(uint32_t context, uint32_t group) noexcept no
 
 
 cdef inline void write_part(Part* part, Strands* strands, BitWriter* writer) noexcept nogil:
-    cdef uint32_t shift = _clear_slots(part, part.run_count), context = 0, known = 0, group
+    cdef uint32_t shift = clear_slots(part, part.run_count), context = 0, known = 0, group
     cdef uint32_t* numbers = part.numbers
     cdef uint16_t* successor
     cdef size_t index
@@ -122,7 +122,7 @@ cdef inline void write_part(Part* part, Strands* strands, BitWriter* writer) noe
 
 
 cdef inline bint _read_groups(Part* part, Strands* strands, BitReader* reader) noexcept nogil:
-    cdef uint32_t shift = _clear_slots(part, part.run_count), context = 0, group
+    cdef uint32_t shift = clear_slots(part, part.run_count), context = 0, group
     cdef uint32_t* numbers = part.numbers
     cdef uint16_t* successor
     cdef size_t index
@@ -174,25 +174,3 @@ cdef inline bint read_part(
         part.runs[index] = Run(group.kind, group.length, part.numbers[index] + 1)
         _join(part, index, part.members[index].group)
     return True
-
-
-cdef struct Cursor:
-    # A place among the records of a group.
-    size_t run
-    uint32_t record
-
-
-cdef inline void list_rows(const Part* part, Cursor* cursor, uint32_t* rows, size_t count) noexcept nogil:
-    """The offsets in the block of the next `count` records, which must exist."""
-    cdef size_t run = cursor.run, done = 0, taken, at
-    cdef uint32_t record = cursor.record, length = part.runs[run].length, start
-    while done < count:
-        if record == part.runs[run].count:
-            run, record = part.members[run].next_run, 0
-        start = part.members[run].start + record * length
-        taken = min(count - done, <size_t>(part.runs[run].count - record))
-        for at in range(taken):
-            rows[done + at] = start + <uint32_t>at * length
-        done += taken
-        record += taken
-    cursor[0] = Cursor(run, record)

@@ -1,12 +1,12 @@
-"""The encoder's choice of a lane's predictor, from a few tiles of its rows. Costs are in half bits."""
+"""The encoder's quick choice of a lane's predictor, from a few tiles of its rows. Costs are in half bits."""
 
 from libc.stdint cimport UINT32_MAX, int32_t, uint8_t, uint32_t
 from libc.string cimport memset
 
 from fast.lanes cimport (
-    CODEBOOK, GOLDEN_RATIO, LEVEL, LINEAR, MOST_LAG, PERIODIC, QUADRATIC, STEP, Lane, find_residuals, to_residual
+    CODEBOOK, GOLDEN_RATIO, LEVEL, LINEAR, NEAR_LAG, PERIODIC, QUADRATIC, STEP, Prediction, find_residuals, to_residual
 )
-from fast.vectors cimport TILE_ROWS, count_ones, unequal_rows, vector_bit_length
+from fast.vectors cimport TILE_ROWS, count_unequal, vector_bit_length
 from support.machine cimport bit_length
 
 
@@ -24,23 +24,33 @@ cdef struct Sample:
     uint32_t[MOST_SAMPLES] starts
 
 
+cdef struct Choice:
+    Sample sample
+    Prediction prediction
+    uint32_t cost  # of the sample
+    # For a further search.
+    uint32_t lag  # the likeliest, even if it did not win
+    bint is_first  # in its sheet
+    double float_pitch
+
+
 cdef inline uint32_t _residual_cost(uint32_t residual) noexcept nogil:
     return 2 * vector_bit_length(residual >> 1) + (NONZERO_COST + 2 if residual else 0)
 
 
-cdef inline uint32_t _cost(Lane lane, const uint32_t* values, const Sample* sample) noexcept nogil:
+cdef inline uint32_t _cost(Prediction by, const uint32_t* values, const Sample* sample) noexcept nogil:
     cdef uint32_t[TILE_ROWS] residuals
     cdef uint32_t cost = 0
     cdef size_t tile, at
     for tile in range(sample.tiles):
-        find_residuals(lane, values + sample.starts[tile], residuals, TILE_ROWS)
+        find_residuals(by, values + sample.starts[tile], residuals, TILE_ROWS)
         for at in range(<size_t>TILE_ROWS):
             cost += _residual_cost(residuals[at])
     return cost
 
 
 cdef inline bint neighbour_helps(
-    Lane lane, const uint32_t* values, const uint32_t* neighbour, const Sample* sample
+    uint32_t shift, const uint32_t* values, const uint32_t* neighbour, const Sample* sample
 ) noexcept nogil:
     """Whether the lane's steps, less those of the lane before it, are clearly smaller than they are alone."""
     cdef uint32_t alone = 0, together = 0, step
@@ -51,18 +61,16 @@ cdef inline bint neighbour_helps(
         own, other = values + sample.starts[tile], neighbour + sample.starts[tile]
         for at in range(<size_t>TILE_ROWS):
             step = own[at] - (own - 1)[at]
-            alone += _residual_cost(to_residual(step, lane.shift))
-            together += _residual_cost(to_residual(step - other[at] + (other - 1)[at], lane.shift))
+            alone += _residual_cost(to_residual(step, shift))
+            together += _residual_cost(to_residual(step - other[at] + (other - 1)[at], shift))
     return together + (together >> 3) + TILE_ROWS // 2 < alone
 
 
-cdef inline bint _try(
-    Lane* best, uint32_t* least_cost, Lane lane, const uint32_t* values, const Sample* sample
-) noexcept nogil:
-    cdef uint32_t cost = _cost(lane, values, sample)
-    if cost + (cost >> 5) + 2 >= least_cost[0]:
+cdef inline bint _try(Choice* choice, Prediction by, const uint32_t* values) noexcept nogil:
+    cdef uint32_t cost = _cost(by, values, &choice.sample)
+    if cost + (cost >> 5) + 2 >= choice.cost:
         return False
-    best[0], least_cost[0] = lane, cost
+    choice.prediction, choice.cost = by, cost
     return True
 
 
@@ -70,7 +78,7 @@ cdef inline int32_t _median(int32_t first, int32_t second, int32_t third) noexce
     return max(min(first, second), min(max(first, second), third))
 
 
-cdef inline uint32_t _typical(const uint32_t* values, const Sample* sample, uint32_t of_step) noexcept nogil:
+cdef inline uint32_t typical(const uint32_t* values, const Sample* sample, uint32_t of_step) noexcept nogil:
     """The median of three medians of three: of values, or of steps if `of_step` is 1."""
     cdef int32_t[9] picks
     cdef const uint32_t* pick
@@ -88,11 +96,11 @@ cdef inline uint32_t _find_lag(const uint8_t* plane, const Sample* sample, bint 
     """The distance at which the rows of two of the tiles differ least; 0 if there is no room to look back."""
     cdef uint32_t start = sample.starts[sample.tiles - 1], other = sample.starts[(sample.tiles - 1) // 2]
     cdef uint32_t best = UINT32_MAX << 8, lag, misses
-    if other < MOST_LAG:
+    if other < NEAR_LAG:
         other = start
-    for lag in range(1, min(start, <uint32_t>MOST_LAG) + 1):
-        misses = count_ones(unequal_rows(avx2, plane + start, plane + start - lag))
-        misses += count_ones(unequal_rows(avx2, plane + other, plane + other - lag))
+    for lag in range(1, min(start, <uint32_t>NEAR_LAG) + 1):
+        misses = count_unequal(avx2, plane + start, plane + start - lag)
+        misses += count_unequal(avx2, plane + other, plane + other - lag)
         best = min(best, misses << 8 | lag)
     return <uint8_t>best
 
@@ -116,26 +124,25 @@ cdef inline uint32_t _codebook_cost(const uint32_t* values, const Sample* sample
     return changes * (2 * bit_length(new_words) + INDEX_COST) + new_words_cost
 
 
-cdef inline Lane choose_predictor(
-    Lane lane, const uint32_t* values, const uint8_t* low_plane, const Sample* sample, size_t count, bint avx2
+cdef inline void choose_predictor(
+    Choice* choice, uint32_t shift, const uint32_t* values, const uint8_t* low_plane, size_t count, bint avx2
 ) noexcept nogil:
-    """`lane` comes with STEP and no bias. `low_plane` has the low byte of each value."""
-    cdef Lane best = lane, other = lane
-    cdef uint32_t step_cost = _cost(lane, values, sample), cost = step_cost
-    other.predictor, other.bias = LEVEL, _typical(values, sample, 0)
-    if not _try(&best, &cost, other, values, sample):
-        other.predictor, other.bias = STEP, _typical(values, sample, 1)
+    """`choice` comes with its sample. `low_plane` has the low byte of each value."""
+    cdef const Sample* sample = &choice.sample
+    cdef Prediction other = Prediction(shift, STEP, 0, 0)
+    cdef uint32_t step_cost = _cost(other, values, sample), cost
+    choice.prediction, choice.cost, choice.lag = other, step_cost, 0
+    if not _try(choice, Prediction(shift, LEVEL, typical(values, sample, 0), 0), values):
+        other.bias = typical(values, sample, 1)
         if other.bias:
-            _try(&best, &cost, other, values, sample)
-            other.predictor, other.bias = LINEAR, 0
-            if _try(&best, &cost, other, values, sample):
-                other.predictor = QUADRATIC
-                _try(&best, &cost, other, values, sample)
-    if count < LEAST_ROWS_FOR_SEARCH or cost == 0:
-        return best
-    other.predictor, other.bias, other.lag = PERIODIC, 0, _find_lag(low_plane, sample, avx2)
-    if other.lag > 1:
-        _try(&best, &cost, other, values, sample)
-    if _codebook_cost(values, sample, step_cost) < cost:
-        best.predictor = CODEBOOK
-    return best
+            _try(choice, other, values)
+            if _try(choice, Prediction(shift, LINEAR, 0, 0), values):
+                _try(choice, Prediction(shift, QUADRATIC, 0, 0), values)
+    if count < LEAST_ROWS_FOR_SEARCH or choice.cost == 0:
+        return
+    choice.lag = _find_lag(low_plane, sample, avx2)
+    if choice.lag > 1:
+        _try(choice, Prediction(shift, PERIODIC, 0, choice.lag), values)
+    cost = _codebook_cost(values, sample, step_cost)
+    if cost < choice.cost:
+        choice.prediction, choice.cost = Prediction(shift, CODEBOOK, 0, 0), cost

@@ -1,9 +1,10 @@
 """Canonical Huffman codes over tokens. A token stands for a range of values, and plain bits say which."""
 
-from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport INT32_MAX, UINT32_MAX, int32_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memset
 
 from fast.bits cimport BitReader, BitWriter, fold, gamma_bits, get_bits, get_gamma, put_bits, put_gamma, unfold
-from fast.vectors cimport vector_bit_length
+from fast.vectors cimport float_pattern
 
 
 cdef enum:
@@ -13,6 +14,9 @@ cdef enum:
     LONGEST_BITS = 4
     PRECISION_BITS = 3
     MOST_PRECISION = 7
+    # For sorting.
+    FEW_KEYS = 40
+    RARE = 127
 
 
 cdef struct PrefixCode:
@@ -26,71 +30,93 @@ cdef struct PrefixCode:
 
 
 cdef inline uint32_t token_of(uint32_t value, uint32_t precision) noexcept nogil:
-    cdef uint32_t plain = vector_bit_length(value >> (precision + 1))
-    return (plain << precision) + (value >> plain)
+    """A large value's token is the top of its pattern as a float. A low bit is cleared, to stop any rounding."""
+    cdef uint32_t pattern = float_pattern(<float><int32_t>((value >> 1) & ~(value >> 17)))
+    cdef uint32_t is_large = -<uint32_t>(value >> (precision + 1) != 0)
+    return (((pattern >> (23 - precision)) - ((125 + precision) << precision)) & is_large) | (value & ~is_large)
 
 
 cdef inline uint32_t plain_bits(uint32_t token, uint32_t precision) noexcept nogil:
     return max(token >> precision, <uint32_t>1) - 1
 
 
-cdef inline void _sort(uint32_t* keys, uint32_t count) noexcept nogil:
-    """Shell's method, which is insertion alone for the dozen keys that most codes have."""
-    cdef uint32_t gap = 1, index, at, key
-    while 9 * gap + 9 < count:
-        gap = 3 * gap + 1
-    while gap:
-        for index in range(gap, count):
-            key, at = keys[index], index
-            while at >= gap and keys[at - gap] > key:
-                keys[at] = keys[at - gap]
-                at -= gap
-            keys[at] = key
-        gap //= 3
+cdef inline void _sort_few(const uint32_t* keys, uint32_t* ordered, size_t count) noexcept nogil:
+    """A key's place is the count of smaller ones, which takes no branch. Eight greater keys must follow them."""
+    cdef uint32_t place
+    cdef size_t index, at
+    for index in range(count):
+        place = 0
+        for at in range((count + 7) & ~<size_t>7):
+            place += <int32_t>keys[at] < <int32_t>keys[index]
+        ordered[place] = keys[index]
+
+
+cdef inline void _sort(uint32_t* keys, uint32_t* ordered, size_t count) noexcept nogil:
+    """Rare tokens are dealt out by their counts, which leaves few to compare. `keys` has room for 8 more."""
+    cdef uint16_t[RARE + 1] places
+    cdef size_t common = count, at, total = 0
+    cdef uint32_t key
+    if count > FEW_KEYS:
+        memset(places, 0, sizeof(places))
+        for at in range(count):
+            places[min(keys[at] >> TOKEN_BITS, <uint32_t>RARE)] += 1
+        for at in range(<size_t>RARE + 1):
+            places[at], total = total, total + places[at]
+        common = 0
+        for at in range(count):
+            key = keys[common] = keys[at]
+            common += key >> TOKEN_BITS >= RARE
+            ordered[places[min(key >> TOKEN_BITS, <uint32_t>RARE)]] = key
+            places[min(key >> TOKEN_BITS, <uint32_t>RARE)] += 1
+    for at in range(8):
+        keys[common + at] = INT32_MAX
+    _sort_few(keys, ordered + count - common, common)
 
 
 cdef inline uint32_t _set_depths(
     PrefixCode* code, const uint32_t* keys, uint32_t leaves, uint32_t floor
 ) noexcept nogil:
-    """Huffman's merging of sorted leaves, none lighter than `floor`. Returns the greatest depth."""
+    """Huffman's merging of sorted leaves, none lighter than `floor`. Returns the greatest depth.
+
+    Both queues end in a weight too great to take, and a parent may be noted too early: so nothing here branches.
+    """
     cdef uint32_t[MOST_TOKENS] weights
-    cdef uint8_t[2 * MOST_TOKENS] parents  # of the leaves, then of the inner nodes
-    cdef uint32_t leaf = 0, inner = 0, node, weight, leaf_weight, _
+    cdef uint8_t[MOST_TOKENS + 1] leaf_parents, parents
+    cdef size_t leaf = 0, inner = 0, node, _
+    cdef uint32_t weight, leaf_weight, takes_leaf
     for node in range(leaves - 1):
-        weight = 0
+        weight, weights[node] = 0, UINT32_MAX
         for _ in range(2):
-            leaf_weight = max(keys[leaf] >> TOKEN_BITS, floor) if leaf < leaves else 0
-            if leaf < leaves and (inner == node or leaf_weight <= weights[inner]):
-                weight += leaf_weight
-                parents[leaf] = node
-                leaf += 1
-            else:
-                weight += weights[inner]
-                parents[leaves + inner] = node
-                inner += 1
+            leaf_weight = max(keys[leaf] >> TOKEN_BITS, floor)
+            takes_leaf = leaf_weight <= weights[inner]
+            weight += min(leaf_weight, weights[inner])
+            leaf_parents[leaf] = parents[inner] = node
+            leaf += takes_leaf
+            inner += 1 - takes_leaf
         weights[node] = weight
 
     cdef uint32_t* depths = weights
     depths[leaves - 2] = 0
     for node in reversed(range(leaves - 2)):
-        depths[node] = depths[parents[leaves + node]] + 1
+        depths[node] = depths[parents[node]] + 1
     for leaf in range(leaves):
-        code.lengths[<uint8_t>keys[leaf]] = depths[parents[leaf]] + 1
+        code.lengths[<uint8_t>keys[leaf]] = depths[leaf_parents[leaf]] + 1
     return code.lengths[<uint8_t>keys[0]]
 
 
 cdef inline uint64_t fit_code(PrefixCode* code, const uint16_t* counts) noexcept nogil:
     """Set the lengths for these counts, of which two or more are not 0. Returns the bits for code and values."""
-    cdef uint32_t[MOST_TOKENS] keys
+    cdef uint32_t[MOST_TOKENS + 8] keys, ordered
     cdef uint32_t leaves = 0, total = 0, token
     for token in range(code.tokens):
         keys[leaves] = <uint32_t>counts[token] << TOKEN_BITS | token
         leaves += counts[token] != 0
         total += counts[token]
-    _sort(keys, leaves)
+    _sort(keys, ordered, leaves)
+    ordered[leaves] = UINT32_MAX
     cdef uint32_t floor = 1 + (total >> MOST_CODE_BITS)
     while True:
-        code.longest = _set_depths(code, keys, leaves, floor)
+        code.longest = _set_depths(code, ordered, leaves, floor)
         if code.longest <= MOST_CODE_BITS:
             break
         floor *= 2

@@ -3,10 +3,13 @@
 from libc.stdint cimport UINT32_MAX, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from fast.bits cimport MOST_STEP_BITS, BitReader, failed, get_bits, get_number, peek_bits, peek_unchecked
+from fast.bits cimport MOST_STEP_BITS, BitReader, failed, get_bits, get_gamma, get_number, peek_bits, peek_unchecked
 from fast.prefix_code cimport MOST_CODE_BITS, PrefixCode, fill_lookup, read_code, widest_value
-from fast.strands cimport CODED, FORM_BITS, LISTED, MOST_BARE_VALUES, MOST_NESTING, PACKED, Strands
-from support.machine cimport avx2_build, portable_build
+from fast.strands cimport (
+    CHOPPED, CODED, FORM_BITS, LEAST_PIECE_BITS, LISTED, MOST_BARE_VALUES, MOST_RICE_BITS, PACKED, PIECE_SIZE_BITS,
+    RICE, RICE_ESCAPE, SPARSE, Strands, may_nest
+)
+from support.machine cimport avx2_build, bit_length, portable_build
 
 
 cdef inline size_t _get_batches(
@@ -66,14 +69,52 @@ cdef inline void _get_packed(BitReader* reader, uint32_t* values, size_t count, 
     reader[0] = local
 
 
+cdef inline uint64_t _take_rice(uint64_t word, uint64_t low_bits, uint32_t* value) noexcept nogil:
+    """Returns how many bits the value took from the top of `word`."""
+    cdef uint64_t zeros = 64 - bit_length(word | <uint64_t>1 << (63 - RICE_ESCAPE)), width = zeros + 1 + low_bits
+    value[0] = <uint32_t>(zeros << low_bits | ((word >> (64 - width)) & ((<uint64_t>1 << low_bits) - 1)))
+    return width
+
+
+cdef inline void _get_rice(BitReader* reader, uint32_t* values, size_t count) noexcept nogil:
+    cdef uint64_t low_bits = get_gamma(reader), word, width
+    cdef BitReader local = reader[0]
+    cdef size_t done = 0, at
+    cdef uint32_t greatest = 0
+    if low_bits > MOST_RICE_BITS:
+        reader.senseless = True
+        return
+    if 2 * (RICE_ESCAPE + 1 + low_bits) <= MOST_STEP_BITS:
+        while done + 2 <= count:
+            word = peek_bits(&local)
+            width = _take_rice(word, low_bits, values + done)
+            local.position += width + _take_rice(word << width, low_bits, values + done + 1)
+            done += 2
+    for at in range(done, count):
+        local.position += _take_rice(peek_bits(&local), low_bits, values + at)
+    reader[0] = local
+    for at in range(count):
+        greatest = max(greatest, values[at])
+    if greatest >> low_bits == RICE_ESCAPE:
+        for at in range(count):
+            if values[at] >> low_bits == RICE_ESCAPE:
+                values[at] += get_number(reader, UINT32_MAX) << low_bits
+
+
+cdef inline void _get_chopped(Strands* strands, BitReader* reader, uint32_t* values, size_t count) noexcept nogil:
+    cdef size_t piece = <size_t>1 << (LEAST_PIECE_BITS + get_bits(reader, PIECE_SIZE_BITS)), done = 0
+    strands.nesting += 1
+    while done < count:
+        strands.read(strands, reader, values + done, min(piece, count - done))
+        done += piece
+    strands.nesting -= 1
+
+
 cdef inline void _get_sparse(Strands* strands, BitReader* reader, uint32_t* values, size_t count) noexcept nogil:
     cdef size_t nonzero = get_number(reader, count // 2), index
     cdef uint32_t* found = strands.spare
     cdef uint32_t* gaps = found + nonzero
     cdef uint64_t at = 0
-    if strands.nesting == MOST_NESTING:
-        reader.senseless = True
-        return
     strands.spare += 2 * nonzero
     strands.nesting += 1
     strands.read(strands, reader, found, nonzero)
@@ -94,7 +135,7 @@ cdef inline void _get_sparse(Strands* strands, BitReader* reader, uint32_t* valu
 
 cdef inline void _read_strand(Strands* strands, BitReader* reader, uint32_t* values, size_t count) noexcept nogil:
     """If the reader has failed afterwards, the values must not be used."""
-    cdef uint32_t form = get_bits(reader, FORM_BITS) if count > MOST_BARE_VALUES else <uint32_t>LISTED
+    cdef uint32_t form = get_bits(reader, FORM_BITS + strands.revised if count > MOST_BARE_VALUES else 0)
     cdef size_t at
     if form == LISTED:
         for at in range(count):
@@ -103,8 +144,14 @@ cdef inline void _read_strand(Strands* strands, BitReader* reader, uint32_t* val
         _get_packed(reader, values, count, get_number(reader, UINT32_MAX))
     elif form == CODED:
         _get_coded(reader, values, count, get_number(reader, UINT32_MAX))
-    else:
+    elif form == RICE:
+        _get_rice(reader, values, count)
+    elif form == SPARSE and may_nest(strands):
         _get_sparse(strands, reader, values, count)
+    elif form == CHOPPED and may_nest(strands):
+        _get_chopped(strands, reader, values, count)
+    else:
+        reader.senseless = True
 
 
 cdef inline avx2_build read_strand_avx2(

@@ -1,34 +1,32 @@
 """Writes a strand in the form that looks shortest."""
 
-from libc.stdint cimport UINT32_MAX, uint8_t, uint16_t, uint32_t, uint64_t
-from libc.string cimport memset
+from libc.stdint cimport UINT32_MAX, uint8_t, uint32_t, uint64_t
 
-from fast.bits cimport MOST_STEP_BITS, BitWriter, gather_bits, has_room, number_bits, put_bits, put_number, store_bits
-from fast.prefix_code cimport MOST_TOKENS, PrefixCode, assign_codes, fit_code, token_of, widest_value, write_code
-from fast.strands cimport CODED, FORM_BITS, LISTED, MOST_BARE_VALUES, MOST_NESTING, PACKED, SMOOTH, SPARSE, Strands
+from fast.bits cimport (
+    MOST_STEP_BITS, BitWriter, gather_bits, has_room, number_bits, put_bits, put_gamma, put_number, store_bits
+)
+from fast.prefix_code cimport MOST_PRECISION, PrefixCode, assign_codes, fit_code, widest_value, write_code
+from fast.strand_costs cimport (
+    LEAST_CODED_VALUES, MOST_RICE_VALUES, Outline, Rice, Tally, best_precision, best_rice, count_tokens, entropy_bits,
+    fitting_precision, outline_of
+)
+from fast.strands cimport (
+    CHOPPED, CODED, FORM_BITS, LEAST_PIECE_BITS, LISTED, MOST_BARE_VALUES, PACKED, PIECE_SIZE_BITS, RICE, RICE_ESCAPE,
+    SMOOTH, SPARSE, Strands, estimated_bits, may_nest
+)
 from fast.vectors cimport TILE_ROWS, nonzero_rows
 from support.machine cimport avx2_build, bit_length, portable_build, trailing_zeros
 
 
 cdef enum:
-    LEAST_CODED_VALUES = 20
-    # The lengths from which a larger prefix code pays for its description.
-    LEAST_FOR_PRECISION_1 = 200
-    LEAST_FOR_PRECISION_2 = 1500
-    COUNT_COPIES = 4  # so that a run of one token does not wait on one counter
+    LEAST_SPARSE_VALUES = 12
+    LEAST_SPARSE_SIXTEENTHS = 9  # of the values that are 0
+    PLAIN_PIECE_BITS = 11  # of a long strand, without a search
+    MOST_PIECE_BITS = 12
 
 
-cdef inline void _count_tokens(const uint8_t* tokens, size_t count, uint16_t* counts, size_t kinds) noexcept nogil:
-    cdef size_t at, copy
-    memset(counts, 0, COUNT_COPIES * kinds * sizeof(uint16_t))
-    for at in range(count // COUNT_COPIES):
-        for copy in range(<size_t>COUNT_COPIES):
-            (counts + copy * kinds)[tokens[COUNT_COPIES * at + copy]] += 1
-    for at in range(count - count % COUNT_COPIES, count):
-        counts[tokens[at]] += 1
-    for at in range(kinds):
-        for copy in range(1, <size_t>COUNT_COPIES):
-            counts[at] += counts[copy * kinds + at]
+cdef inline void _put_form(const Strands* strands, BitWriter* writer, uint32_t form) noexcept nogil:
+    put_bits(writer, form, FORM_BITS + strands.revised)
 
 
 cdef inline size_t _put_batches(
@@ -46,14 +44,12 @@ cdef inline size_t _put_batches(
     return count - count % batch
 
 
-cdef inline void _put_coded(
-    BitWriter* writer, PrefixCode* code, const uint32_t* values, const uint8_t* tokens, size_t count, uint64_t bits
+cdef inline void _put_tokens(
+    BitWriter* writer, const PrefixCode* code, const uint32_t* values, const uint8_t* tokens, size_t count,
+    uint32_t widest
 ) noexcept nogil:
     cdef size_t done = 0, at
-    assign_codes(code)
-    write_code(writer, code)
-    cdef uint32_t widest = widest_value(code)
-    if has_room(writer, bits):
+    if has_room(writer, count * widest):
         if 4 * widest <= MOST_STEP_BITS:
             done = _put_batches(writer, code, values, tokens, count, 4)
         elif 2 * widest <= MOST_STEP_BITS:
@@ -64,17 +60,38 @@ cdef inline void _put_coded(
         put_bits(writer, values[at] + code.offsets[tokens[at]], code.widths[tokens[at]])
 
 
-cdef inline void _put_packed(BitWriter* writer, const uint32_t* values, size_t count, uint32_t width) noexcept nogil:
+cdef inline size_t _set_rice(
+    Strands* strands, PrefixCode* code, uint32_t* values, size_t count, uint32_t low_bits, uint32_t most
+) noexcept nogil:
+    """Make the code and the tokens. What escapes is taken from the values into `strands.spare`: returns how many."""
+    cdef uint8_t* tokens = strands.tokens
+    cdef size_t escapes = 0, at
+    for at in range(<size_t>RICE_ESCAPE + 1):
+        code.widths[at], code.offsets[at] = at + 1 + low_bits, (1 - <uint64_t>at) << low_bits
+    for at in range(count):
+        tokens[at] = min(values[at] >> low_bits, <uint32_t>RICE_ESCAPE)
+    if most >> low_bits >= RICE_ESCAPE:
+        for at in range(count):
+            if tokens[at] == RICE_ESCAPE:
+                strands.spare[escapes] = (values[at] >> low_bits) - RICE_ESCAPE
+                values[at] -= strands.spare[escapes] << low_bits
+                escapes += 1
+    return escapes
+
+
+cdef inline void _put_packed(
+    BitWriter* writer, const uint32_t* values, size_t count, uint32_t least, uint32_t width
+) noexcept nogil:
     cdef BitWriter local = writer[0]
     cdef size_t done = 0, at
     if 4 * width <= MOST_STEP_BITS and has_room(writer, count * width):
         while done + 4 <= count:
             for at in range(4):
-                gather_bits(&local, values[done + at], width)
+                gather_bits(&local, values[done + at] - least, width)
             store_bits(&local)
             done += 4
     for at in range(done, count):
-        put_bits(&local, values[at], width)
+        put_bits(&local, values[at] - least, width)
     writer[0] = local
 
 
@@ -103,7 +120,7 @@ cdef inline void _put_sparse(
             found[used], gaps[used] = values[at] - 1, at - after
             used, after = used + 1, at + 1
 
-    put_bits(writer, SPARSE, FORM_BITS)
+    _put_form(strands, writer, SPARSE)
     put_number(writer, nonzero)
     strands.spare += 2 * nonzero
     strands.nesting += 1
@@ -113,6 +130,61 @@ cdef inline void _put_sparse(
     strands.spare = found
 
 
+cdef inline uint32_t _best_piece_bits(
+    Strands* strands, const uint32_t* values, size_t count, uint32_t precision
+) noexcept nogil:
+    """Tries ever shorter pieces while they do about as well. 0 if the strand is best left whole."""
+    cdef uint32_t least = estimated_bits(strands, values, count, precision), best = 0, bits
+    cdef uint32_t piece_bits = min(bit_length(count - count // 4) - 1, <int>MOST_PIECE_BITS) & ~1
+    cdef size_t done
+    least -= least >> 7
+    while piece_bits >= LEAST_PIECE_BITS:
+        bits, done = 2 * PIECE_SIZE_BITS, 0
+        while done < count:
+            bits += estimated_bits(strands, values + done, min(<size_t>1 << piece_bits, count - done), precision)
+            done += <size_t>1 << piece_bits
+        if bits < least:
+            best, least = piece_bits, bits
+        elif bits > least + (least >> 6):
+            break
+        piece_bits -= 2
+    return best
+
+
+cdef inline void _put_chopped(
+    Strands* strands, BitWriter* writer, uint32_t* values, size_t count, uint32_t piece_bits, uint32_t precision
+) noexcept nogil:
+    cdef size_t piece = <size_t>1 << piece_bits, done = 0
+    _put_form(strands, writer, CHOPPED)
+    put_bits(writer, piece_bits - LEAST_PIECE_BITS, PIECE_SIZE_BITS)
+    strands.nesting += 1
+    while done < count:
+        strands.write(strands, writer, values + done, min(piece, count - done), precision)
+        done += piece
+    strands.nesting -= 1
+
+
+cdef inline uint32_t _fit_if_under(
+    Strands* strands, PrefixCode* code, const uint32_t* values, size_t count, Outline outline, uint32_t precision,
+    uint32_t limit
+) noexcept nogil:
+    """Make the tokens and a prefix code, and return its bits; or `limit`, if no code could do better than that."""
+    cdef Tally tally
+    cdef size_t turn
+    code.precision = fitting_precision(outline, count, MOST_PRECISION if strands.searching else precision)
+    for turn in range(2):
+        count_tokens(&tally, code, strands.tokens, values, count, outline)
+        if turn or not strands.searching:
+            break
+        precision = best_precision(&tally, code, count)
+        if precision == code.precision:
+            break
+        code.precision = precision
+    if strands.revised and entropy_bits(tally.counts, code.tokens, code.precision, count) + count // 64 >= limit:
+        return limit
+    return fit_code(code, tally.counts)
+
+
 cdef inline void _write_strand(
     Strands* strands, BitWriter* writer, uint32_t* values, size_t count, uint32_t precision, bint avx2
 ) noexcept nogil:
@@ -120,52 +192,63 @@ cdef inline void _write_strand(
     if count <= MOST_BARE_VALUES:
         _put_listed(writer, values, count)
         return
-    cdef uint32_t least = UINT32_MAX, most = 0, zeros = 0
-    cdef size_t at
-    for at in range(count):
-        least, most = min(least, values[at]), max(most, values[at])
-        zeros += values[at] == 0
-    if most and 3 * zeros > 2 * count and count >= LEAST_CODED_VALUES and strands.nesting < MOST_NESTING:
-        _put_sparse(strands, writer, values, count, count - zeros, precision, avx2)
+    cdef Outline outline = outline_of(values, count)
+    cdef uint32_t width = bit_length(outline.most - outline.least), piece_bits = 0
+    cdef bint is_sparse = 3 * outline.zeros > 2 * count and count >= LEAST_CODED_VALUES
+    if strands.revised:
+        is_sparse = 16 * outline.zeros > LEAST_SPARSE_SIXTEENTHS * count and count >= LEAST_SPARSE_VALUES
+    if outline.most and is_sparse and may_nest(strands):
+        _put_sparse(strands, writer, values, count, count - outline.zeros, precision, avx2)
+        return
+    if strands.searching and width and strands.nesting == 0 and count >= 2 << LEAST_PIECE_BITS:
+        piece_bits = _best_piece_bits(strands, values, count, precision)
+    elif strands.revised and width and strands.nesting == 0 and precision == SMOOTH:
+        piece_bits = PLAIN_PIECE_BITS if count > 2 << PLAIN_PIECE_BITS else 0
+    if piece_bits:
+        _put_chopped(strands, writer, values, count, piece_bits, precision)
         return
 
-    cdef uint32_t width = bit_length(most - least)
-    cdef uint64_t packed_bits = number_bits(width) + count * width, bits = 0
+    cdef uint32_t start = number_bits(outline.least), form = PACKED, bits = 0, widest
+    cdef uint32_t least = start + number_bits(width) + count * width
+    cdef size_t listed = count, at
+    cdef Rice rice = Rice(0, UINT32_MAX)
+    cdef PrefixCode code
+    code.precision = code.tokens = code.longest = 0
     if count < LEAST_CODED_VALUES:
         for at in range(count):
             bits += number_bits(values[at])
-        if bits < number_bits(least) + packed_bits:
-            put_bits(writer, LISTED, FORM_BITS)
-            _put_listed(writer, values, count)
-            return
+        if bits < least:
+            form, least = LISTED, bits
+    if strands.revised and width > 1 and count < MOST_RICE_VALUES:
+        rice = best_rice(values, count)
+        if rice.bits < least:
+            form, least = RICE, rice.bits
+    if count >= LEAST_CODED_VALUES and width > 1 and least > start:
+        if _fit_if_under(strands, &code, values, count, outline, precision, least - start) < least - start:
+            form = CODED
 
-    cdef PrefixCode code
-    cdef uint16_t[COUNT_COPIES * MOST_TOKENS] counts
-    cdef uint8_t* tokens = strands.tokens
-    if count >= LEAST_CODED_VALUES and width > 1:
-        if precision == SMOOTH:
-            precision = (count >= LEAST_FOR_PRECISION_1) + (count >= LEAST_FOR_PRECISION_2)
-        while precision and token_of(most - least, precision) >= min(<size_t>MOST_TOKENS, 2 * count):
-            precision -= 1
-        code.precision, code.tokens = precision, token_of(most - least, precision) + 1
-        for at in range(count):
-            values[at] -= least
-            tokens[at] = token_of(values[at], precision)
-        _count_tokens(tokens, count, counts, code.tokens)
-        bits = fit_code(&code, counts)
-        if bits < packed_bits:
-            put_bits(writer, CODED, FORM_BITS)
-            put_number(writer, least)
-            _put_coded(writer, &code, values, tokens, count, bits)
-            return
-    elif width:
-        for at in range(count):
-            values[at] -= least
-    put_bits(writer, PACKED, FORM_BITS)
-    put_number(writer, least)
-    put_number(writer, width)
-    if width:
-        _put_packed(writer, values, count, width)
+    _put_form(strands, writer, form)
+    if form == PACKED:
+        put_number(writer, outline.least)
+        put_number(writer, width)
+        if width:
+            _put_packed(writer, values, count, outline.least, width)
+        return
+    if form != LISTED:
+        if form == RICE:
+            put_gamma(writer, rice.low_bits)
+            listed = _set_rice(strands, &code, values, count, rice.low_bits, outline.most)
+            widest = code.widths[min(outline.most >> rice.low_bits, <uint32_t>RICE_ESCAPE)]
+        else:
+            put_number(writer, outline.least)
+            assign_codes(&code)
+            write_code(writer, &code)
+            for at in range(code.tokens):
+                code.offsets[at] -= outline.least
+            listed, widest = 0, widest_value(&code)
+        _put_tokens(writer, &code, values, strands.tokens, count, widest)
+        values = strands.spare
+    _put_listed(writer, values, listed)
 
 
 cdef inline avx2_build write_strand_avx2(

@@ -1,4 +1,5 @@
-/* The vector steps of level `fast` that a compiler does not find by itself. Each has a scalar twin. */
+/* The vector steps of level `fast` that a compiler does not find by itself. Each has a portable twin,
+   whose loops are written so that a compiler turns them into SSE2 or NEON. */
 #ifndef LAVQ_FAST_VECTORS_H
 #define LAVQ_FAST_VECTORS_H
 
@@ -15,42 +16,91 @@ typedef struct {
     int32_t bends_saved;   /* in the magnitudes of the high byte's second differences */
 } lavq_pairing;
 
-static inline void lavq_transpose_scalar(const uint8_t *data, const uint32_t *rows, size_t columns, uint8_t *planes,
+static inline void lavq_transpose_narrow(const uint8_t *data, const uint32_t *rows, size_t columns, uint8_t *planes,
                                          size_t stride) {
     for (size_t row = 0; row < LAVQ_TILE_ROWS; row++)
         for (size_t column = 0; column < columns; column++) planes[column * stride + row] = data[rows[row] + column];
 }
 
-static inline uint32_t lavq_unequal_scalar(const uint8_t *first, const uint8_t *second) {
-    uint32_t mask = 0;
-    for (int row = 0; row < LAVQ_TILE_ROWS; row++) mask |= (uint32_t)(first[row] != second[row]) << row;
-    return mask;
-}
+/* Keeps a short loop whole until the vectoriser has seen it. */
+#define LAVQ_ROLLED _Pragma("GCC unroll 1")
 
-static inline int lavq_signed_bits(uint8_t difference) {
-    return difference ? 1 + lavq_bit_length(difference < 128 ? difference : 256 - difference) : 0;
-}
-
-static inline uint8_t lavq_joint_step(const uint8_t *high, const uint8_t *low) {
-    return (uint8_t)(high[1] - high[0] - (low[1] < low[0]) + ((uint8_t)(low[1] - low[0]) >> 7));
-}
-
-static inline void lavq_add_pairing_scalar(const uint8_t *high, const uint8_t *low, lavq_pairing *sums) {
-    for (int row = 0; row < LAVQ_TILE_ROWS; row++, high++, low++) {
-        uint8_t step = high[1] - high[0], low_step = low[1] - low[0], joint = lavq_joint_step(high, low);
-        sums->changes += step != 0;
-        sums->joint_changes += joint != 0;
-        sums->both_change += joint && low_step;
-        sums->bits_saved += lavq_signed_bits(step) - lavq_signed_bits(joint);
-        if (joint) sums->bits_saved += lavq_signed_bits(low_step) - 8;
-        sums->bends_saved += lavq_signed_bits(high[2] - high[1] - step);
-        sums->bends_saved -= lavq_signed_bits(lavq_joint_step(high + 1, low + 1) - joint);
+static inline void lavq_shuffle_square(const uint8_t *restrict from, uint8_t *restrict to) {
+    for (int at = 0; at < 128; at++) {
+        to[2 * at] = from[at];
+        to[2 * at + 1] = from[at + 128];
     }
 }
 
-static inline uint32_t lavq_nonzero_scalar(const uint32_t *values) {
+/* Four perfect shuffles transpose 16 by 16 bytes. */
+static inline void lavq_transpose_portable(const uint8_t *data, const uint32_t *rows, uint8_t *planes, size_t stride) {
+    uint8_t even[256], odd[256];
+    for (int first = 0; first < LAVQ_TILE_ROWS; first += 16) {
+        for (int row = 0; row < 16; row++) memcpy(even + 16 * row, data + rows[first + row], 16);
+        for (int twice = 0; twice < 2; twice++) {
+            lavq_shuffle_square(even, odd);
+            lavq_shuffle_square(odd, even);
+        }
+        for (int column = 0; column < 16; column++) memcpy(planes + column * stride + first, even + 16 * column, 16);
+    }
+}
+
+static inline uint32_t lavq_unequal_portable(const uint8_t *first, const uint8_t *second) {
+    uint8_t count = 0;
+    LAVQ_ROLLED for (int row = 0; row < LAVQ_TILE_ROWS; row++) count += first[row] != second[row];
+    return count;
+}
+
+/* The bit length of a signed byte's size, and one for its sign: a sum of comparisons, where AVX2 has a table. */
+static inline uint8_t lavq_signed_bits(uint8_t difference) {
+    uint8_t opposite = -difference, size = difference < opposite ? difference : opposite;
+    int8_t less = (int8_t)(size - 1);
+    uint8_t bits = (uint8_t)(less >= 0) + (uint8_t)(less >= 0) + (uint8_t)(less >= 1) + (uint8_t)(less >= 3);
+    bits += (uint8_t)(less >= 7) + (uint8_t)(less >= 15) + (uint8_t)(less >= 31);
+    return bits + (uint8_t)(less >= 63) + (uint8_t)(less >= 127);
+}
+
+static inline uint32_t lavq_miss_bits_portable(const uint8_t *first, const uint8_t *second) {
+    uint16_t bits = 0;
+    LAVQ_ROLLED for (int row = 0; row < LAVQ_TILE_ROWS; row++) bits += lavq_signed_bits(first[row] - second[row]);
+    return bits;
+}
+
+static inline uint8_t lavq_joint_step(const uint8_t *high, const uint8_t *low) {
+    return (uint8_t)(high[1] - high[0] - (low[1] < low[0]) + ((int8_t)(low[1] - low[0]) < 0));
+}
+
+static inline void lavq_add_pairing_portable(const uint8_t *high, const uint8_t *low, lavq_pairing *sums) {
+    uint8_t changes = 0, joint_changes = 0, both_change = 0;
+    int16_t bits_saved = 0, bends_saved = 0;
+    LAVQ_ROLLED for (int row = 0; row < LAVQ_TILE_ROWS; row++) {
+        uint8_t step = high[row + 1] - high[row], low_step = low[row + 1] - low[row];
+        uint8_t joint = lavq_joint_step(high + row, low + row), is_joint = joint ? 0xFF : 0;
+        uint8_t bend = high[row + 2] - high[row + 1] - step;
+        uint8_t joint_bend = lavq_joint_step(high + row + 1, low + row + 1) - joint;
+        uint8_t of_low = (uint8_t)(lavq_signed_bits(low_step) - 8) & is_joint;
+        changes += step != 0;
+        joint_changes -= is_joint;
+        both_change += (uint8_t)(low_step & is_joint) != 0;
+        bits_saved += (int8_t)(lavq_signed_bits(step) - lavq_signed_bits(joint) + of_low);
+        bends_saved += (int8_t)(lavq_signed_bits(bend) - lavq_signed_bits(joint_bend));
+    }
+    sums->changes += changes;
+    sums->joint_changes += joint_changes;
+    sums->both_change += both_change;
+    sums->bits_saved += bits_saved;
+    sums->bends_saved += bends_saved;
+}
+
+static inline uint32_t lavq_nonzero_portable(const uint32_t *values) {
+    uint8_t flags[LAVQ_TILE_ROWS];
     uint32_t mask = 0;
-    for (int row = 0; row < LAVQ_TILE_ROWS; row++) mask |= (uint32_t)(values[row] != 0) << row;
+    LAVQ_ROLLED for (int row = 0; row < LAVQ_TILE_ROWS; row++) flags[row] = values[row] != 0;
+    for (int row = 0; row < LAVQ_TILE_ROWS; row += 8) {
+        uint64_t eight;
+        memcpy(&eight, flags + row, sizeof eight);
+        mask |= (uint32_t)(eight * 0x0102040810204080 >> 56) << row; /* gathers each byte's lowest bit */
+    }
     return mask;
 }
 
@@ -64,7 +114,7 @@ LAVQ_AVX2 static inline void lavq_interleave(const __m256i *from, __m256i *to) {
     }
 }
 
-/* Four perfect shuffles transpose 16 by 16 bytes; each half of a register holds one such square. */
+/* Each half of a register holds one square. */
 LAVQ_AVX2 static inline void lavq_transpose_avx2(const uint8_t *data, const uint32_t *rows, uint8_t *planes,
                                                  size_t stride) {
     __m256i even[16], odd[16];
@@ -79,8 +129,12 @@ LAVQ_AVX2 static inline void lavq_transpose_avx2(const uint8_t *data, const uint
         _mm256_storeu_si256((__m256i *)(planes + column * stride), even[column]);
 }
 
-LAVQ_AVX2 static inline uint32_t lavq_unequal_avx2(const uint8_t *first, const uint8_t *second) {
+LAVQ_AVX2 static inline uint32_t lavq_unequal_mask(const uint8_t *first, const uint8_t *second) {
     return ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(lavq_load(first), lavq_load(second)));
+}
+
+LAVQ_AVX2 static inline uint32_t lavq_unequal_avx2(const uint8_t *first, const uint8_t *second) {
+    return __builtin_popcount(lavq_unequal_mask(first, second));
 }
 
 LAVQ_AVX2 static inline __m256i lavq_signed_bits_avx2(__m256i difference) {
@@ -117,9 +171,9 @@ LAVQ_AVX2 static inline void lavq_add_pairing_avx2(const uint8_t *high, const ui
     __m256i of_high = _mm256_sub_epi8(lavq_signed_bits_avx2(step), lavq_signed_bits_avx2(joint));
     __m256i bend = lavq_signed_bits_avx2(_mm256_sub_epi8(lavq_step(high + 1), step));
     __m256i joint_bend = lavq_signed_bits_avx2(_mm256_sub_epi8(lavq_joint_step_avx2(high + 1, low + 1), joint));
-    sums->changes += __builtin_popcount(lavq_unequal_avx2(high, high + 1));
+    sums->changes += lavq_unequal_avx2(high, high + 1);
     sums->joint_changes += __builtin_popcount(joint_changes);
-    sums->both_change += __builtin_popcount(joint_changes & lavq_unequal_avx2(low, low + 1));
+    sums->both_change += __builtin_popcount(joint_changes & lavq_unequal_mask(low, low + 1));
     sums->bits_saved += lavq_sum_signed(_mm256_add_epi8(of_high, _mm256_andnot_si256(carry_only, of_low)));
     sums->bends_saved += lavq_sum_signed(_mm256_sub_epi8(bend, joint_bend));
 }
@@ -132,27 +186,31 @@ LAVQ_AVX2 static inline uint32_t lavq_nonzero_avx2(const uint32_t *values) {
     return ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(bytes, _mm256_setzero_si256()));
 }
 
-#define LAVQ_EITHER(avx2, vector, scalar) ((avx2) ? (vector) : (scalar))
+LAVQ_AVX2 static inline uint32_t lavq_miss_bits_avx2(const uint8_t *first, const uint8_t *second) {
+    return lavq_sum_signed(lavq_signed_bits_avx2(_mm256_sub_epi8(lavq_load(first), lavq_load(second))));
+}
+
+#define LAVQ_EITHER(avx2, name, ...) ((avx2) ? name##_avx2(__VA_ARGS__) : name##_portable(__VA_ARGS__))
 #else
-#define LAVQ_EITHER(avx2, vector, scalar) ((void)(avx2), (scalar))
+#define LAVQ_EITHER(avx2, name, ...) ((void)(avx2), name##_portable(__VA_ARGS__))
 #endif
 
-#define lavq_transpose(avx2, data, rows, planes, stride)               \
-    LAVQ_EITHER(avx2, lavq_transpose_avx2(data, rows, planes, stride), \
-                lavq_transpose_scalar(data, rows, LAVQ_TILE_COLUMNS, planes, stride))
-#define lavq_unequal(avx2, first, second) \
-    LAVQ_EITHER(avx2, lavq_unequal_avx2(first, second), lavq_unequal_scalar(first, second))
-#define lavq_add_pairing(avx2, high, low, sums) \
-    LAVQ_EITHER(avx2, lavq_add_pairing_avx2(high, low, sums), lavq_add_pairing_scalar(high, low, sums))
-#define lavq_nonzero(avx2, values) LAVQ_EITHER(avx2, lavq_nonzero_avx2(values), lavq_nonzero_scalar(values))
+#define lavq_transpose(avx2, ...) LAVQ_EITHER(avx2, lavq_transpose, __VA_ARGS__)
+#define lavq_unequal(avx2, ...) LAVQ_EITHER(avx2, lavq_unequal, __VA_ARGS__)
+#define lavq_miss_bits(avx2, ...) LAVQ_EITHER(avx2, lavq_miss_bits, __VA_ARGS__)
+#define lavq_add_pairing(avx2, ...) LAVQ_EITHER(avx2, lavq_add_pairing, __VA_ARGS__)
+#define lavq_nonzero(avx2, ...) LAVQ_EITHER(avx2, lavq_nonzero, __VA_ARGS__)
+
+static inline uint32_t lavq_float_pattern(float number) {
+    uint32_t pattern;
+    memcpy(&pattern, &number, sizeof pattern);
+    return pattern;
+}
 
 /* The bit length of a value below 2**31, in a form that vectorises: AVX2 converts to float but cannot count zeros.
    Clearing the bit under the top one keeps rounding from reaching the next power of two, so the result is exact. */
 static inline uint32_t lavq_vector_bit_length(uint32_t value) {
-    float number = (float)(int32_t)(value & ~(value >> 1)) + 0.5f;
-    uint32_t bits;
-    memcpy(&bits, &number, sizeof bits);
-    return (bits >> 23) - 126;
+    return (lavq_float_pattern((float)(int32_t)(value & ~(value >> 1)) + 0.5f) >> 23) - 126;
 }
 
 #endif

@@ -18,11 +18,13 @@ cdef extern from "fast/vectors.h" nogil:
     void transpose "lavq_transpose" (
         bint avx2, const uint8_t* data, const uint32_t* rows, uint8_t* planes, size_t stride
     )
-    void transpose_narrow "lavq_transpose_scalar" (
+    void transpose_narrow "lavq_transpose_narrow" (
         const uint8_t* data, const uint32_t* rows, size_t columns, uint8_t* planes, size_t stride
     )
-    uint32_t unequal_rows "lavq_unequal" (bint avx2, const uint8_t* first, const uint8_t* second)
+    uint32_t count_unequal "lavq_unequal" (bint avx2, const uint8_t* first, const uint8_t* second)
+    uint32_t miss_bits "lavq_miss_bits" (bint avx2, const uint8_t* first, const uint8_t* second)
     uint32_t nonzero_rows "lavq_nonzero" (bint avx2, const uint32_t* values)
     void add_pairing "lavq_add_pairing" (bint avx2, const uint8_t* high, const uint8_t* low, Pairing* sums)
     uint32_t vector_bit_length "lavq_vector_bit_length" (uint32_t below_2_to_31)
-    int count_ones "__builtin_popcount" (uint32_t mask)
+    uint32_t float_pattern "lavq_float_pattern" (float number)
+    uint8_t signed_bits "lavq_signed_bits" (uint8_t difference)
