@@ -13,7 +13,8 @@ class Level(NamedTuple):
     memory: int  # the default budget
     segment_size: int  # the default
     decodes_in_order: bool = True  # so that the start of a payload gives the start of its block
-    past_per_block: int = 3  # a block without marks holds at most one part in this many of the content before it
+    # A block without marks holds at most one part in this many of the content before it. None sets no such bound.
+    past_per_block: int | None = 3
 
     def __reduce__(self) -> tuple[object, ...]:
         """Levels are compared by identity, which must survive the way to another process."""
@@ -23,7 +24,7 @@ class Level(NamedTuple):
 PAPER = Level("paper", 8 * MIB, 8 * MIB)
 TINY = Level("tiny", 4 * KIB, 8 * MIB)
 FAST = Level("fast", 8 * MIB, 8 * MIB, decodes_in_order=False, past_per_block=1)
-BALANCED = Level("balanced", 16 * MIB, 8 * MIB, decodes_in_order=False, past_per_block=1)
+BALANCED = Level("balanced", 16 * MIB, 8 * MIB, decodes_in_order=False, past_per_block=None)
 DEFAULT = Level("default", 32 * MIB, 8 * MIB)
 MAX = Level("max", 64 * MIB, 16 * MIB)
 LEVELS = {level.name: level for level in (FAST, BALANCED, DEFAULT, MAX, PAPER, TINY)}

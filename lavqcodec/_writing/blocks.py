@@ -95,8 +95,11 @@ class ModelBlocks:
 
     def _cut(self, window: memoryview) -> Cut:
         """A block that cannot have marks is lost whole if the file is cut in it, so it is kept short of the past."""
+        last = len(window) < len(self.window_room)
+        if self._past_per_block is None:
+            return self._framer.cut(window, self._runs, self._work, last)
         shortened = self._reordering or not self._has_marks
-        last, most = len(window) < len(self.window_room), max(_LEAST_SHORTENED, self._position // self._past_per_block)
+        most = max(_LEAST_SHORTENED, self._position // self._past_per_block)
         if shortened and len(window) > max(most, 2 * _LEAST_SHORTENED):
             window, last = window[:most], False
         cut = self._framer.cut(window, self._runs, self._work, last)

@@ -49,9 +49,17 @@ def test_no_damage_to_a_block_s_front_gives_a_wrong_byte():
         assert data.startswith(recovered(packed[:at]))
 
 
-@pytest.mark.parametrize("level", ["fast", "balanced", "default", "paper"])
+@pytest.mark.parametrize("level", ["fast", "default", "paper"])
 def test_blocks_without_marks_start_short(level):
     data = b"".join(generate.transfer_frames(1500, marker=True, crc=True))
     packed = lavq.compress(data, level=level)
     content = recovered(packed[: len(packed) * 3 // 4])
     assert data.startswith(content) and len(content) > len(data) // 3
+
+
+def test_level_balanced_keeps_its_blocks_long_and_gives_back_the_whole_ones():
+    data = b"".join(generate.transfer_frames(1500, marker=True, crc=True))
+    assert len(read_segments(lavq.compress(data[:300_000], level="balanced"))[0].blocks) == 2
+    packed = lavq.compress(data, level="balanced", memory=1 << 19)
+    content = recovered(packed[: len(packed) * 3 // 4])
+    assert data.startswith(content) and len(content) > len(data) // 2
