@@ -32,8 +32,8 @@ ENTRIES = (
     Entry("pcap", range(0x64, 0x65), _PCAP_MAGICS, WALKED),
     Entry("chapter10", range(0x65, 0x66), (b"\x25\xeb\0\0",), WALKED),
     Entry("edf", range(0x66, 0x67), (b"0       ", b"\xffBIOSEMI"), WALKED),
-    Entry("envelopes", range(0x40, 0x50), probed_in=BINARY),
     Entry("lines", range(0x50, 0x60), probed_in=TEXT),
+    Entry("envelopes", range(0x40, 0x50), probed_in=BINARY),
 )
 FIRST_ARRANGEMENT = 0x40  # those below are the basic cutter's
 MOST_MAGIC_BYTES = 16

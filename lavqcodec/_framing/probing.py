@@ -31,9 +31,17 @@ def _looks(data: memoryview) -> int:
     looks = 0
     for at in range(len(data) // (2 * _SAMPLES), len(data), len(data) // _SAMPLES):
         sample = bytes(data[at : at + _SAMPLE_BYTES])
-        has_controls = len(sample.translate(None, _CONTROLS)) < len(sample)
-        looks |= BINARY if has_controls else TEXT if sample.isascii() else TEXT | BINARY
+        if not _has_controls(sample):
+            looks |= TEXT if sample.isascii() else TEXT | BINARY
+        else:
+            low, high = sorted((sample[::2], sample[1::2]), key=lambda half: half.count(0))
+            might_be_utf16 = 2 * high.count(0) > len(high) and not _has_controls(low)
+            looks |= BINARY | TEXT * might_be_utf16
     return looks
+
+
+def _has_controls(sample: bytes) -> bool:
+    return len(sample.translate(None, _CONTROLS)) < len(sample)
 
 
 def _rival_in(runs: memoryview, found: Framing, size: int) -> Framing | None:

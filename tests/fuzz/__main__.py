@@ -31,6 +31,7 @@ TARGETS = {
     "mixing": "records",
     "tiny": "tiny",
     "framers": "records",
+    "lines": "lines",
     "streams": "streams",
     "links": "links",
     "layouts": "layouts",
