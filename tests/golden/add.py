@@ -1,14 +1,16 @@
 """`python -m tests.golden.add` writes the golden files that the manifest lacks. It never rewrites one."""
 
 import json
+from importlib import import_module
+from pathlib import Path
 
-from tests.golden import picture_recipes, record_recipes
 from tests.golden.reading import FOLDER, content, digest
 
 
 def recipes():
-    """In an order that puts each file before those that need it."""
-    return [*record_recipes.recipes(), *picture_recipes.recipes()]
+    """Those of each `*_recipes.py`, which lists a file before those that need it."""
+    names = sorted(path.stem for path in Path(__file__).parent.glob("*_recipes.py"))
+    return [recipe for name in names for recipe in import_module(f"tests.golden.{name}").recipes()]
 
 
 def add_missing(wanted, folder=FOLDER):

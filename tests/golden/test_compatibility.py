@@ -1,4 +1,4 @@
-"""Files that version 1 wrote decode to the same content for good. If this fails, mend the code and not the files."""
+"""Files that a release wrote decode to the same content for good. If this fails, mend the code and not the files."""
 
 import io
 import json
@@ -9,7 +9,7 @@ import pytest
 
 import lavqcodec as lavq
 from lavqcodec._container import StreamType
-from lavqcodec._streams.levels import MODELS
+from lavqcodec._streams.levels import MODELS, TINY
 from tests.cli.running import ENVIRONMENT
 from tests.golden.add import add_missing, recipes
 from tests.golden.reading import FOLDER, MANIFEST, digest, manifest
@@ -56,9 +56,10 @@ def test_the_files_the_manifest_and_the_recipes_agree():
 def test_each_stream_type_level_and_tag_has_a_golden_file():
     segments = [part for data in map(stored, ENTRIES) if data.startswith(MAGIC) for part in read_segments(data)]
     assert {segment.stream_type for segment in segments} == set(StreamType)
-    for stream_type in (StreamType.RECORDS, StreamType.PRIMED_MODEL):
-        assert {segment.model for segment in segments if segment.stream_type == stream_type} == set(MODELS)
-    assert {block.tag for segment in segments for block in segment.blocks} == {0, 1, 2, 3, 6, 7}
+    primed = {model for model, (level, _) in MODELS.items() if level is not TINY}
+    for stream_type, models in [(StreamType.RECORDS, set(MODELS)), (StreamType.PRIMED_MODEL, primed)]:
+        assert {segment.model for segment in segments if segment.stream_type == stream_type} == models
+    assert {block.tag for segment in segments for block in segment.blocks} == {0, 1, 2, 3, 4, 6, 7}
 
 
 def test_the_format_page_lists_every_other():

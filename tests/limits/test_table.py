@@ -31,6 +31,7 @@ def test_the_table_has_the_constants():
         "output": list(filter(None, [terms.make_terms().max_output])),
         "a decoder's memory, for each thread": [terms.make_terms().memory_limit],
         "memory budget": [budget.LEAST_BUDGET, budget.MOST_BUDGET],
+        "memory budget at level `tiny`": [levels.LEAST_TINY_MEMORY, levels.MOST_TINY_MEMORY],
         "segment": [plan.LEAST_SEGMENT_SIZE, segment.MOST_SEGMENT_SIZE],
         "threads": [workers.MOST_THREADS],
         "record": [max(len(record) for _, record in pieces)],
