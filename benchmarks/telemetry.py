@@ -1,6 +1,6 @@
-"""Every level beside its peers on each corpus file, and the size-against-speed chart; or how time grows.
+"""Every level beside its peers on each corpus file, and the charts; or how time grows.
 
-python benchmarks/telemetry.py CORPUS sizes [CHART.png]
+python benchmarks/telemetry.py CORPUS sizes [FOLDER_FOR_CHARTS]
 python benchmarks/telemetry.py CORPUS time [LEVEL ...]
 """
 
@@ -12,13 +12,15 @@ from statistics import geometric_mean
 import numpy as np
 from scaling import MB, hard_inputs
 
-from lavqcodec._bench.chart import draw_chart
+from lavqcodec._bench.chart import colour_of, draw_chart, require_plotting
 from lavqcodec._bench.columns import pcodec_contender
 from lavqcodec._bench.contenders import installed_peers, own_level
 from lavqcodec._bench.results import measure, summarise
 from lavqcodec._layouts.sources import read_layout
 
-LEVELS = ("paper", "fast", "default", "max")
+LEVELS = ("paper", "fast", "balanced", "default", "max")
+GROUPS = {"packets": "packets", "frames": "transfer frames", "logs": "binary logs", "text": "text"}
+RIVALS = {"fast": "zstd -19", "balanced": "xz -9e", "default": "xz -9e", "max": "zpaq -m5"}
 XTCE = {"packets/jpss1.pkts": "layouts/jpss1.xtce.xml"}
 MEMORY_SAMPLE = "packets/sensor_combined.rec"
 RECORDED_PEER = "zpaq-m5"  # too slow to run here: the manifest has its sizes
@@ -35,24 +37,43 @@ def ratio_cells(ratios):
     return [f"**{ratio:.2f}**" if ratio == max(ratios) else f"{ratio:.2f}" for ratio in ratios]
 
 
+def ratios_of(name, results, manifest):
+    recorded = manifest[name]["bytes"] / manifest[name]["peers"][RECORDED_PEER]
+    return {result.codec.removeprefix("lavq "): result.ratio for result in results} | {"zpaq -m5": recorded}
+
+
 def print_ratios(group, files, manifest):
-    rows = {
-        f"`{Path(name).name}`": [
-            *(result.ratio for result in results),
-            manifest[name]["bytes"] / manifest[name]["peers"][RECORDED_PEER],
-        ]
-        for name, results in files.items()
-    }
-    rows["geometric mean"] = [geometric_mean(column) for column in zip(*rows.values(), strict=True)]
-    codecs = [result.codec.removeprefix("lavq ") for result in next(iter(files.values()))]
-    print_table([group, *codecs, "zpaq -m5"], ([label, *ratio_cells(ratios)] for label, ratios in rows.items()))
+    """Returns each codec's mean."""
+    rows = {f"`{Path(name).name}`": ratios_of(name, results, manifest) for name, results in files.items()}
+    means = {codec: geometric_mean(row[codec] for row in rows.values()) for codec in next(iter(rows.values()))}
+    rows["geometric mean"] = means
+    print_table([group, *means], ([label, *ratio_cells(list(row.values()))] for label, row in rows.items()))
+    return means
 
 
-def speed_and_memory_rows(packets, frames, sample):
-    for *means, one in zip(packets, frames, sample, strict=True):
-        speeds = (f"{speed:.1f}" for mean in means for speed in (mean.encode_mb_per_s, mean.decode_mb_per_s))
+def speed_and_memory_rows(summaries, sample):
+    for *means, one in zip(*summaries, sample, strict=True):
+        speeds = (" / ".join(f"{speed:.{int(speed < 20)}f}" for speed in speeds_of(mean)) for mean in means)
         sizes = (one.encode_memory_bytes, one.decode_memory_bytes)
         yield [one.codec, *speeds, " / ".join("-" if size is None else f"{size / 2**20:.1f}" for size in sizes)]
+
+
+def speeds_of(result):
+    return result.encode_mb_per_s, result.decode_mb_per_s
+
+
+def draw_leads(means, path):
+    figure = require_plotting().Figure(figsize=(10, 2.7), dpi=130, layout="constrained")
+    for axes, (group, ratios) in zip(figure.subplots(1, len(means), sharey=True), means.items(), strict=True):
+        codecs = [*reversed(RIVALS), *reversed(dict.fromkeys(RIVALS.values())), "gzip -9"]
+        labels = [f"lavq {codec}" if codec in RIVALS else codec for codec in codecs]
+        colours = [colour_of(label.split()[0]) for label in labels]
+        axes.bar_label(axes.barh(labels, [ratios[codec] for codec in codecs], color=colours), fmt="%.1f", padding=2)
+        axes.set(title=GROUPS[group], xticks=[], ylim=(len(codecs) - 0.4, -0.6))
+        axes.margins(x=0.2)
+        axes.spines[["top", "right", "bottom"]].set_visible(False)
+    figure.supxlabel("compression ratio on real telemetry (longer is smaller)", size="medium")
+    figure.savefig(path, facecolor="white")
 
 
 def pcodec_rows(corpus, manifest, packets):
@@ -70,33 +91,44 @@ def pcodec_rows(corpus, manifest, packets):
         yield [f"`{Path(name).name}`", *ratio_cells([result.ratio for result in results]), speeds]
 
 
-def sizes(corpus, chart=None):
+def size_cell(entry):
+    return f"{'first ' if entry.get('cut') else ''}{entry['bytes']:,}"
+
+
+def sizes(corpus, charts=None):
     manifest = json.loads((corpus / "manifest.json").read_text())
-    contenders, groups = [*map(own_level, LEVELS), *installed_peers()], {}
-    for group in ("packets", "frames"):
+    contenders, groups, means = [*map(own_level, LEVELS), *installed_peers()], {}, {}
+    for group in GROUPS:
         groups[group] = {
             name: [measure(each, (corpus / name).read_bytes(), memory=name == MEMORY_SAMPLE) for each in contenders]
             for name in manifest
             if name.startswith(group)
         }
-        print_ratios(group, groups[group], manifest)
-    packets, frames = (summarise(list(files.values())) for files in groups.values())
+        means[group] = print_ratios(group, groups[group], manifest)
     print_table(
-        ["codec", "packets: encode", "decode", "frames: encode", "decode", "MiB, encode / decode"],
-        speed_and_memory_rows(packets, frames, groups["packets"][MEMORY_SAMPLE]),
+        ["level", "times smaller than", *GROUPS.values()],
+        (
+            [f"`{level}`", rival, *(f"{ratios[level] / ratios[rival]:.2f}" for ratios in means.values())]
+            for level, rival in RIVALS.items()
+        ),
+    )
+    summaries = {GROUPS[group]: summarise(list(files.values())) for group, files in groups.items()}
+    print_table(
+        ["codec", *summaries, "MiB"], speed_and_memory_rows(summaries.values(), groups["packets"][MEMORY_SAMPLE])
     )
     headings = ["file", *LEVELS[1:], "pcodec", "pcodec MB/s, encode / decode"]
     print_table(headings, pcodec_rows(corpus, manifest, groups["packets"]))
     print_table(
         ["file: GitHub repository and path", "bytes"],
         (
-            [f"`{Path(name).name}`: `{manifest[name]['origin']}`", f"{manifest[name]['bytes']:,}"]
+            [f"`{Path(name).name}`: `{manifest[name]['origin']}`", size_cell(manifest[name])]
             for files in groups.values()
             for name in files
         ),
     )
-    if chart:
-        draw_chart(packets, f"Real telemetry: geometric means over {len(groups['packets'])} packet files", Path(chart))
+    if charts:
+        draw_chart(summaries, Path(charts, "telemetry.png"))
+        draw_leads(means, Path(charts, "ratios.png"))
 
 
 def slowdown(result, baseline):

@@ -165,4 +165,4 @@ def _conclude(measured: list[tuple[str, list[Result]]], as_json: bool, plot: str
     if plot is not None and measured:
         title = printable(measured[0][0]) if len(measured) == 1 else f"Geometric means over {len(measured)} files"
         with atomic_path(plot, force=force) as path:
-            draw_chart(summary, title, path)
+            draw_chart({title: summary}, path)
