@@ -52,7 +52,7 @@ else:
         return list({*globals(), *_MODULES})
 
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 
 __all__ = [
     "Compressor",
