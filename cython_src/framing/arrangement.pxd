@@ -12,14 +12,16 @@ from framing.crc cimport CRC16_START, CrcTables, crc16
 from framing.frames cimport (
     CHANNELS,
     CRC_BYTES,
-    FRAME_HEADER_BYTES,
     MOST_ZONE_BYTES,
     NO_PACKET_STARTS,
     ONLY_IDLE_DATA,
     POINTER_MASK,
+    STANDARDS,
+    TM,
     FrameLayout,
     first_header_pointer,
     frame_count,
+    header_size,
     set_frame_count,
     virtual_channel,
 )
@@ -49,9 +51,11 @@ cdef inline int envelope_bytes(const FrameLayout* layout) noexcept nogil:
 
 cdef inline bint is_sound(const FrameLayout* layout) noexcept nogil:
     """Whether the parts lie in order within the frame. No field is negative."""
-    cdef int parts_end = layout.header + FRAME_HEADER_BYTES
+    cdef int parts_end = layout.header + header_size(layout.standard)
+    if layout.standard >= STANDARDS:
+        return False
     if layout.zone_end:
-        if layout.pointer < (parts_end if layout.is_aos else parts_end - 2) or layout.zone_start < layout.pointer + 2:
+        if layout.pointer < parts_end - 2 * (layout.standard == TM) or layout.zone_start < layout.pointer + 2:
             return False
         if not 0 < zone_bytes(layout) <= MOST_ZONE_BYTES:
             return False
@@ -65,7 +69,7 @@ cdef inline int group_of(const FrameLayout* layout, const uint8_t* frame) noexce
     """A frame and its arranged envelope give the same answer."""
     if first_header_pointer(layout, frame) == ONLY_IDLE_DATA:
         return IDLE_GROUP
-    return virtual_channel(frame + layout.header, layout.is_aos)
+    return virtual_channel(frame + layout.header, layout.standard)
 
 
 cdef inline void place_groups(
@@ -159,9 +163,9 @@ cdef inline void arrange_frames(
         memcpy(envelope + layout.zone_start, frame + layout.zone_end, layout.length - layout.zone_end)
         swap_pointer(layout, envelope, foresee_pointer(group, arranged, zone_bytes(layout)))
         pass_zone(layout, group, frame)
-        channel = virtual_channel(frame + layout.header, layout.is_aos)
-        number = frame_count(frame + layout.header, layout.is_aos)
-        set_frame_count(envelope + layout.header, layout.is_aos, number - counts[channel])
+        channel = virtual_channel(frame + layout.header, layout.standard)
+        number = frame_count(frame + layout.header, layout.standard)
+        set_frame_count(envelope + layout.header, layout.standard, number - counts[channel])
         counts[channel] = number
         toggle_crc(tables, layout, frame, envelope + envelope_bytes(layout))
 
@@ -190,7 +194,7 @@ cdef inline void restore_frames(
         memcpy(frame + layout.zone_end, envelope + layout.zone_start, layout.length - layout.zone_end)
         swap_pointer(layout, frame, foresee_pointer(group, arranged, zone_bytes(layout)))
         pass_zone(layout, group, frame)
-        channel = virtual_channel(frame + layout.header, layout.is_aos)
-        counts[channel] += frame_count(frame + layout.header, layout.is_aos)
-        set_frame_count(frame + layout.header, layout.is_aos, counts[channel])
+        channel = virtual_channel(frame + layout.header, layout.standard)
+        counts[channel] += frame_count(frame + layout.header, layout.standard)
+        set_frame_count(frame + layout.header, layout.standard, counts[channel])
         toggle_crc(tables, layout, frame, frame + layout.length)

@@ -27,6 +27,9 @@ cdef enum:
     USUAL_RECORD_BYTES = 4400
     MOST_PADDING_BYTES = 32
     MOST_PREFIX_TRIALS = 1024
+    LEAST_LONG_HOPS = 8
+    LONG_CHAIN_BYTES = 12288  # more than any transfer frame, or a prefix, would let packets run on
+    MOST_LONG_SOURCES = 12
     LEAD_IN_BYTES = 1 << 16
     TYPICAL_MASK = 0xC000E0  # the version and sequence flags of a space packet, as loaded
     TYPICAL_BITS = 0xC00000
@@ -200,16 +203,16 @@ cdef inline void learn_chain(const Block* block, Framing framing, Sources* sourc
     """Learn the sources of a chain, but not its first header's, which may lead into the chain by luck."""
     cdef Header header
     cdef int index
-    cdef uint32_t previous = 0
+    cdef uint32_t previous = 0, first = 0
     for index in range(CHAIN_HEADERS):
         if at + header_bytes(framing) > block.size:
             return
         header = read_header(framing, block.data + at)
         if header.length == 0:
             return
-        if index and (header.typical or header.identity == previous):
+        if index and (header.typical or header.identity == previous or header.identity == first):
             learn(sources, header.identity)
-        previous = header.identity
+        previous, first = header.identity, first if index else header.identity
         at = past_padding(block, framing, at + header.length)
 
 
@@ -258,6 +261,56 @@ cdef inline Py_ssize_t find_chain(
     for at in range(start, min(stop, block.size - header_bytes(framing) + 1)):
         if may_start(framing, block.data + at) and is_chain_amid_bytes(block, framing, at):
             return at
+    return NOWHERE
+
+
+cdef inline bint recurs_inside(const uint8_t* packet, Py_ssize_t length) noexcept nogil:
+    """Samples that hardly vary read as like headers anywhere, as does a constant of fixed records."""
+    cdef Py_ssize_t at
+    for at in range(1, length - PACKET_HEADER_BYTES):
+        if load16(packet + at) == load16(packet) and load16(packet + at + 4) == load16(packet + 4):
+            return True
+    return False
+
+
+cdef inline bint is_long_chain(const Block* block, Py_ssize_t start, Py_ssize_t* allowance) noexcept nogil:
+    """Whether packets of a few sources, the first one's among them, run on and on from `start`."""
+    cdef uint32_t[MOST_LONG_SOURCES] identities
+    cdef Py_ssize_t at = start, longest = start, returned = start, most = 0
+    cdef int hops = 0, sources = 0, returns = 0, index
+    cdef Header header
+    while hops < CHAIN_HEADERS and at + PACKET_HEADER_BYTES <= block.size:
+        header = packet_header(block.data + at)
+        allowance[0] -= 1
+        if header.length == 0 or header.identity == 0:
+            return False
+        index = 0
+        while index < sources and identities[index] != header.identity:
+            index += 1
+        if index == MOST_LONG_SOURCES or (index == sources and 2 * sources > hops + 6):
+            return False
+        identities[index], sources = header.identity, max(sources, index + 1)
+        if index == 0:
+            returns, returned = returns + 1, at
+        if header.length > most and at + header.length <= block.size:
+            longest, most = at, header.length
+        at += header.length
+        hops += 1
+    if hops < max(<int>LEAST_LONG_HOPS, 2 * sources) or returns < 2 or returned - start < LONG_CHAIN_BYTES:
+        return False
+    allowance[0] -= most // 4
+    return not recurs_inside(block.data + longest, most)
+
+
+cdef inline Py_ssize_t find_long_packets(const Block* block, Py_ssize_t start, Py_ssize_t reach) noexcept nogil:
+    """Long packets are few, so they cannot be asked for typical flags and counts, and the next may be far off."""
+    cdef Py_ssize_t allowance = 3 * reach, at
+    for at in range(start, min(start + reach, block.size - LONG_CHAIN_BYTES)):
+        if block.data[at] >> 5 == 0 and (block.data[at + 4] or block.data[at + 5] > PACKET_HEADER_BYTES):
+            if is_long_chain(block, at, &allowance):
+                return at
+            if allowance < 0:
+                break
     return NOWHERE
 
 

@@ -20,7 +20,7 @@ from framing.chains cimport (
     past_padding,
 )
 from framing.frame_search cimport survey_frames
-from framing.frames cimport FRAME_HEADER_BYTES, master_channel, whole_frame_kind
+from framing.frames cimport FRAME_HEADER_BYTES, USLP, master_channel, whole_frame_kind
 from framing.headers cimport AUTO, CCSDS, Framing, Header, header_bytes, read_header
 from framing.kinds cimport FIXED_KIND, PREFIX_KIND, piece_kind
 from framing.periods cimport (
@@ -216,7 +216,7 @@ cdef inline bint is_own_frame(const State* state, const Block* block, Py_ssize_t
     at += state.layout.header
     if at + FRAME_HEADER_BYTES > block.size:
         return True
-    return master_channel(block.data + at, state.layout.is_aos) == state.master_channel
+    return master_channel(block.data + at, state.layout.standard) == state.master_channel
 
 
 cdef inline Py_ssize_t count_frames(const State* state, const Block* block) noexcept nogil:
@@ -258,8 +258,9 @@ cdef inline void add_frames(State* state, Block* block, Arrangement* arrangement
     cdef Py_ssize_t start = block.at
     cdef int64_t position = block.position + start
     cdef bint ends_block = start + (count + 1) * state.layout.length > block.size
+    cdef bint may_arrange = arrangement.out != NULL and (state.revised or state.layout.standard < USLP)
     # An arrangement ends its block, so a short stretch in the middle of one is not worth it.
-    if arrangement.out == NULL or count < (LEAST_ARRANGED_FRAMES if ends_block else 4 * LEAST_ARRANGED_FRAMES):
+    if not may_arrange or count < (LEAST_ARRANGED_FRAMES if ends_block else 4 * LEAST_ARRANGED_FRAMES):
         add_whole_frames(state, block, count)
         return
     if state.layout.zone_end == 0 and position >= state.next_survey:

@@ -8,6 +8,7 @@ from framing.chains cimport (
     find_chain,
     find_known,
     find_lead_in,
+    find_long_packets,
     find_prefixed_packets,
     forget_all,
     is_chain,
@@ -47,6 +48,7 @@ cdef enum:
     FAIR_FRAME_EVIDENCE = 5
     SURE_FRAME_EVIDENCE = 16
     MOST_SURVEYS = 4
+    LONGEST_PACKET_BYTES = 65542
     SHORT_PERIOD = 256
 
 
@@ -61,7 +63,7 @@ cdef inline void adopt_frames(
 ) noexcept nogil:
     adopt(state, Framing(FRAMES, layout.length))
     state.layout, state.next_survey = layout[0], 0
-    state.master_channel = master_channel(block.data + header, layout.is_aos)
+    state.master_channel = master_channel(block.data + header, layout.standard)
 
 
 cdef inline Py_ssize_t find_own_frames(
@@ -97,6 +99,12 @@ cdef inline Py_ssize_t adopt_chain(State* state, const Block* block, Framing fra
     return found if first == NOWHERE else first
 
 
+cdef inline Py_ssize_t detect_long_packets(State* state, const Block* block, Py_ssize_t at) noexcept nogil:
+    cdef Py_ssize_t reach = LONGEST_PACKET_BYTES if state.effort else 2 * USUAL_RECORD_BYTES
+    cdef Py_ssize_t found = find_long_packets(block, at, reach)
+    return found if found == NOWHERE else adopt_chain(state, block, Framing(CCSDS, 0), found)
+
+
 cdef inline bint adopt_prefix(State* state, const Block* block, Py_ssize_t at) noexcept nogil:
     """Take up space packets with a prefix, if some start at `at`."""
     cdef int prefix
@@ -118,7 +126,9 @@ cdef inline Py_ssize_t detect_chain_at(State* state, const Block* block, Py_ssiz
             else:
                 adopt(state, Framing(<Family>family, 0))
             return at
-    return at if block.position == 0 and adopt_prefix(state, block, at) else NOWHERE
+    if block.position or not adopt_prefix(state, block, at):
+        return NOWHERE
+    return max(detect_long_packets(state, block, at), at)  # whose payload may pass for packets with a prefix
 
 
 cdef inline bint is_sure_of_frames(
@@ -211,10 +221,16 @@ cdef inline Py_ssize_t detect(State* state, const Block* block, Py_ssize_t at) n
         period = find_period(block, at, size, SHORT_PERIOD, False)
         if period.period >= LEAST_FRAME_BYTES and is_even(block, at, size, period):
             found = detect_headers(state, block, at, 8 * period.period, period.period)
+            if found == NOWHERE and block.size > size:
+                found = detect_long_packets(state, block, at)
+            state.is_even = True
             return adopt_fixed(state, block, at, period) if found == NOWHERE else found
-    found = detect_headers(state, block, at, size // 2, min(size, USUAL_RECORD_BYTES))
+    found = detect_long_packets(state, block, at)
+    if found == NOWHERE:
+        found = detect_headers(state, block, at, size // 2, min(size, USUAL_RECORD_BYTES))
     if found == NOWHERE:
         period = find_period(block, at, size, SHORT_PERIOD * (8 if state.effort else 1), True)
+        state.is_even = period.period >= LEAST_FRAME_BYTES and is_even(block, at, size, period)
         found = adopt_fixed(state, block, at, period)
     return found
 

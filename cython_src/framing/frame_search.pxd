@@ -3,22 +3,28 @@
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
 from framing.block cimport NOWHERE, Block, big16
-from framing.crc cimport CRC16_START, CrcTables, crc16_step
+from framing.crc cimport CRC16_START, CrcTables, crc16, crc16_step
 from framing.frames cimport (
+    AOS,
     CHANNELS,
     CRC_BYTES,
     FRAME_HEADER_BYTES,
+    MOST_FRAME_HEADER_BYTES,
     MOST_ZONE_BYTES,
     ONLY_IDLE_DATA,
     POINTER_MASK,
     SYNC_MARKER_BYTES,
+    TM,
+    USLP,
     FrameLayout,
     count_step,
     first_header_pointer,
     frame_count,
-    has_aos_version,
+    has_frame_version,
+    header_size,
     marker_bytes,
     master_channel,
+    standard_of,
     virtual_channel,
 )
 from framing.headers cimport PACKET_HEADER_BYTES, Header, packet_header
@@ -31,6 +37,7 @@ cdef enum:
     MOST_FRAME_BYTES = 4096  # that are looked for; a frame has up to 2,048, and check symbols may follow it
     JUDGED_FRAMES = 24
     SURVEYED_FRAMES = 48
+    SURE_POINTERS = 6
     CRC_TRIAL_FRAMES = 4
     MOST_COUNT_STEP = 4  # a few frames may be missing
     MOST_INSERT_BYTES = 72  # header error control and insert zone
@@ -43,30 +50,36 @@ cdef inline int frame_evidence(const Block* block, Py_ssize_t at, Py_ssize_t len
     """0 unless frames of this length have a header at `at`; then 1 more for each count resumed after a switch."""
     cdef const uint8_t* first = block.data + at
     cdef const uint8_t* header
-    cdef Py_ssize_t frames = min((block.size - at - FRAME_HEADER_BYTES) // length + 1, JUDGED_FRAMES), index
-    cdef bint is_aos = has_aos_version(first)
+    cdef Py_ssize_t frames = min((block.size - at - MOST_FRAME_HEADER_BYTES) // length + 1, JUDGED_FRAMES), index
     cdef uint32_t[CHANNELS] counts
     cdef uint64_t seen = 0, bit
-    cdef int strangers = 0, steps = 0, resumed = 0, channel
+    cdef int strangers = 0, steps = 0, resumed = 0, channel, standard
     cdef uint32_t step
-    if frames < 3 or first[0] >> 7:
+    if frames < 3 or not has_frame_version(first):
+        return 0
+    standard = standard_of(first)
+    if standard >= USLP and not length - SYNC_MARKER_BYTES - MOST_TRAILER_BYTES <= <int>big16(first + 4) + 1 <= length:
         return 0
     for index in range(frames):
         header = first + index * length
-        if master_channel(header, is_aos) != master_channel(first, is_aos):
+        if master_channel(header, standard) != master_channel(first, standard) or (
+            standard >= USLP and load16(header + 4) != load16(first + 4)
+        ):
             strangers += 1
             if 4 * strangers > index + 2:
                 return 0
             continue
-        channel = virtual_channel(header, is_aos)
+        channel = virtual_channel(header, standard)
         bit = <uint64_t>1 << channel
         # TM frames count on the master channel too, which tells them from space packets of one length.
-        if seen & bit and (is_aos or header[2] != header[2 - length]):
-            step = count_step(frame_count(header, is_aos), counts[channel], is_aos)
+        if seen & bit and (standard != TM or header[2] != header[2 - length]):
+            step = count_step(frame_count(header, standard), counts[channel], standard)
             steps += 1 <= step <= MOST_COUNT_STEP
-            resumed += step == 1 and channel != virtual_channel(header - length, is_aos)
+            resumed += step == 1 and channel != virtual_channel(header - length, standard)
         seen |= bit
-        counts[channel] = frame_count(header, is_aos)
+        counts[channel] = frame_count(header, standard)
+    if standard == USLP:  # with no count, it takes the very length
+        return steps > 2 and (length - big16(first + 4) - 1) in (0, SYNC_MARKER_BYTES)
     return 1 + resumed if steps >= max(2, frames // 3) else 0
 
 
@@ -74,7 +87,7 @@ cdef inline int find_frame_length(const Block* block, Py_ssize_t at) noexcept no
     """The length of the frames whose first header is at `at`, or 0."""
     cdef const uint8_t* header = block.data + at
     cdef int length
-    if at >= block.size or header[0] >> 7:
+    if at >= block.size or not has_frame_version(header):
         return 0
     for length in range(LEAST_FRAME_BYTES, min((block.size - at - FRAME_HEADER_BYTES) // 2, MOST_FRAME_BYTES) + 1):
         if header[length] == header[0] == header[2 * length] and frame_evidence(block, at, length):
@@ -87,14 +100,16 @@ cdef inline Py_ssize_t find_frame_header(const Block* block, Py_ssize_t start, P
     cdef Places places = empty_places(block)
     cdef const uint8_t* header
     cdef Py_ssize_t at, distance
-    cdef bint is_aos
-    for at in range(start, min(stop, block.size - FRAME_HEADER_BYTES)):
+    cdef int standard
+    cdef bint differs
+    for at in range(start, min(stop, block.size - MOST_FRAME_HEADER_BYTES)):
         header = block.data + at
         distance = distance_to_last(places, load16(header), at - start)
-        if header[0] >> 7 | (distance < LEAST_FRAME_BYTES) | (load16(header - distance) ^ load16(header)):
+        differs = load16(header - distance) != load16(header)
+        if differs | (distance < LEAST_FRAME_BYTES) | (not has_frame_version(header)):
             continue
-        is_aos = has_aos_version(header)
-        if count_step(frame_count(header, is_aos), frame_count(header - distance, is_aos), is_aos) == 1:
+        standard = standard_of(header)
+        if count_step(frame_count(header, standard), frame_count(header - distance, standard), standard) == 1:
             if frame_evidence(block, at - distance, distance):
                 return at - distance
     return NOWHERE
@@ -103,7 +118,7 @@ cdef inline Py_ssize_t find_frame_header(const Block* block, Py_ssize_t start, P
 cdef inline FrameLayout whole_frames(const Block* block, Py_ssize_t header, int length) noexcept nogil:
     """The layout of frames that have a header at `header` and a next one, before anything more is known."""
     cdef int marker = marker_bytes(block.data + header + length - SYNC_MARKER_BYTES)
-    return FrameLayout(length, marker, 0, 0, 0, 0, has_aos_version(block.data + header))
+    return FrameLayout(length, marker, 0, 0, 0, 0, standard_of(block.data + header))
 
 
 cdef inline int find_crc_end(
@@ -112,15 +127,15 @@ cdef inline int find_crc_end(
     """The remainder of a frame followed by its CRC is zero: find where that is so in most of a few frames."""
     cdef uint16_t[CRC_TRIAL_FRAMES] remainders
     cdef Py_ssize_t tried = min(count, CRC_TRIAL_FRAMES), stride = count // tried * layout.length, index
-    cdef int offset, zeros
+    cdef int first = max(layout.length - MOST_TRAILER_BYTES, LEAST_FRAME_BYTES - 1), offset, zeros
     for index in range(tried):
-        remainders[index] = CRC16_START
-    for offset in range(layout.header, layout.length):
+        remainders[index] = crc16(tables, CRC16_START, frames + index * stride + layout.header, first - layout.header)
+    for offset in range(first, layout.length):
         zeros = 0
         for index in range(tried):
             remainders[index] = crc16_step(tables, remainders[index], frames[index * stride + offset])
             zeros += remainders[index] == 0
-        if zeros > tried // 2 and offset >= max(layout.length - MOST_TRAILER_BYTES, LEAST_FRAME_BYTES - 1):
+        if zeros > tried // 2:
             return offset + 1
     return 0
 
@@ -132,7 +147,7 @@ cdef inline bint points_at_packets(const FrameLayout* layout, const uint8_t* fra
     cdef Py_ssize_t index
     for index in range(count):
         frame = frames + index * layout.length
-        pointer = big16(frame + layout.pointer) if layout.is_aos else first_header_pointer(layout, frame)
+        pointer = big16(frame + layout.pointer) if layout.standard == AOS else first_header_pointer(layout, frame)
         if ONLY_IDLE_DATA <= pointer <= POINTER_MASK:
             continue
         pointer += layout.zone_start
@@ -158,10 +173,10 @@ cdef inline int foreseen_pointers(const FrameLayout* layout, const uint8_t* fram
         ahead[channel], counts[channel] = NOWHERE, 0
     for index in range(count):
         frame = frames + index * layout.length
-        channel = virtual_channel(frame + layout.header, layout.is_aos)
+        channel = virtual_channel(frame + layout.header, layout.standard)
         pointer = first_header_pointer(layout, frame)
-        number = frame_count(frame + layout.header, layout.is_aos)
-        if count_step(number, counts[channel], layout.is_aos) != 1:
+        number = frame_count(frame + layout.header, layout.standard)
+        if count_step(number, counts[channel], layout.standard) != 1:
             ahead[channel] = NOWHERE
         counts[channel] = number
         if pointer >= zone:
@@ -188,9 +203,9 @@ cdef inline void find_zone(FrameLayout* layout, const uint8_t* frames, Py_ssize_
     cdef const uint8_t* header = frames + layout.header
     cdef int end = layout.crc_end - CRC_BYTES if layout.crc_end else layout.length
     cdef int best = 0, insert, trailer, hits
-    for insert in range(MOST_INSERT_BYTES + 1 if layout.is_aos else 2):
-        if layout.is_aos:
-            trial.pointer = layout.header + FRAME_HEADER_BYTES + insert
+    for insert in range(2 if layout.standard == TM else MOST_INSERT_BYTES + 1):
+        if layout.standard != TM:  # USLP has a byte of rules before the pointer
+            trial.pointer = layout.header + header_size(layout.standard) + insert + (layout.standard >= USLP)
             trial.zone_start = trial.pointer + 2
         else:  # without a secondary header, then with one, whose first byte gives its length less one
             trial.pointer = layout.header + FRAME_HEADER_BYTES - 2
@@ -205,6 +220,8 @@ cdef inline void find_zone(FrameLayout* layout, const uint8_t* frames, Py_ssize_
                 hits = foreseen_pointers(&trial, frames, count)
                 if hits > best:
                     layout[0], best = trial, hits
+                if hits >= min(count * 3 // 4, SURVEYED_FRAMES * 3 // 4) and hits >= SURE_POINTERS:
+                    return
 
 
 cdef inline void survey_frames(

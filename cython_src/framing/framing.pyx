@@ -146,7 +146,8 @@ cdef class Cutter:
     cdef bint busy
 
     def __cinit__(
-        self, int family, int size, memory, Py_ssize_t block_size, bint effort, bint variants, bint checksums
+        self, int family, int size, memory, Py_ssize_t block_size, bint effort, bint variants, bint checksums,
+        bint revised,
     ):
         cdef Span rest = writable(memory)
         if not 0 < block_size <= MOST_SIZE:
@@ -158,6 +159,7 @@ cdef class Cutter:
         self.state = <State*>carve(&rest, STATE_BYTES)
         self.state.given = checked_framing(family, size)
         self.state.block_size, self.state.effort, self.state.removes_checksums = block_size, effort, checksums
+        self.state.revised = revised
         self.state.rules.slots = <Rule*>carve(&rest, rule_count(block_size) * RULE_BYTES)
         self.state.rules.count = rule_count(block_size) if variants and effort else 0
         self.state.sources = Sources(<uint16_t*>rest.start, source_count(block_size) - 1)
@@ -175,7 +177,7 @@ cdef class Cutter:
             raise ValueError("the position is out of range")
         memset(state, 0, sizeof(State))
         state.given, state.sources, state.rules = old.given, old.sources, old.rules
-        state.removes_checksums = old.removes_checksums
+        state.removes_checksums, state.revised = old.removes_checksums, old.revised
         memset(state.rules.slots, 0, state.rules.count * sizeof(Rule))
         state.block_size, state.effort, state.crc_tables = old.block_size, old.effort, &crc_tables
         state.position = state.regained_at = position
@@ -192,6 +194,10 @@ cdef class Cutter:
         if self.state.most_framed <= self.state.seen // 8:
             return BYTES, 0
         return self.state.longest_serving.family, self.state.longest_serving.size
+
+    def is_sure(self):
+        """False for fixed records that may be only the commonest of several lengths."""
+        return self.state.longest_serving.family != FIXED or self.state.is_even
 
     def cut(self, data, runs, arranged, bint last):
         """Return the bytes taken, the bytes of `runs` filled, the frames arranged and the checksums exchanged."""
@@ -234,7 +240,7 @@ def restore_arranged_frames(arranged, out, FrameLayout layout, size_t before, si
     cdef size_t size = source.size - before - after
     if target.size < source.size:
         raise ValueError("the output is shorter than the arranged bytes")
-    if min(layout.header, layout.pointer, layout.zone_start, layout.zone_end, layout.crc_end) < 0:
+    if min(layout.header, layout.pointer, layout.zone_start, layout.zone_end, layout.crc_end, layout.standard) < 0:
         return False
     if before > source.size or after > source.size - before or not is_sound(&layout) or size % layout.length:
         return False

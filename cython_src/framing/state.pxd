@@ -15,7 +15,9 @@ cdef struct State:
     Framing given
     int block_size
     int effort
-    bint removes_checksums
+    uint8_t removes_checksums
+    uint8_t revised  # then there may be arrangements that version 1 lacks
+    uint8_t is_even  # the fixed records fitted all over the bytes in which they were found
     const CrcTables* crc_tables
     int64_t position  # of the next byte in the stream
 

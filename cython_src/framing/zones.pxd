@@ -66,7 +66,7 @@ cdef inline void add_channel(Block* block, const Stretch* stretch, int group) no
             continue
         pointer = first_header_pointer(layout, envelope)
         if pointer != AS_FORESEEN:
-            if frame_count(envelope + layout.header, layout.is_aos) != 1:  # frames are missing before this one
+            if frame_count(envelope + layout.header, layout.standard) != 1:  # frames are missing before this one
                 add_packets(block, stretch.arranged, in_step, zone)
                 in_step = False
             if pointer < zone_bytes(layout):

@@ -12,12 +12,13 @@ _FRAMES, _AOS, _SYNC_MARKER, _HAS_MARGINS = 1, 2, 4, 8  # flags; the number of c
 _COUNT_SHIFT = 4
 _MOST_CHECKSUMS = 3
 _SYNC_MARKER_BYTES = 4
+_AOS_STANDARD, _USLP_STANDARDS = 1, range(2, 10)  # as in cython_src/framing/frames.pxd
 
 _LAYOUT = struct.Struct("<HBBHH")  # frame length, pointer, zone start, zone end, CRC end
 _MARGINS = struct.Struct("<II")  # bytes before and after the frames
 _CHECKSUM = struct.Struct("BB")  # algorithm | little-endian << 2 | tail << 3, start
 
-MOST_ARRANGEMENT_BYTES = 1 + _LAYOUT.size + _MARGINS.size + _MOST_CHECKSUMS * _CHECKSUM.size
+MOST_ARRANGEMENT_BYTES = 1 + _LAYOUT.size + _MARGINS.size + _MOST_CHECKSUMS * _CHECKSUM.size + 1
 
 
 class Arrangement(NamedTuple):
@@ -29,7 +30,7 @@ def describe(frames: tuple[kernel.FrameLayout, int, int] | None, checksums: list
     flags, parts = len(checksums) << _COUNT_SHIFT, []
     if frames:
         layout, before, after = frames
-        flags |= _FRAMES | (_AOS if layout["is_aos"] else 0) | (_SYNC_MARKER if layout["header"] else 0)
+        flags |= _FRAMES | (_AOS if layout["standard"] else 0) | (_SYNC_MARKER if layout["header"] else 0)
         parts.append(
             _LAYOUT.pack(
                 layout["length"], layout["pointer"], layout["zone_start"], layout["zone_end"], layout["crc_end"]
@@ -40,12 +41,16 @@ def describe(frames: tuple[kernel.FrameLayout, int, int] | None, checksums: list
             parts.append(_MARGINS.pack(before, after))
     for each in checksums:
         parts.append(_CHECKSUM.pack(each["algorithm"] | each["little_endian"] << 2 | each["tail"] << 3, each["start"]))
+    if frames and frames[0]["standard"] in _USLP_STANDARDS:
+        parts.append(bytes([frames[0]["standard"]]))
     return bytes([flags]) + b"".join(parts)
 
 
 def parse_arrangement(packed: bytes) -> Arrangement:
     flags = packed[0] if packed else 0
-    count = flags >> _COUNT_SHIFT
+    count, standard = flags >> _COUNT_SHIFT, _AOS_STANDARD if flags & _AOS else 0
+    if standard and len(packed) % 2 == 0 and packed[-1] in _USLP_STANDARDS:
+        packed, standard = packed[:-1], packed[-1]
     margins_at = 1 + (_LAYOUT.size if flags & _FRAMES else 0)
     checksums_at = margins_at + (_MARGINS.size if flags & _HAS_MARGINS else 0)
     if (
@@ -70,7 +75,7 @@ def parse_arrangement(packed: bytes) -> Arrangement:
         "zone_start": zone_start,
         "zone_end": zone_end,
         "crc_end": crc_end,
-        "is_aos": bool(flags & _AOS),
+        "standard": standard,
     }
     return Arrangement((layout, before, after), checksums)
 

@@ -10,12 +10,12 @@ basic_memory = kernel.framer_memory
 
 class BasicCutter:
     def __init__(self, framing: Framing, memory: memoryview, options: CutOptions) -> None:
-        block_size, effort, variants, checksums, _ = options
+        block_size, effort, variants, checksums, revised = options
         checksums = checksums and bool(effort)  # searching each kind for one takes too long for level fast
         self._kernel = kernel.Cutter(
-            NAMES.index(framing.name), framing.size, memory, block_size, effort, variants, checksums
+            NAMES.index(framing.name), framing.size, memory, block_size, effort, variants, checksums, revised
         )
-        self.reset = self._kernel.reset
+        self.reset, self.is_sure = self._kernel.reset, self._kernel.is_sure
 
     def found(self) -> tuple[str, int]:
         """The name and size of the framing that has fitted most bytes since the last reset."""

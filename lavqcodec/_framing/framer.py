@@ -122,7 +122,7 @@ class Framer:
         if name in _SURE:  # so far, which says little of a later block
             return self._position > self._start and cut.run_bytes < _FEW_RUN_BYTES
         is_brief = last and not self._position and cut.consumed <= _BRIEF_BYTES and not self._options.effort
-        return not (is_brief and name == "fixed" and cut.run_bytes <= _EVEN_RUN_BYTES)
+        return not (is_brief and name == "fixed" and cut.run_bytes <= _EVEN_RUN_BYTES and self._basic.is_sure())
 
     def _made_prober(self) -> "Prober":
         if not self._prober:

@@ -8,7 +8,7 @@ class FrameLayout(TypedDict):
     zone_start: int
     zone_end: int
     crc_end: int
-    is_aos: bool
+    standard: int
 
 @type_check_only
 class Checksum(TypedDict):
@@ -20,10 +20,19 @@ class Checksum(TypedDict):
 @final
 class Cutter:
     def __init__(
-        self, family: int, size: int, memory: memoryview, block_size: int, effort: int, variants: bool, checksums: bool
+        self,
+        family: int,
+        size: int,
+        memory: memoryview,
+        block_size: int,
+        effort: int,
+        variants: bool,
+        checksums: bool,
+        revised: bool,
     ) -> None: ...
     def reset(self, position: int) -> None: ...
     def found(self) -> tuple[int, int]: ...
+    def is_sure(self) -> bool: ...
     def cut(
         self, data: memoryview, runs: memoryview, arranged: memoryview | None, last: bool
     ) -> tuple[int, int, tuple[FrameLayout, int, int] | None, list[Checksum]]: ...

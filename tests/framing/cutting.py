@@ -44,7 +44,8 @@ def blocks(framer, data, block_size, *, syncs=(), arrange=True, table_bytes=None
 
 
 def cut(data, framing="auto", block_size=1 << 16, *, position=0, effort=1, variants=False, checksums=False, **driving):
-    framer = make_framer(framing, block_size, effort=effort, variants=variants, checksums=checksums)
+    revised = driving.pop("revised", False)
+    framer = make_framer(framing, block_size, effort=effort, variants=variants, checksums=checksums, revised=revised)
     framer.reset(position)
     records, arrangements = [], []
     for block, runs, arrangement in blocks(framer, data, block_size, **driving):

@@ -4,6 +4,7 @@ import binascii
 import struct
 import zlib
 
+TM, AOS, USLP = range(3)
 ALGORITHMS = [
     (2, lambda covered: binascii.crc_hqx(covered, 0xFFFF)),
     (2, lambda covered: binascii.crc_hqx(covered, 0)),
@@ -14,12 +15,15 @@ ALGORITHMS = [
 
 def restore(arrangement, arranged, runs):
     flags, block = arrangement[0], bytearray(arranged)
+    standard = flags >> 1 & 1
+    if len(arrangement) % 2 == 0:
+        arrangement, standard = arrangement[:-1], arrangement[-1]
     for index in range(flags >> 4):
         restore_checksums(block, runs, *arrangement[len(arrangement) - 2 * index - 2 :][:2])
     if not flags & 1:
         return block
     before, after = struct.unpack_from("<II", arrangement, 9) if flags & 8 else (0, 0)
-    layout = bool(flags & 2), 4 if flags & 4 else 0, *struct.unpack_from("<HBBHH", arrangement, 1)
+    layout = standard, 4 if flags & 4 else 0, *struct.unpack_from("<HBBHH", arrangement, 1)
     end = len(block) - after
     return block[:before] + restore_frames(block[before:end], *layout) + block[end:]
 
@@ -37,9 +41,9 @@ def restore_checksums(block, runs, form, start):
             at += length
 
 
-def restore_frames(arranged, is_aos, header, length, pointer, zone_start, zone_end, crc_end):
+def restore_frames(arranged, standard, header, length, pointer, zone_start, zone_end, crc_end):
     if zone_end:
-        frames = join_zones(arranged, is_aos, header, length, pointer, zone_start, zone_end)
+        frames = join_zones(arranged, standard, header, length, pointer, zone_start, zone_end)
     else:
         frames = [arranged[at : at + length] for at in range(0, len(arranged), length)]
     for frame in frames if crc_end else []:
@@ -47,10 +51,19 @@ def restore_frames(arranged, is_aos, header, length, pointer, zone_start, zone_e
     return b"".join(frames)
 
 
-def join_zones(arranged, is_aos, header, length, pointer, zone_start, zone_end):
+def channel_of(header, standard):
+    return header[1] >> 1 & 7 if standard == TM else header[1] & 63 if standard == AOS else big16(header, 2) >> 5 & 63
+
+
+def count_field(header, standard):
+    start, size = {TM: (3, 1), AOS: (2, 3), USLP: (0, 0)}.get(standard, (4 + standard, 1))
+    return slice(header + start, header + start + size)
+
+
+def join_zones(arranged, standard, header, length, pointer, zone_start, zone_end):
     size, count = zone_end - zone_start, len(arranged) // length
     envelopes = [arranged[index * (length - size) :][: length - size] for index in range(count)]
-    channels = [each[header + 1] & 63 if is_aos else each[header + 1] >> 1 & 7 for each in envelopes]
+    channels = [channel_of(each[header:], standard) for each in envelopes]
     stored = [big16(each, pointer) & 0x7FF for each in envelopes]
     groups = [64 if value == 0x7FE else channel for channel, value in zip(channels, stored, strict=True)]
     frames, at = [None] * count, count * (length - size)
@@ -67,7 +80,7 @@ def join_zones(arranged, is_aos, header, length, pointer, zone_start, zone_end):
             packet = zone + true if true < size else packet
             frames[index] = envelopes[index][:zone_start] + zones[zone : zone + size] + envelopes[index][zone_start:]
             xor16(frames[index], pointer, stored[index] ^ true)
-    counts, field = [0] * 64, slice(header + 2, header + 5) if is_aos else slice(header + 3, header + 4)
+    counts, field = [0] * 64, count_field(header, standard)
     for frame, channel in zip(frames, channels, strict=True):
         counts[channel] = (counts[channel] + int.from_bytes(frame[field], "big")) % 256 ** len(frame[field])
         frame[field] = counts[channel].to_bytes(len(frame[field]), "big")

@@ -172,3 +172,15 @@ def test_a_sync_after_every_record(framing):
 def test_real_files(name, block_size, position):
     data = (CORPUS / name).read_bytes()[position : position + 300_000]
     assert cut(data, block_size=block_size, position=position).description == MANIFEST[name]["framing"]
+
+
+@pytest.mark.parametrize("effort", [0, 1])
+@pytest.mark.parametrize("skipped", [11, 1500, 3001])
+@pytest.mark.parametrize("flags", [0, 3])
+def test_a_few_dozen_long_packets_are_found_from_inside_the_first(effort, skipped, flags):
+    rng = random.Random(6)
+    packets = []
+    for count in range(30):
+        samples = b"".join((900 + rng.randrange(40)).to_bytes(2, "big") for _ in range(rng.choice([2016, 2016, 1650])))
+        packets.append(struct.pack(">HHH", 0xD90, flags << 14 | count, len(samples) - 1) + samples)
+    assert cut(b"".join(packets)[skipped:], block_size=1 << 18, effort=effort).framed == packets[1:]

@@ -96,6 +96,24 @@ def test_the_documented_format_restores_the_frames(form):
     assert [reference.restore(arrangement, block, runs) for block, runs, arrangement in cuts] == [data]
 
 
+@pytest.mark.parametrize("count_bytes", [0, 1, 2, 7])
+@pytest.mark.parametrize("form", [{}, {"marker": True, "crc": True}, {"length": 1115, "crc": True}], ids=str)
+def test_packets_are_followed_across_uslp_frames(form, count_bytes):
+    frames = generate.uslp_frames(60, count_bytes=count_bytes, **form)
+    data = b"".join(frames)[101:]
+    result = cut(data, block_size=1 << 18, revised=True)
+    assert result.description == f"frames:{len(frames[0])}"
+    assert sum(len(packet) for packet in packets_of(result) if is_whole(packet)) > 0.8 * len(data)
+    cuts = blocks(make_framer(block_size=1 << 18, revised=True), data, 1 << 18)
+    assert [reference.restore(arrangement, block, runs) for block, runs, arrangement in cuts] == [data]
+
+
+def test_uslp_frames_stay_whole_where_version_1_must_read_them():
+    frames = generate.uslp_frames(crc=True)
+    result = cut(b"".join(frames))
+    assert (result.framed, result.arrangements) == (frames, [])
+
+
 def restored(arrangement, block):
     out, runs = bytearray(len(block)), struct.pack("<HHI", 1, len(block), 1)
     restore(arrangement, memoryview(bytearray(block)), memoryview(runs), memoryview(out))
@@ -104,12 +122,13 @@ def restored(arrangement, block):
 
 @given(
     flags=st.sampled_from([1, 3, 5, 7]),
+    standard=st.sampled_from([b"", b"", b"\1", b"\2", b"\3", b"\5", b"\x09", b"\x0a"]),
     offsets=st.tuples(st.sampled_from([4, 6, 8, 10, 11]), st.integers(11, 14), st.sampled_from([0, 20, 28, 33])),
     crc_end=st.sampled_from([0, 1, 30, 32, 33]),
     block=st.integers().map(lambda seed: bytes(random.Random(seed).choices(b"\0\0\0\0\1\3\7\xfd\xfe\xff", k=3200))),
 )
-def test_any_bytes_restore_as_documented_or_are_refused(flags, offsets, crc_end, block):
-    arrangement = struct.pack("<BHBBHH", flags, 32, *offsets, crc_end)
+def test_any_bytes_restore_as_documented_or_are_refused(flags, standard, offsets, crc_end, block):
+    arrangement = struct.pack("<BHBBHH", flags, 32, *offsets, crc_end) + standard
     try:
         out, runs = restored(arrangement, block)
     except LavqError:
