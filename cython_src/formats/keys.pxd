@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 
+from formats.costs cimport byte_cost
 from formats.records cimport MOST_SAMPLES, length_key
 from formats.walk cimport KEYED, LENGTH_KEY, MOST_KEY_BYTES, Kind, Sample, Walk, expected_records
 from support.span cimport Span
@@ -16,7 +17,13 @@ cdef enum:
     MOST_COLUMNS = 128
     KEY_SLOT_BITS = 10
     NO_ROW = 0xFFFF
-    NEW_KIND_BYTES = 8  # what a kind costs beyond half of its first record
+    LEAST_KEYED_BYTES = 8  # shorter records are samples, whose order matters more than any key
+
+    # In the units of costs.pxd.
+    COST_OF_KIND = 64
+    COST_OF_NEW_BYTE = 4  # in a kind's first record
+    COST_OF_NAME = 6  # when the key changes
+    LEAST_GAIN = 6  # for each row
 
 
 cdef struct Rows:
@@ -34,11 +41,11 @@ cdef struct Rows:
 cdef inline int _unlike(const Rows* rows, int row, int other) noexcept nogil:
     cdef const uint8_t* first = rows.cells + row * rows.width
     cdef const uint8_t* second = rows.cells + other * rows.width
-    cdef uint8_t count = 0
+    cdef uint16_t cost = 0
     cdef int at
     for at in range(rows.width & ~15):
-        count += <uint8_t>(first[at] != second[at]) & rows.counted[at]
-    return count
+        cost += <uint8_t>(byte_cost(first[at], second[at]) & rows.counted[at])
+    return cost
 
 
 cdef inline uint16_t _extended_key(const Rows* rows, int row, int column) noexcept nogil:
@@ -47,7 +54,7 @@ cdef inline uint16_t _extended_key(const Rows* rows, int row, int column) noexce
 
 
 cdef inline int64_t _cost_with(const Rows* rows, int column) noexcept nogil:
-    """The bytes that differ from the last row with the same key, were this column added to the key."""
+    """What the rows cost given the last with the same key, were this column added to the key."""
     cdef uint16_t[1 << KEY_SLOT_BITS] latest
     cdef int row, key, cost = 0, kinds = 0
     memset(latest, 0xFF, sizeof(latest))
@@ -90,7 +97,7 @@ cdef inline int _changes(Rows* rows, int column) noexcept nogil:
         paced += step != 0 and <uint8_t>(step - last_step + 1) <= 2
         values += not seen[cell[0]]
         seen[cell[0]] = True
-    rows.counted[column] = 4 * paced < 3 * rows.count
+    rows.counted[column] = 0xFF if 4 * paced < 3 * rows.count else 0
     return changes if 8 * changes >= rows.count and 4 * values <= rows.count else 0
 
 
@@ -100,12 +107,13 @@ cdef inline bint _gather(const Walk* walk, const Kind* kind, Span scratch, Rows*
     rows.width = min((mean + mean // 4 + 16) & ~15, <int>MOST_COLUMNS)
     rows.count = min(<int>kind.samples, <int>(MOST_SAMPLES if walk.effort else QUICK_SAMPLES))
     rows.count = min(rows.count, <int>(scratch.size // (rows.width + 2 * sizeof(uint16_t))))
-    if rows.count < LEAST_KEYED_SAMPLES:
+    if rows.count < LEAST_KEYED_SAMPLES or mean < LEAST_KEYED_BYTES:
         return False
     rows.keys = <uint16_t*>scratch.start
     rows.above = rows.keys + rows.count
     rows.cells = <uint8_t*>(rows.above + rows.count)
-    rows.new_kind_cost = 1 + (NEW_KIND_BYTES + min(mean, rows.width) // 2) * rows.count // expected_records(walk, kind)
+    rows.new_kind_cost = COST_OF_KIND + COST_OF_NEW_BYTE * min(mean, rows.width)
+    rows.new_kind_cost = rows.new_kind_cost * rows.count // expected_records(walk, kind) + 1
     memset(scratch.start, 0, rows.count * (rows.width + 2 * sizeof(uint16_t)))
     for row in range(rows.count):
         memcpy(rows.cells + row * rows.width, walk.data + sample.at, min(<int>sample.length, rows.width - 1))
@@ -135,7 +143,7 @@ cdef inline bint learn_key(const Walk* walk, Kind* kind, Span scratch) noexcept 
         for column in range(rows.width):
             if changes[column]:
                 # What the first byte of a key costs is only moved, to the kind's name.
-                changes_paid = naming if kind.key_bytes else changes[column]
+                changes_paid = naming if kind.key_bytes else COST_OF_NAME * changes[column]
                 trial = changes_paid + _cost_with(&rows, column)
                 if trial >= HOPELESS:
                     changes[column] = 0
@@ -144,10 +152,10 @@ cdef inline bint learn_key(const Walk* walk, Kind* kind, Span scratch) noexcept 
         if best < 0:
             break
         _extend_key(&rows, best)
-        naming = naming if kind.key_bytes else changes[best]
+        naming = naming if kind.key_bytes else COST_OF_NAME * changes[best]
         least, changes[best] = cost, 0
         kind.key[kind.key_bytes] = LENGTH_KEY if best == rows.width - 1 else best
         kind.key_bytes += 1
-    if plain - least > max(<int64_t>rows.count, plain // 8):
+    if plain - least > max(<int64_t>LEAST_GAIN * rows.count, plain // 8):
         kind.rule = KEYED
     return kind.rule == KEYED

@@ -1,10 +1,12 @@
 """Finds blocks that repeat inside the records of a kind: samples, points, firings, rows."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memset
 
+from formats.costs cimport byte_cost, trend_cost, window_cost
 from formats.walk cimport (
     AFTER_COUNT,
+    ANYWHERE,
     AT_HEADER_END,
     ELEMENT,
     NOISE,
@@ -25,6 +27,7 @@ cdef enum:
     MOST_STUDIED_BYTES = 16384  # of each record
     STUDIED_RECORDS = 8
     LEAST_PERIOD = 2
+    MOST_SAMPLE_BYTES = 16  # of all channels together
     DIVISOR_WINDOW = 2048
     MOST_COUNT_DISTANCE = 64
     MOST_TAIL = 15  # of a record that may have any length
@@ -36,7 +39,7 @@ cdef enum:
     NOISE_HEAD_BYTES = 64
     LEAST_NOISE_BYTES = 2048
 
-    # In the units of `_cost`, which are about a bit.
+    # In the units of `byte_cost`, which are about a bit.
     COST_UNSEEN = 8  # of a byte that has no record above it
     COST_OF_NOISE = 9
     COST_OF_LANE = 48  # once for each column that changes
@@ -61,24 +64,10 @@ cdef struct Series:
     int64_t gain
 
 
-cdef inline uint8_t _cost(uint8_t byte, uint8_t guess) noexcept nogil:
-    """Close to the bit length of the difference plus 2, in operations that vectorise."""
-    cdef uint8_t gap = min(<uint8_t>(byte - guess), <uint8_t>(guess - byte))
-    return 2 * min(gap, <uint8_t>1) + min(gap, <uint8_t>4) + (min(gap, <uint8_t>32) >> 3)
-
-
-cdef inline uint32_t _window_cost(const uint8_t* data, const uint8_t* guesses, int size) noexcept nogil:
-    cdef uint16_t total = 0
-    cdef int at
-    for at in range(size):
-        total += _cost(data[at], guesses[at])
-    return total
-
-
 cdef inline void _add_costs(int32_t* costs, const uint8_t* data, const uint8_t* guesses, int size) noexcept nogil:
     cdef int at
     for at in range(size):
-        costs[at] += _cost(data[at], guesses[at])
+        costs[at] += byte_cost(data[at], guesses[at])
 
 
 cdef inline void _choose_records(const Walk* walk, const Kind* kind, int most_bytes, Study* study) noexcept nogil:
@@ -116,7 +105,7 @@ cdef inline void _shortlist(const Study* study, int header, int most_period, int
     for place in range(<int>SHORTLIST):
         periods[place], costs[place] = 0, 0xFFFFFF
     for period in range(<int>LEAST_PERIOD, min(most_period, middle - header) + 1):
-        cost = _window_cost(first, first - period, size) + _window_cost(second, second - period, size)
+        cost = window_cost(first, first - period, size) + window_cost(second, second - period, size)
         place = SHORTLIST
         while place and cost + cost // 16 + 1 < costs[place - 1]:
             place -= 1
@@ -158,30 +147,35 @@ cdef inline Series _best_stretch(const Study* study, const Kind* kind, int perio
     return best
 
 
-cdef inline uint32_t _trend_cost(const uint8_t* data, int period, int size) noexcept nogil:
-    """As `_window_cost`, but a byte may also keep up its last step, as those of counters do."""
-    cdef uint16_t total = 0
-    cdef int at
-    for at in range(size):
-        total += min(_cost(data[at], data[at - period]), _cost(data[at], 2 * data[at - period] - data[at - 2 * period]))
-    return total
-
-
-cdef inline void _shorten_period(const Study* study, Series* series) noexcept nogil:
+cdef inline int _true_period(const Study* study, const Series* series) noexcept nogil:
     """Among noisy samples, or with a clock in each element, some multiple of the true period looks a little better."""
-    cdef int size = min((series.count - 1) * series.period, <int>DIVISOR_WINDOW), divisor
-    cdef int end = series.start + series.count * series.period
-    cdef const uint8_t* data = study.records[study.count // 2] + end - size
-    cdef uint32_t cost = _window_cost(data, data - series.period, size)
-    for divisor in range(<int>LEAST_PERIOD, series.period // 2 + 1):
-        if series.period % divisor == 0 and _trend_cost(data, divisor, size) <= cost + cost // 16 + size // 4:
-            end = study.length if study.length - end < series.period else end
-            series.period, series.count = divisor, (end - series.start) // divisor
-            return
+    cdef int size = min((series.count - 1) * series.period - 2, <int>DIVISOR_WINDOW), divisor = 0, index
+    cdef int at = series.start + series.count * series.period - size
+    cdef const uint8_t* data = study.records[study.count // 2] + at
+    cdef uint32_t cost, single = 0, paired = 0
+    cost = window_cost(data, data - series.period, size)
+    for divisor in range(<int>LEAST_PERIOD, series.period + 1):
+        if series.period % divisor:
+            continue
+        if divisor == series.period:
+            break
+        if series.period <= MOST_SAMPLE_BYTES:
+            if window_cost(data, data - divisor, size) < cost + cost // 64:
+                break
+        elif trend_cost(data, divisor, size) < cost + cost // 16 + size // 4:
+            break
+    if divisor != 2:
+        return divisor
+    # Two channels taken for one cost much, and the reverse little.
+    for index in range(study.count):
+        data = study.records[index] + at
+        single += window_cost(data, data - 2, size)
+        paired += window_cost(data, data - 4, size)
+    return 2 if single + single // 128 < paired else 4
 
 
 cdef inline void _start_after_count(const Study* study, const Kind* kind, Series* series) noexcept nogil:
-    """Move the start to the nearest place that follows a plausible count. Costs alone leave it a few bytes in doubt."""
+    """Move the start to the nearest place that follows a plausible count."""
     cdef int end = series.start + series.count * series.period, step, start
     cdef int64_t count, room
     for step in range(2 * MOST_COUNT_DISTANCE):
@@ -194,6 +188,22 @@ cdef inline void _start_after_count(const Study* study, const Kind* kind, Series
         if (end - start) // 3 <= count <= room:
             series.start, series.count = start, (min(end + series.period - 1, study.length) - start) // series.period
             return
+
+
+cdef inline void _settle(const Study* study, const Kind* kind, Series* series) noexcept nogil:
+    """Costs leave the period and the start a little in doubt, and a number that is cut in two is dear."""
+    cdef int end = series.start + series.count * series.period
+    if study.length - end < series.period:
+        end = study.length
+    if kind.anchor == AT_HEADER_END and series.start <= kind.header + 2 * series.period:
+        series.count += (series.start - kind.header) // series.period
+        series.start = kind.header
+    series.period = _true_period(study, series)
+    if kind.anchor == ANYWHERE and series.period in (2, 4, 8):
+        series.start += (series.start - kind.header) % 2
+    series.count = (end - series.start) // series.period
+    if kind.anchor == AFTER_COUNT:
+        _start_after_count(study, kind, series)
 
 
 cdef inline int64_t _price_columns(Study* study, int records) noexcept nogil:
@@ -251,11 +261,7 @@ cdef inline bint learn_series(Walk* walk, Kind* kind, Span scratch) noexcept nog
             if series.gain > best.gain + (-best.gain // 16 if series.period < best.period else best.gain // 8):
                 best = series
     if 32 * best.gain > cost and 2 * best.count * best.period > study.length - kind.header:
-        if kind.anchor == AT_HEADER_END and best.start <= kind.header + 2 * best.period:
-            best.start, best.count = kind.header, best.count + (best.start - kind.header) // best.period
-        _shorten_period(&study, &best)
-        if kind.anchor == AFTER_COUNT:
-            _start_after_count(&study, kind, &best)
+        _settle(&study, kind, &best)
         return _adopt(walk, kind, &study, &best)
     if study.length >= LEAST_NOISE_BYTES and cost > <int64_t>COST_OF_NOISE * study.count * study.length:
         kind.rule, kind.start = NOISE, kind.header + NOISE_HEAD_BYTES

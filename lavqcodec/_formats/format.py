@@ -1,13 +1,10 @@
 """What a format can offer. Every part has a default, so that each gives only what it has."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from lavqcodec._errors import LavqError
 from lavqcodec._framing import LOOSE_KIND, Cut, CutOptions, Framing
-
-if TYPE_CHECKING:
-    from lavqcodec._layouts.fields import Layout
 
 
 class Cutter(Protocol):
@@ -92,11 +89,3 @@ class Format:
     def labels(self, framing: Framing, content: memoryview, cutter: Any) -> Mapping[int, Label]:
         """What a log says of its own kinds. `content` is its start, which `cutter`, one of this format's, has cut."""
         return {}
-
-    def own_layout(self, head: bytes | bytearray | memoryview) -> "Layout | None":
-        """The fields that a file which starts with `head` states for itself."""
-        return None
-
-    def strict_reader(self, framing: Framing) -> Any:
-        """What finds the records that may be changed or returned, by the format's own rules. None if there is none."""
-        return None
