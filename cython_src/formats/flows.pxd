@@ -50,7 +50,9 @@ cdef inline void add_datagram(
     kind = if_adopted(walk, kind)
     if argument_of(walk.treatments + kind.group, PAYLOAD) < 0:
         add_record(walk, kind, length)
-        return
-    add_record(walk, kind, ip_at + datagram.header_bytes)
-    walk.at += datagram.size - datagram.header_bytes
-    add_record(walk, trailer, length - ip_at - datagram.size)
+    elif not has_ports(datagram):  # its digest is another flow's by chance
+        add_record(walk, protocol, length)
+    else:
+        add_record(walk, kind, ip_at + datagram.header_bytes)
+        walk.at += datagram.size - datagram.header_bytes
+        add_record(walk, trailer, length - ip_at - datagram.size)

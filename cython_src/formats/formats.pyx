@@ -5,6 +5,7 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memchr, memcpy, memset
 
 from formats.chapter10 cimport add_chapter10, measure_chapter10
+from formats.clocks cimport clock_runs_across_kinds
 from formats.edf cimport add_edf, measure_edf
 from formats.fit cimport add_fit, measure_fit
 from formats.internet cimport TCP
@@ -32,7 +33,7 @@ from formats.tour cimport (
     prescribe,
 )
 from formats.walk cimport BRANCH, NOTES, SERIES, TABLE_ENTRIES, UNTRIED, WHOLE, Kind, Walk, treat
-from formats.walking cimport Format, clock_runs_across_kinds, find_step, learn, walk_block
+from formats.walking cimport Format, find_step, learn, walk_block
 from framing.crc cimport CrcTables, fill_crc_tables
 from records.runs cimport Run, checked_run_count, room_for_runs
 from support.machine cimport bit_length, load16

@@ -12,11 +12,14 @@ from formats.tour cimport CLOCK, SECOND_CLOCK, Treatment, prescribe_field
 from formats.walk cimport (
     AT_HEADER_END,
     HEADER_CUT,
+    LOOSE,
     NO_UNIT,
+    SINGLE,
     SURE,
     TABLE_ENTRIES,
     Kind,
     Walk,
+    find_kind,
     no_treatment,
     plain_root,
     root_kind,
@@ -36,10 +39,10 @@ cdef enum:
     DZ = 0x5A44
     MD = 0x444D
     RD = 0x4452
+    SD = 0x4453
     TX = 0x5854
-    POSITION_SHIFT = 16  # each long data block has a kind of its own
 
-    LEAST_OWN_BLOCK = 1024
+    LEAST_OWN_BLOCK = 512
     LENGTH_BITS = 0xFFFF  # all set for variable-length data, which states its length
     TIME_SHIFT = 16
     OFFSET_SHIFT = 24
@@ -161,9 +164,14 @@ cdef inline void _add_block(Walk* walk, int64_t length) noexcept nogil:
     elif letters in (TX, MD) and length <= walk.size - walk.at:
         put_loose(walk, length)
     elif letters in (DT, DV, RD) and length >= LEAST_OWN_BLOCK:
-        kind = root_kind(walk, letters | <uint64_t>(walk.progress.position + walk.at) << POSITION_SHIFT, &is_new)
+        kind = find_kind(walk, plain_root(walk, letters), SINGLE, walk.progress.position + walk.at, &is_new)
         if is_new:
             kind.header, kind.anchor = BLOCK_HEADER_BYTES, AT_HEADER_END
+        add_record(walk, kind, length)
+    elif letters == SD:  # strings and bus frames, each behind its length
+        kind = root_kind(walk, letters, &is_new)
+        if is_new:
+            kind.rule, kind.start = LOOSE, BLOCK_HEADER_BYTES
         add_record(walk, kind, length)
     else:
         if letters == DT:

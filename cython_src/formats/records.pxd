@@ -6,7 +6,7 @@ from formats.tour cimport GROUP_SHIFT, PAYLOAD, PLAIN_GROUP, argument_of
 from formats.walk cimport (
     KEYED,
     LENGTH_KEY,
-    NOISE,
+    LOOSE,
     SERIES,
     UNTRIED,
     VARIANT,
@@ -138,7 +138,7 @@ cdef inline void _add_part(
         _add_series(walk, kind, group, done, stop, length)
     elif done:
         put_loose(walk, stop - done)
-    elif may_split and kind.rule == NOISE and stop > kind.start:
+    elif may_split and kind.rule == LOOSE and stop > kind.start:
         put_kind(walk, kind, group, kind.start, 1)
         put_loose(walk, stop - kind.start)
     else:

@@ -9,8 +9,9 @@ from formats.walk cimport (
     ANYWHERE,
     AT_HEADER_END,
     ELEMENT,
-    NOISE,
+    LOOSE,
     SERIES,
+    SINGLE,
     TAIL,
     Kind,
     Sample,
@@ -223,12 +224,25 @@ cdef inline int64_t _price_columns(Study* study, int records) noexcept nogil:
     return total
 
 
+cdef inline bint _is_byte_stream(const Study* study, const Series* series) noexcept nogil:
+    """Whether the byte before is as good a guess as the element before, as in text, 8-bit samples and noise."""
+    cdef int size = min((series.count - 1) * series.period, <int>DIVISOR_WINDOW), index
+    cdef const uint8_t* data
+    cdef uint32_t by_byte = 0, by_element = 0
+    for index in range(study.count):
+        data = study.records[index] + series.start + series.count * series.period - size
+        by_byte += window_cost(data, data - 1, size)
+        by_element += window_cost(data, data - series.period, size)
+    return by_byte < by_element + by_element // 32
+
+
 cdef inline bint _adopt(Walk* walk, Kind* kind, const Study* study, const Series* series) noexcept nogil:
     cdef bint is_new = False
-    cdef Kind* element = find_kind(walk, kind, ELEMENT, series.period, &is_new)
-    cdef Kind* tail = find_kind(walk, kind, TAIL, 0, &is_new)
+    cdef Kind* owner = walk.kinds + kind.parent if kind.role == SINGLE else kind
+    cdef Kind* element = find_kind(walk, owner, ELEMENT, series.period, &is_new)
+    cdef Kind* tail = find_kind(walk, owner, TAIL, 0, &is_new)
     cdef int left = max(study.length - series.start - series.count * series.period, 0)
-    if element == kind or tail == kind:
+    if element == owner or tail == owner:
         return False
     kind.rule, kind.start, kind.period = SERIES, series.start, series.period
     kind.element_kind, kind.tail_kind = element - walk.kinds, tail - walk.kinds
@@ -262,7 +276,9 @@ cdef inline bint learn_series(Walk* walk, Kind* kind, Span scratch) noexcept nog
                 best = series
     if 32 * best.gain > cost and 2 * best.count * best.period > study.length - kind.header:
         _settle(&study, kind, &best)
-        return _adopt(walk, kind, &study, &best)
-    if study.length >= LEAST_NOISE_BYTES and cost > <int64_t>COST_OF_NOISE * study.count * study.length:
-        kind.rule, kind.start = NOISE, kind.header + NOISE_HEAD_BYTES
-    return kind.rule == NOISE
+        if best.period > MOST_SAMPLE_BYTES or not _is_byte_stream(&study, &best):
+            return _adopt(walk, kind, &study, &best)
+        kind.rule, kind.start = LOOSE, max(best.start, 1)
+    elif study.length >= LEAST_NOISE_BYTES and cost > <int64_t>COST_OF_NOISE * study.count * study.length:
+        kind.rule, kind.start = LOOSE, kind.header + NOISE_HEAD_BYTES
+    return kind.rule == LOOSE

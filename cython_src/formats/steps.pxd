@@ -4,7 +4,7 @@ A step that reads beyond its record skips the records within that reach, which k
 first record starts whose reach passes the block's end, as only a block that was cut short cares about.
 """
 
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from formats.internet cimport (
@@ -56,6 +56,8 @@ cdef enum:
     LEAST_FRAME_BYTES = 18
     TCP_FLOWS = 256
     INDEX_ENTRY_BYTES = 12  # a time, and the offset of the record that has it
+    INDEX_PASSES = 256  # over the block, which bounds the time that its indexes take
+    SEARCH_TOLL = 64  # in bytes passed
 
 
 cdef inline uint64_t load_field(const uint8_t* source, int width) noexcept nogil:
@@ -224,11 +226,11 @@ cdef inline Py_ssize_t _treat_datagrams(const Treated* block, bint undo) noexcep
     return doubtful
 
 
-cdef inline int _next_source(Tour* sources, Py_ssize_t end, Py_ssize_t* credit) noexcept nogil:
+cdef inline int _next_source(Tour* sources, Py_ssize_t end, int64_t* credit) noexcept nogil:
     """Go on to the next record with a source, and return that. -1 once `end` is passed or the credit is spent."""
-    cdef size_t run = sources.run
+    cdef Py_ssize_t start = sources.end
     cdef bint found = credit[0] > 0 and visit(sources, 1 << <int>SOURCE)
-    credit[0] -= 1 + sources.run - run
+    credit[0] -= SEARCH_TOLL + sources.end - start
     if not found:
         return -1
     cdef Py_ssize_t at = sources.start + argument_of(sources.treatment, SOURCE)
@@ -238,7 +240,8 @@ cdef inline int _next_source(Tour* sources, Py_ssize_t end, Py_ssize_t* credit) 
 cdef inline void _treat_indexes(const Treated* block, bint undo) noexcept nogil:
     """An index lists the times and offsets of one source's records in the chunk before it."""
     cdef Tour tour = start_tour(block), chunk = tour, sources = tour
-    cdef Py_ssize_t chunk_end = 0, entries_end = -1, credit = block.size, time_at
+    cdef Py_ssize_t chunk_end = 0, entries_end = -1, time_at
+    cdef int64_t credit = <int64_t>INDEX_PASSES * block.size
     cdef uint8_t* entry
     cdef int source = -1, found
     while visit(&tour, 1 << <int>CHUNK | 1 << <int>INDEX):

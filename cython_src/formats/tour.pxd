@@ -1,8 +1,8 @@
-"""What is done to each group of kinds, and a tour of the records that it is done to (docs/format/treatments.md)."""
+"""What is done to each group of kinds, and a tour of the records that it is done to (docs/format/formats.md)."""
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
 
-from formats.internet cimport Datagram, read_datagram
+from formats.internet cimport Datagram, has_ports, read_datagram
 from records.runs cimport Run
 
 
@@ -92,7 +92,9 @@ cdef inline Py_ssize_t moved_bytes(
     if ip_at >= length:
         return 0
     cdef Datagram datagram = read_datagram(record + ip_at, room - ip_at)
-    return datagram.size - datagram.header_bytes if ip_at + datagram.header_bytes == length else 0
+    if not has_ports(&datagram) or ip_at + datagram.header_bytes != length:  # so only the record's own bytes decide
+        return 0
+    return datagram.size - datagram.header_bytes
 
 
 cdef inline bint visit(Tour* tour, int steps) noexcept nogil:

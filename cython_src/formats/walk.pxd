@@ -28,6 +28,7 @@ cdef enum Role:
     VARIANT  # a part of its parent with one value of a key that was learnt
     ELEMENT  # a block that repeats inside its parent
     TAIL  # what follows those
+    SINGLE  # one long record of its parent's, which may be unlike the others; its elements are the parent's
 
 
 cdef enum Rule:
@@ -35,7 +36,7 @@ cdef enum Rule:
     WHOLE
     SERIES  # a head, elements and a tail
     KEYED
-    NOISE  # a head, and loose bytes
+    LOOSE  # a head, and loose bytes
 
 
 cdef enum Anchor:
@@ -154,7 +155,7 @@ cdef inline Kind* find_kind(Walk* walk, const Kind* parent, Role role, uint64_t 
             return kind
         slot += 1
     # The last eighth is kept for the kinds that a format cannot do without.
-    if walk.kind_count >= walk.most_kinds - (walk.most_kinds // 8 if role == BRANCH or role == VARIANT else 0):
+    if walk.kind_count >= walk.most_kinds - (walk.most_kinds // 8 if role in (BRANCH, VARIANT, SINGLE) else 0):
         return walk.kinds + place
     walk.slots[slot & mask] = walk.kind_count
     kind = walk.kinds + walk.kind_count

@@ -1,17 +1,19 @@
 """Walks a block unit by unit, finds the step where it is lost, and rehearses in order to learn. It names no format."""
 
-from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memset
+from libc.stdint cimport int64_t
 
-from formats.keys cimport learn_key
+from formats.clocks cimport learn_clocks
+from formats.keys cimport Rows, learn_key
 from formats.records cimport continue_record, put_loose
 from formats.series cimport learn_series
-from formats.steps cimport field_width, load_field
-from formats.tour cimport CLOCK, GROUP_SHIFT, Tour, Treated, start_tour, visit
+from formats.tour cimport PLAIN_GROUP
 from formats.walk cimport (
     BRANCH,
+    ELEMENT,
     HEADER_CUT,
     LEAST_BRANCH_RECORDS,
+    ROOT,
+    SINGLE,
     SURE,
     UNTRIED,
     VARIANT,
@@ -22,7 +24,6 @@ from formats.walk cimport (
     Walk,
 )
 from records.runs cimport MOST_RECORD_BYTES, Run
-from support.machine cimport bit_length, trailing_zeros
 from support.span cimport Span, carve
 
 
@@ -162,17 +163,21 @@ cdef inline bint _study(Walk* walk, Span scratch) noexcept nogil:
     cdef Py_ssize_t least = max(<Py_ssize_t>LEAST_STUDIED, 0 if walk.effort else walk.at // QUICK_SHARE)
     cdef bint learnt = False
     cdef Kind* kind
+    cdef Kind* parent
+    cdef Rows rows
     cdef int index
     for index in range(1, walk.kind_count):
         kind = walk.kinds + index
         if kind.role == BRANCH or kind.role == VARIANT:
             kind.adopted |= kind.records >= LEAST_BRANCH_RECORDS or kind.size >= 4 * least
-        if kind.rule != UNTRIED or kind.size < least or kind.samples <= 2 * kind.studied:
+        if kind.rule != UNTRIED or (kind.size < least and kind.role != SINGLE) or kind.samples <= 2 * kind.studied:
             continue
         if learn_series(walk, kind, scratch):
             learnt = True
-        elif kind.role != VARIANT and learn_key(walk, kind, scratch):
-            learnt = True
+        elif kind.role != VARIANT and learn_key(walk, kind, scratch, &rows):
+            learnt, parent = True, walk.kinds + kind.parent
+            if kind.role == ELEMENT and parent.role == ROOT and parent.group == PLAIN_GROUP:  # no header has a clock
+                learn_clocks(walk, kind, &rows)
         elif kind.samples >= AMPLE_SAMPLES:
             kind.rule = WHOLE
         else:
@@ -189,40 +194,3 @@ cdef inline void learn(const Format* format, Walk* walk, Span scratch) noexcept 
         if not _study(walk, scratch):
             break
     walk.samples = NULL
-
-
-cdef struct Pace:
-    # How a kind's clock last moved: since its own last record, and since the last record of any kind.
-    uint64_t time
-    uint64_t own_step
-    uint64_t common_step
-
-
-cdef inline int _significant_bits(uint64_t value, int width) noexcept nogil:
-    value <<= 64 - 8 * width
-    value = min(value, -value)
-    return bit_length(value) - trailing_zeros(value) + 2 if value else 0
-
-
-cdef inline bint clock_runs_across_kinds(const Treated* block, int kind_count, Span scratch) noexcept nogil:
-    """False only if each kind clearly keeps its own pace."""
-    cdef Pace* paces = <Pace*>scratch.start
-    cdef Pace* pace
-    cdef Tour tour = start_tour(block)
-    cdef int64_t own = 0, common = 0
-    cdef uint64_t time, step, latest = 0
-    cdef Py_ssize_t at = 0
-    cdef int width, left = 4096
-    if scratch.size < kind_count * sizeof(Pace):
-        return True
-    memset(paces, 0, kind_count * sizeof(Pace))
-    while left and visit(&tour, 1 << <int>CLOCK):
-        width, pace = field_width(&tour, CLOCK, &at), paces + tour.kind % (1 << GROUP_SHIFT)
-        if width:
-            time = load_field(block.data + at, width)
-            own += _significant_bits(time - pace.time - pace.own_step, width)
-            step = time - latest
-            common += min(_significant_bits(step - pace.common_step, width), _significant_bits(step, width))
-            pace[0], latest = Pace(time, time - pace.time, step), time
-            left -= 1
-    return 4 * own >= 3 * common

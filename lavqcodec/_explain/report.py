@@ -5,17 +5,13 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from lavqcodec._explain.tally import BITS, HITS, PRESENT, STARTS, KindTally, Tally
+from lavqcodec._formats.families import family_named
 from lavqcodec._formats.format import Label, Span
 from lavqcodec._framing.labelling import LOOSE
 from lavqcodec._layouts.fields import Layout, Record, whole_bytes
 
 _MOST_LISTED_ROWS = 16  # a longer array is one entry
 _WIDEST_FIELD = 8
-_HEADERS = {
-    "fixed": [],
-    "ccsds": [("packet id", 0, 2), ("sequence", 2, 4), ("length", 4, 6)],
-    "ulog": [("header", 0, 5)],
-}
 
 
 class FieldCost(NamedTuple):
@@ -48,7 +44,8 @@ def _field_spans(record: Record) -> Iterator[Span]:
 
 def _layout_spans(layout: Layout, record: Record) -> Iterator[Span]:
     spans = list(_field_spans(record))
-    for name, start, end in [span for span in _HEADERS[layout.family] if not spans or span[2] <= spans[0][1]] + spans:
+    header = [span for span in family_named(layout.family).header if not spans or span[2] <= spans[0][1]]
+    for name, start, end in header + spans:
         yield name, layout.prefix + start, layout.prefix + end
 
 

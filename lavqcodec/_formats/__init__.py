@@ -42,15 +42,8 @@ PROBED_MAGICS = tuple(magic for entry in ENTRIES if entry.probed_in for magic in
 
 def load(entry: Entry) -> "Format":
     name = f"{__name__}.{entry.module}"
-    try:
-        __import__(name)
-        found: Format = sys.modules[name].FORMAT
-    except (ModuleNotFoundError, AttributeError) as error:
-        if error.name not in (name, "FORMAT"):
-            raise
-        from lavqcodec._formats import format as plain
-
-        return plain.Format()
+    __import__(name)
+    found: Format = sys.modules[name].FORMAT
     return found
 
 

@@ -139,7 +139,7 @@ class Mdf(WalkedFormat):
         def label(kind: Kind) -> Label:
             if kind.value < _IDS:
                 return unsorted.get(kind.value, Label(f"record {kind.value}"))
-            return Label(f"{(kind.value % 0x10000).to_bytes(2, 'little').decode()} blocks")
+            return Label(f"{kind.value.to_bytes(2, 'little').decode()} blocks")
 
         return label
 

@@ -17,17 +17,7 @@ from lavqcodec._streams.assembly import assemble_encoder
 from lavqcodec._streams.budget import carve_arena
 from lavqcodec._writing.counting import RUN
 
-_CCSDS, _ULOG = Framing("ccsds"), Framing("ulog")
 _PIECE_KINDS = 0x800
-
-
-def _guessed_kind(record: memoryview) -> int:
-    """With nothing to look ahead at, a header counts if it gives the record's own length."""
-    if int.from_bytes(record[4:6], "big") + 7 == len(record):
-        return record_kind(_CCSDS, record) or FIXED_KIND
-    if int.from_bytes(record[:2], "little") + 3 == len(record):
-        return record_kind(_ULOG, record) or FIXED_KIND
-    return FIXED_KIND
 
 
 def _fill_runs(table: memoryview, kind: int, size: int) -> memoryview:
@@ -106,7 +96,7 @@ class RecordEncoder(Uncopyable):
     def _code(self, record: memoryview) -> int:
         framing, size = self._plan.knowledge.framing, len(record)
         runs = _fill_runs(
-            self._runs, _guessed_kind(record) if framing.name == "auto" else record_kind(framing, record), size
+            self._runs, guessed_kind(record) if framing.name == "auto" else record_kind(framing, record), size
         )
         if self._prepare:
             self._work[:size] = record

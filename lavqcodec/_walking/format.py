@@ -9,7 +9,7 @@ from lavqcodec._framing import Cut, CutOptions, Framing
 from lavqcodec._kernels import formats as kernel
 from lavqcodec._walking.treatments import TreatedRestorer, pack_arrangement
 
-ROOT, BRANCH, VARIANT, ELEMENT, TAIL = range(5)  # as Role in cython_src/formats/walk.pxd
+ROOT, BRANCH, VARIANT, ELEMENT, TAIL, SINGLE = range(6)  # as Role in cython_src/formats/walk.pxd
 _LEAST_LEARNT = 2048
 _LEAST_TREATED = 512  # in a shorter block, saying what was done costs more than it gains
 
@@ -111,6 +111,8 @@ class WalkedFormat(Format):
             parent = labels[place]
             if role == VARIANT:
                 labels.append(parent._replace(name=f"{parent.name}, variant {value:x}"))
+            elif role == SINGLE:
+                labels.append(parent)
             elif role == TAIL:
                 labels.append(Label(f"{parent.name}, after its blocks"))
             elif role == ELEMENT:

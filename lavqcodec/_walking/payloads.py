@@ -1,4 +1,4 @@
-"""Joins the payloads of a flow, and has them cut as a stream of their own (docs/format/treatments.md)."""
+"""Joins the payloads of a flow, and has them cut as a stream of their own (docs/format/formats.md)."""
 
 import struct
 from collections.abc import Iterator

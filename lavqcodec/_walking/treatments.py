@@ -1,4 +1,4 @@
-"""The arrangement of a walked format, and how it is undone (docs/format/treatments.md)."""
+"""The arrangement of a walked format, and how it is undone (docs/format/formats.md)."""
 
 from lavqcodec._container.varint import read_varint, varint
 from lavqcodec._errors import LavqError
