@@ -10,7 +10,8 @@ from lavqcodec._framing import LOOSE_KIND, Cut, CutOptions, Framing
 class Cutter(Protocol):
     """Cuts block after block, from where it was made until it gives up or the framer is reset.
 
-    Its kinds are LOOSE_KIND and numbers from 0x4000 up, which mean something only together with its format.
+    Its kinds are LOOSE_KIND and numbers from 0x4000 up, which mean something only together with its format. One
+    that may give a number a new meaning has a `revision`, which changes when it does.
     """
 
     @property

@@ -2,10 +2,12 @@
 
 from lavqcodec._framing.arrangement import describe
 from lavqcodec._framing.cuts import Cut, CutOptions
+from lavqcodec._framing.kinds import FIXED_KIND
 from lavqcodec._framing.syntax import NAMES, Framing
 from lavqcodec._kernels import framing as kernel
 
 basic_memory = kernel.framer_memory
+_CCSDS, _ULOG = Framing("ccsds"), Framing("ulog")
 
 
 class BasicCutter:
@@ -30,3 +32,12 @@ class BasicCutter:
 
 def basic_kind(framing: Framing, record: memoryview) -> int:
     return kernel.record_kind(NAMES.index(framing.name), framing.size, record)
+
+
+def guessed_kind(record: memoryview) -> int:
+    """With nothing to look ahead at, as on a link, a header counts if it gives the record's own length."""
+    if int.from_bytes(record[4:6], "big") + 7 == len(record):
+        return basic_kind(_CCSDS, record) or FIXED_KIND
+    if int.from_bytes(record[:2], "little") + 3 == len(record):
+        return basic_kind(_ULOG, record) or FIXED_KIND
+    return FIXED_KIND

@@ -15,7 +15,7 @@ class Labeller:
 
     def __init__(self, framer: Framer, content: memoryview) -> None:
         self._framer, self._content = framer, content
-        self._cutter: object = None
+        self._numbering: object = None
         self._known: dict[int, Label] = {}
 
     def labels(self, kinds: Iterable[int]) -> dict[int, Label]:
@@ -23,8 +23,8 @@ class Labeller:
         format_, cutter = self._framer.format, self._framer.cutter
         if not (format_ and cutter):
             return {kind: Label(kind_name(plain_kind(kind))) for kind in kinds}
-        if cutter is not self._cutter:
-            self._cutter, self._known = cutter, {LOOSE_KIND: LOOSE}
+        if (numbering := (cutter, getattr(cutter, "revision", None))) != self._numbering:
+            self._numbering, self._known = numbering, {LOOSE_KIND: LOOSE}
         if new := set(kinds) - self._known.keys():
             framing = parse_framing(cutter.description)
             told = format_.labels(framing, self._content, cutter)

@@ -5,7 +5,7 @@ from os import urandom
 from typing import Unpack
 
 from lavqcodec._buffers import Buffer, byte_view
-from lavqcodec._framing import FIXED_KIND, Framing, record_kind
+from lavqcodec._framing import guessed_kind, record_kind
 from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._kernels.storage import crc32c
 from lavqcodec._layouts.bounding import RecordBounder

@@ -32,6 +32,7 @@ TARGETS = {
     "tiny": "tiny",
     "framers": "records",
     "lines": "lines",
+    "formats": "formats",
     "streams": "streams",
     "links": "links",
     "layouts": "layouts",

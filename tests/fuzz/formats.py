@@ -16,7 +16,7 @@ _MOST_BLOCKS = 60
 
 
 @cache
-def _sample(make):
+def small_sample(make):
     return make(_COUNTS.get(make, 400))
 
 
@@ -66,7 +66,7 @@ def _damaged(data, rng):
 
 def formats(rng, run):
     make, framing = rng.choice(list(samples.FRAMINGS.items()))
-    data = _sample(make if rng.random() < 0.9 else rng.choice(list(samples.FRAMINGS)))
+    data = small_sample(make if rng.random() < 0.9 else rng.choice(list(samples.FRAMINGS)))
     block_size = 1 << rng.choice([13, 14, 15, 16, 18, 18, 18])
     window = rng.choice([block_size, block_size, scale(rng, block_size)])
     table_size = rng.choice([block_size // 4, block_size // 4, 8 * (7 + scale(rng, 500))])

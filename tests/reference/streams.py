@@ -1,6 +1,6 @@
 """Whole streams at every level, through the plain-Python decoders alone."""
 
-from tests.framing.reference import restore
+from tests.reference.arrangements import Restorer
 from tests.reference.container import DEFAULT, FAST, MAX, PAPER, REVISED, TINY, decode_records
 from tests.reference.fast import FastDecoder
 from tests.reference.mixing import MixingDecoder
@@ -9,10 +9,11 @@ from tests.reference.tiny import TinyDecoder
 
 
 def decompress(stream):
-    model = None
+    model = restorer = None
 
     def fresh_model(header):
-        nonlocal model
+        nonlocal model, restorer
+        restorer = Restorer(header.block_size)
         level = REVISED.get(header.model, header.model)
         assert level in (PAPER, FAST, DEFAULT, MAX, TINY) and not header.primer_id
         if level == PAPER:
@@ -25,4 +26,7 @@ def decompress(stream):
             model = MixingDecoder(header.model_memory, level == MAX)
         return model
 
-    return decode_records(stream, fresh_model, lambda arrangement, block: restore(arrangement, block, model.runs))
+    def restore(arrangement, block):
+        return restorer.restore(arrangement, block, model.runs)
+
+    return decode_records(stream, fresh_model, restore)
