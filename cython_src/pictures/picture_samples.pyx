@@ -2,11 +2,12 @@
 
 from libc.stdint cimport uint16_t, uint32_t
 
-from entropy.range_coder cimport Coder, Decoder, Encoder, finish_encoder, start_decoder, start_encoder
+from entropy.range_coder cimport Coder, Decoder, Encoder, start_decoder, start_encoder
+from pictures.models cimport finished_size, zeroed_memory
 from pictures.quad_codebook cimport has_repeats
 from pictures.sample_model cimport Model, code_strip, flat_span, model_size, start_model
 from pictures.samples cimport plane_of
-from pictures.strips cimport STEP_FRACTION_BITS, Strip, strip_of
+from pictures.strips cimport Strip, strip_of
 from support.machine cimport avx2_build, use_avx2
 from support.span cimport Span, readable, writable
 
@@ -27,6 +28,13 @@ cdef bint _code(Coder* coder, Model* model, const Strip* strip) noexcept:
     return sound
 
 
+def recurs(source, int fraction_bits):
+    """Whether runs of samples recur enough to repay a codebook."""
+    cdef size_t rows = source.shape[0], width = source.shape[1]
+    cdef const uint16_t* plane = plane_of(readable(source), rows, width)
+    return has_repeats(plane, rows, width, flat_span(1 << fraction_bits, fraction_bits))
+
+
 cdef class SampleModel:
     """Planes are uint16, and each strip continues the last. All state lies in `memory`, as with BlockModel.
 
@@ -34,25 +42,18 @@ cdef class SampleModel:
     """
 
     cdef readonly object memory
-    cdef readonly int fraction_bits
     cdef Model* model
 
     def __cinit__(self, int depth, uint32_t width, uint16_t codebook_size, bint revised):
         if depth not in (8, 16) or width == 0:
             raise ValueError("the depth or the width is out of range")
-        self.memory = memoryview(bytearray(model_size(width, codebook_size)))
+        self.memory = zeroed_memory(model_size(width, codebook_size))
         self.model = start_model(writable(self.memory), depth, width, codebook_size, revised)
-        self.fraction_bits = self.model.fraction_bits
 
     cdef Strip _strip(self, canvas) except *:
         if canvas.codebook and not self.model.book.order.capacity:
             raise ValueError("the model has no codebook")
-        return strip_of(canvas, self.model.width, self.fraction_bits)
-
-    def suits_codebook(self, source, uint32_t step):
-        cdef size_t rows = len(source), width = self.model.width
-        cdef const uint16_t* plane = plane_of(readable(source), rows, width)
-        return has_repeats(plane, rows, width, flat_span(step >> STEP_FRACTION_BITS, self.fraction_bits))
+        return strip_of(canvas, self.model.width, self.model.fraction_bits)
 
     def encode(self, source, room, canvas):
         """Returns how much of `room` is used."""
@@ -62,10 +63,7 @@ cdef class SampleModel:
         cdef Encoder coder
         start_encoder(&coder, span.start, span.size)
         _code(&coder, self.model, &strip)
-        size = finish_encoder(&coder)
-        if size < 0:
-            raise ValueError("the output does not fit")
-        return size
+        return finished_size(&coder)
 
     def decode(self, payload, canvas):
         """False if the payload makes no sense."""

@@ -7,17 +7,22 @@ neighbours, then each symbol that lately came after its left one.
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memmove, memset
 
-from entropy.range_coder cimport (
-    Coder,
-    Decoder,
-    Encoder,
-    code_bit,
-    code_raw,
-    finish_encoder,
-    overran,
-    start_decoder,
-    start_encoder,
+from entropy.range_coder cimport Coder, Decoder, Encoder, code_raw, overran, start_decoder, start_encoder
+from pictures.memories cimport (
+    MEMORY_BITS,
+    MOST_COUNT,
+    MOST_TRUST,
+    Counter,
+    Memory,
+    Recall,
+    ask,
+    count_bit,
+    folded,
+    recall,
+    remember,
+    scattered,
 )
+from pictures.models cimport finished_size, zeroed_memory
 from pictures.samples cimport load_quad, plane_of, sized
 from support.machine cimport bit_length, portable_build
 from support.span cimport Span, readable, writable
@@ -26,28 +31,17 @@ from support.span cimport Span, readable, writable
 cdef enum:
     NEAREST = 4  # left, above, above right and above left: the first of the neighbours
     NEIGHBOURS = 10
-    CANDIDATES = NEAREST + 2  # with the memory before them, and the reference's sample after
+    CANDIDATES = NEAREST + 2  # with the memory before them and the reference's sample after
     LAST_TURN = 2  # how many candidates have failed: none, one or more
-    MOST_TRUST = 3
     TURNS = LAST_TURN + 1 + MOST_TRUST  # a memory has a turn for each trust
-    MEMORY_BITS = 16
     NEAR_PATTERN_BITS = NEAREST + 2
     PATTERN_BITS = NEIGHBOURS + 2
     FOLLOWER_LISTS = 256
     FOLLOWERS = 24
-    EVEN_ODDS = 1 << 15
-    LEAST_CHANCE = 8
-    MOST_COUNT = 128
     INHERITED_COUNT = 2
     PROBE_STRIDE = 5  # rows
     PROBE_BITS = 12
-
-cdef uint64_t HASH_FACTOR = 0x9E3779B97F4A7C15ULL
-
-
-cdef struct Counter:
-    uint16_t lean  # the chance of a yes, xor EVEN_ODDS, so that zeroed memory is a fresh counter
-    uint16_t count
+    SEARCHES = 256  # that go in step, so that none waits for its own last load
 
 
 cdef struct Followers:
@@ -55,17 +49,12 @@ cdef struct Followers:
     uint16_t count
 
 
-cdef struct Memory:
-    uint16_t symbol
-    uint8_t check  # more bits of the neighbours' hash
-    uint8_t trust  # 0 if unused, else one more than its run of hits
-
-
 cdef struct Model:
     Memory memories[1 << MEMORY_BITS]
     Counter by_near_pattern[TURNS][1 << NEAR_PATTERN_BITS]
     Counter by_pattern[TURNS][1 << PATTERN_BITS]
     Counter by_place[FOLLOWERS][2]  # and by whether the symbol has also followed the one above
+    Counter flats[2]  # by whether the reference changes here
     Followers followers[FOLLOWER_LISTS]
 
 
@@ -75,20 +64,6 @@ cdef struct Sheet:
     uint16_t* symbols
     const uint16_t* reference  # or NULL
     uint16_t largest
-
-
-cdef inline void _learn(Counter* counter, int bit) noexcept nogil:
-    cdef int chance = counter.lean ^ EVEN_ODDS, target = 0x10000 - LEAST_CHANCE if bit else LEAST_CHANCE
-    cdef int slowness = bit_length(counter.count + 1)
-    # Rounded away from zero, so that the chance does reach its end.
-    chance += (target - chance + (bit << slowness) - bit) >> slowness
-    counter.lean, counter.count = chance ^ EVEN_ODDS, min(counter.count + 1, <int>MOST_COUNT)
-
-
-cdef inline int _ask(Coder* coder, Counter* counter, int bit) noexcept nogil:
-    bit = code_bit(coder, counter.lean ^ EVEN_ODDS, bit)
-    _learn(counter, bit)
-    return bit
 
 
 cdef inline bint _is_among(uint16_t symbol, const uint16_t* symbols, int count) noexcept nogil:
@@ -130,7 +105,7 @@ cdef inline uint16_t _code_stranger(
     while place < own.count:
         candidate = own.symbols[place]
         if not _is_among(candidate, failed, turn):
-            if _ask(
+            if ask(
                 coder, &model.by_place[asked][_is_among(candidate, other.symbols, other.count)], symbol == candidate
             ):
                 symbol = candidate
@@ -151,9 +126,9 @@ cdef inline int _ask_pattern(Coder* coder, Model* model, int turn, uint32_t patt
     cdef Counter* fine = &model.by_pattern[turn][pattern]
     if not fine.count:
         fine[0] = Counter(coarse.lean, min(coarse.count, <uint16_t>INHERITED_COUNT))
-    bit = _ask(coder, fine, bit)
+    bit = ask(coder, fine, bit)
     if fine.count < MOST_COUNT:
-        _learn(coarse, bit)
+        count_bit(coarse, bit)
     return bit
 
 
@@ -165,34 +140,31 @@ cdef inline uint32_t _likes(const uint16_t* near, uint16_t candidate) noexcept n
     return likes
 
 
-cdef inline uint16_t _code_symbol(Coder* coder, Model* model, const Sheet* sheet, size_t y, size_t x) noexcept nogil:
+cdef inline uint16_t _code_symbol(
+    Coder* coder, Model* model, const Sheet* sheet, size_t y, size_t x, uint16_t symbol, int count, uint16_t* failed
+) noexcept nogil:
+    """It is none of the `count` symbols in `failed`."""
     cdef uint16_t[NEIGHBOURS] near, beside
-    cdef uint16_t[CANDIDATES] failed
-    cdef uint16_t symbol = sheet.symbols[y * sheet.width + x] if Coder is Encoder else 0, candidate, same = 0
-    cdef uint32_t pattern, likes
-    cdef uint64_t hashed = 0
-    cdef int count = 0, trust = 0, choice, turn
-    cdef Memory* memory = NULL
+    cdef uint16_t candidate, same = 0
+    cdef uint32_t pattern
+    cdef uint64_t state = 0
+    cdef int choice, turn
     _gather(sheet.symbols, sheet.width, y, x, near)
     if sheet.reference:
         _gather(sheet.reference, sheet.width, y, x, beside)
         same = sheet.reference[y * sheet.width + x]
-    likes = _likes(near, near[0])
-    if likes != (1 << NEIGHBOURS) - 1:
-        for choice in range(NEIGHBOURS):
-            hashed = hashed * 0x10001 + near[choice]
-        hashed *= HASH_FACTOR
-        memory = model.memories + (hashed >> (64 - MEMORY_BITS))
-        trust = memory.trust if memory.check == <uint8_t>(hashed >> 32) and memory.symbol <= sheet.largest else 0
+    for choice in range(NEIGHBOURS):
+        state = folded(state, near[choice])
+    cdef Recall recalled = recall(model.memories, state)
 
-    for choice in range(-1 if trust else 0, NEAREST + (sheet.reference != NULL)):
-        candidate = memory.symbol if choice < 0 else near[choice] if choice < NEAREST else same
+    for choice in range(-1 if recalled.trust else 0, NEAREST + (sheet.reference != NULL)):
+        candidate = recalled.memory.value if choice < 0 else near[choice] if choice < NEAREST else same
         if _is_among(candidate, failed, count) or candidate > sheet.largest:
             continue
-        pattern = (likes if candidate == near[0] else _likes(near, candidate)) << 2
+        pattern = _likes(near, candidate) << 2
         if sheet.reference:
             pattern |= (candidate == same) + 2 * (beside[choice if 0 <= choice < NEAREST else 0] == same)
-        turn = LAST_TURN + trust if choice < 0 else min(count, <int>LAST_TURN)
+        turn = LAST_TURN + recalled.trust if choice < 0 else min(count, <int>LAST_TURN)
         if count == sheet.largest or _ask_pattern(coder, model, turn, pattern, symbol == candidate):
             symbol = candidate
             break
@@ -200,22 +172,40 @@ cdef inline uint16_t _code_symbol(Coder* coder, Model* model, const Sheet* sheet
         count += 1
     else:
         symbol = _code_stranger(coder, model, near, failed, count, bit_length(sheet.largest), symbol)
-    if memory:
-        trust = min(trust + 1, <int>MOST_TRUST) if memory.symbol == symbol else 1
-        memory[0] = Memory(symbol, <uint8_t>(hashed >> 32), trust)
+    remember(recalled, symbol)
     return symbol
 
 
+cdef inline bint _is_flat(const Sheet* sheet, size_t y, size_t x) noexcept nogil:
+    """Whether all ten neighbours lie in the plane and are alike."""
+    if y < 2 or x < 2 or x + 2 >= sheet.width:
+        return False
+    cdef const uint16_t* row = sheet.symbols + y * sheet.width + x - 2
+    cdef const uint16_t* above = row - sheet.width
+    cdef uint64_t four = row[1] * 0x0001000100010001ULL
+    cdef uint64_t unlike = (load_quad(above) ^ four) | (load_quad(above - sheet.width) ^ four) >> 16
+    return not (unlike | (row[0] ^ row[1]) | (above[4] ^ row[1]))
+
+
 cdef inline bint _code_rows(Coder* coder, Model* model, const Sheet* sheet) noexcept nogil:
-    cdef size_t y, x
+    cdef size_t y, x, at
+    cdef uint16_t[CANDIDATES] failed
     cdef uint16_t symbol
+    cdef int flat, changes
     for y in range(sheet.rows):
         for x in range(sheet.width):
-            symbol = _code_symbol(coder, model, sheet, y, x)
+            at, flat = y * sheet.width + x, _is_flat(sheet, y, x)
+            symbol = sheet.symbols[at] if Coder is Encoder else 0
+            failed[0] = sheet.symbols[at - 1] if flat else 0
+            changes = flat and sheet.reference != NULL and sheet.reference[at] != sheet.reference[at - 1]
+            if flat and ask(coder, &model.flats[changes], symbol == failed[0]):
+                symbol = failed[0]
+            else:
+                symbol = _code_symbol(coder, model, sheet, y, x, symbol, flat, failed)
             if symbol > sheet.largest:
                 return False
             if Coder is Decoder:
-                sheet.symbols[y * sheet.width + x] = symbol
+                sheet.symbols[at] = symbol
         if overran(coder):
             return False
     return True
@@ -235,13 +225,6 @@ cdef Sheet _sheet(symbols, Span span, reference, uint16_t largest) except *:
     return sheet
 
 
-cdef Py_ssize_t _finish(Encoder* coder) except -1:
-    cdef Py_ssize_t size = finish_encoder(coder)
-    if size < 0:
-        raise ValueError("the output does not fit")
-    return size
-
-
 cdef class SymbolModel:
     """Planes are uint16, with no symbol above `largest`. All state lies in `memory`."""
 
@@ -249,7 +232,7 @@ cdef class SymbolModel:
     cdef Model* model
 
     def __cinit__(self):
-        self.memory = memoryview(bytearray(sizeof(Model)))
+        self.memory = zeroed_memory(sizeof(Model))
         self.model = <Model*>writable(self.memory).start
 
     def encode(self, symbols, reference, largest, room):
@@ -263,7 +246,7 @@ cdef class SymbolModel:
             _code_sheet(&coder, self.model, sheet, &sound)
         if not sound:
             raise ValueError("a symbol is too large, or the output does not fit")
-        return _finish(&coder)
+        return finished_size(&coder)
 
     def decode(self, payload, reference, largest, symbols):
         """False if the payload makes no sense."""
@@ -292,13 +275,33 @@ def suits_symbols(symbols):
         for x in range(3, sheet.width - min(sheet.width, <size_t>2)):
             if row[x] == row[x - 1] == above[x]:
                 continue
-            hashed = (load_quad(row + x - 3) * HASH_FACTOR + load_quad(above + x - 1)) * HASH_FACTOR
+            hashed = scattered(scattered(load_quad(row + x - 3)) + load_quad(above + x - 1))
             busy += 1
             known += (seen[hashed >> (64 - PROBE_BITS)] == hashed) | (
                 (row[x] == row[x - 1]) | (row[x] == above[x]) | (row[x] == above[x - 1]) | (row[x] == above[x + 1])
             )
             seen[hashed >> (64 - PROBE_BITS)] = hashed
     return 3 * known > 2 * busy
+
+
+def rank_keys(keys, starts, ranks):
+    """For each uint32 key, the last of the ordered uint32 `starts` that is not above it, or else the first."""
+    cdef Span given = readable(keys), table = readable(starts)
+    cdef size_t count = given.size // 4, entries = table.size // 4, top, left, half, index
+    cdef const uint32_t* key = <uint32_t*>sized(given, count, 4)
+    cdef const uint32_t* start = <uint32_t*>sized(table, entries, 4)
+    cdef uint16_t* rank = plane_of(writable(ranks), 1, count)
+    if not 0 < entries <= 1 << 16:
+        raise ValueError("a table has 1 to 65536 entries")
+    memset(rank, 0, 2 * count)
+    with nogil:
+        for top in range((count + SEARCHES - 1) // SEARCHES):
+            left = entries
+            while left > 1:
+                half = left // 2
+                for index in range(top * SEARCHES, min((top + 1) * SEARCHES, count)):
+                    rank[index] += half & -<size_t>(start[rank[index] + half] <= key[index])
+                left -= half
 
 
 cdef void _code_bits(Coder* coder, uint32_t* values, const uint8_t* widths, size_t count) noexcept nogil:
@@ -310,7 +313,7 @@ cdef void _code_bits(Coder* coder, uint32_t* values, const uint8_t* widths, size
     repeats[0] = repeats[1] = Counter(0, 0)
     for index in range(count):
         if widths[index]:
-            repeated = _ask(coder, &repeats[repeated], Coder is Encoder and values[index] == last)
+            repeated = ask(coder, &repeats[repeated], Coder is Encoder and values[index] == last)
             if not repeated:
                 last = <uint32_t>code_raw(coder, widths[index] % 32, values[index] if Coder is Encoder else 0)
         if Coder is Decoder:
@@ -323,7 +326,7 @@ def encode_bits(values, widths, room):
     cdef Encoder coder
     start_encoder(&coder, span.start, span.size)
     _code_bits(&coder, <uint32_t*>sized(readable(values), counts.size, 4), counts.start, counts.size)
-    return _finish(&coder)
+    return finished_size(&coder)
 
 
 def decode_bits(payload, widths, values):

@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from entropy.range_coder cimport Coder, Encoder, code_raw
-from pictures.samples cimport clamp, fold_sign, magnitude, unfold_sign
+from pictures.samples cimport clamp, class_of, fold_sign, magnitude, unfold_sign
 from pictures.shares cimport SHARE_SYMBOLS, Shares, code_shared, start_shares
 from support.machine cimport bit_length
 
@@ -57,9 +57,7 @@ cdef inline void set_quantizer(Quantizer* quantizer, int32_t step, bint bounded,
 
 
 cdef inline int error_class(const Quantizer* quantizer, uint32_t activity) noexcept nogil:
-    cdef uint64_t size = activity * quantizer.reciprocal >> (RECIPROCAL_BITS - 3)
-    cdef int dropped = bit_length(size | 2) - 2
-    return 2 * dropped + <int>(size >> dropped)
+    return class_of(activity * quantizer.reciprocal >> (RECIPROCAL_BITS - 3))
 
 
 cdef inline int32_t quantize(const Quantizer* quantizer, int32_t error) noexcept nogil:

@@ -95,7 +95,9 @@ cdef inline size_t model_size(size_t width, uint16_t codebook_size) noexcept nog
     return carved_size(sizeof(Model)) + window_size(width) + scores_size(width) + book_size
 
 
-cdef inline Model* start_model(Span zeroed, int depth, size_t width, uint16_t codebook_size, bint revised) noexcept nogil:
+cdef inline Model* start_model(
+    Span zeroed, int depth, size_t width, uint16_t codebook_size, bint revised
+) noexcept nogil:
     cdef Model* model = <Model*>carve(&zeroed, sizeof(Model))
     start_window(&model.window, &zeroed, width)
     start_predictor(&model.predictor, <Score*>carve(&zeroed, scores_size(width)))

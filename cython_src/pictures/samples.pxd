@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from support.machine cimport load64
+from support.machine cimport bit_length, load64
 from support.span cimport Span
 
 
@@ -41,6 +41,12 @@ cdef inline int32_t clamp(int32_t value, int32_t least, int32_t most) noexcept n
 
 cdef inline int16_t short_of(int32_t value) noexcept nogil:
     return clamp(value, -0x7FFF, 0x7FFF)
+
+
+cdef inline int class_of(uint64_t size) noexcept nogil:
+    """Two for each doubling."""
+    cdef int dropped = bit_length(size | 2) - 2
+    return 2 * dropped + <int>(size >> dropped)
 
 
 cdef inline uint32_t fold_sign(int32_t value) noexcept nogil:

@@ -33,6 +33,7 @@ cdef struct Strip:
     uint32_t step
     bint bounded
     bint uses_codebook
+    bint follows_another  # band, in a model that bands share
 
 
 cdef inline Strip strip_of(canvas, size_t width, int fraction_bits) except *:
@@ -43,6 +44,7 @@ cdef inline Strip strip_of(canvas, size_t width, int fraction_bits) except *:
     memset(&strip, 0, sizeof(Strip))
     strip.rows, strip.width = rows, width
     strip.step, strip.bounded, strip.uses_codebook = canvas.step, canvas.bounded, canvas.codebook
+    strip.follows_another = canvas.follows_another
     if not rows or not 1 << fraction_bits <= <int>(strip.step >> STEP_FRACTION_BITS) < MOST_STEP:
         raise ValueError("the strip is empty, or the step is out of range")
     strip.decoded = plane_of(writable(canvas.decoded), rows, width)

@@ -7,7 +7,7 @@ from lavqcodec._pictures.bands import Band
 from lavqcodec._pictures.conversion import Setting
 from lavqcodec._pictures.geometry import Layout, Picture
 from lavqcodec._pictures.header import Description
-from lavqcodec._pictures.palette import COLOUR, PALETTE_COLOURS, few_colours, split_colours
+from lavqcodec._pictures.palette import COLOUR, PALETTE_COLOURS, Palette, few_colours, split_colours
 from lavqcodec._pictures.payload import Payload
 from lavqcodec._pictures.store import Slot, Store
 
@@ -23,6 +23,7 @@ class Coder:
         is_plain = not (geometry.masked or geometry.pictures or description.blocks)
         self._may_have_palette = description.revised and is_colour and is_plain
         self._has_palette = Slot[bool](self.store, "palette")
+        self._palette = Slot[Palette](self.store, "colours")  # the encoder's
 
     def _band(self, index: int) -> Band:
         description, geometry = self.description, self.description.geometry
@@ -41,15 +42,16 @@ class Coder:
 
         if not self._may_have_palette:
             return rows + from_band(0)
-        found = few_colours(bands[:_COLOUR_BANDS])
+        found = few_colours(bands[:_COLOUR_BANDS], self._palette.before)
         if found is None:
             return rows + b"\0" + from_band(0)
-        colours, count = found
+        colours, palette = found
+        self._palette.keep(palette)
 
         def with_palette() -> bytes:
             return b"\1" + self._band(_PALETTE).encode(colours, setting.exact()) + from_band(_COLOUR_BANDS)
 
-        if setting.is_exact and count <= PALETTE_COLOURS:
+        if setting.is_exact and len(palette.colours) <= PALETTE_COLOURS:
             return rows + with_palette()
         return rows + self.store.shorter(lambda: b"\0" + from_band(0), with_palette)
 

@@ -106,8 +106,7 @@ class Codes:
             self._adopt(codes)
             return varint(_SYMBOLS) + self._symbols.encode(codes)
 
-        # Symbols have a codebook of sorts, so they go where the user has turned that off.
-        allowed = setting.is_exact and (self._description.codebook_size or self._description.level == "max")
+        allowed = setting.is_exact and self._description.remembers
         coded = self._store.shorter(predicted, named) if allowed and suits_symbols(codes.data) else predicted()
         return coded[0], coded[1:]
 

@@ -163,6 +163,11 @@ class Description(NamedTuple):
         )
 
     @property
+    def remembers(self) -> bool:
+        """Whether what recurs is cheap. It is not where the user has turned the codebook off."""
+        return self.codebook_size > 0 or self.level == "max"
+
+    @property
     def peak(self) -> float | None:
         """For PSNR. None for floats with no declared maximum."""
         if self.bit_depth:

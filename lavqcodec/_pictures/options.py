@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 GOALS = ("max_error", "mse", "psnr", "bpp", "allowance")
-LEVELS = ("default", "paper")
+LEVELS = ("default", "max", "paper")
 MATCHES = ("first", "best")
 QUANTIZERS = ("log", "linear")
 

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lavqcodec._container.varint import varint
+from lavqcodec._kernels.picture_mixing import MixingModel
 from lavqcodec._kernels.picture_motion import TILE_SIDE, decode_motion, encode_motion, find_motion, move_plane
-from lavqcodec._kernels.picture_samples import SampleModel
+from lavqcodec._kernels.picture_samples import SampleModel, recurs
 from lavqcodec._pictures.filters import WEIGHT_COUNT, fit_restoration, restore, soften
 from lavqcodec._pictures.geometry import Plane, sampled_rows
 from lavqcodec._pictures.header import Description
 from lavqcodec._pictures.payload import Payload, counted, room_for, senseless
-from lavqcodec._pictures.store import Slot, Store
+from lavqcodec._pictures.store import OWN_MODELS, Slot, Store
 
 _STEP_FRACTION_BITS = 8
 _EIGHT_BIT_FRACTION = 4
@@ -60,6 +61,7 @@ class Canvas(NamedTuple):
     step: int  # in 256ths of a fine unit
     bounded: bool
     codebook: bool
+    follows_another: bool
 
 
 class _Strip(NamedTuple):
@@ -90,6 +92,15 @@ def _empty_field(shape: tuple[int, ...]) -> Field:
     return np.empty((-(-shape[0] // TILE_SIDE), -(-shape[1] // TILE_SIDE), 3), np.int16)
 
 
+def _further_references(last: _Strip, guides: list[_Strip], field: Field) -> list[Plane]:
+    """At level `max`: the first guide now and as it was, the frame before the last, and the other guides."""
+    found = [guide.estimates for guide in guides]
+    older = [] if last.moved is None else [_moved(last.moved, field)]
+    if guides and guides[0].earlier is not None:
+        older.insert(0, _moved(guides[0].earlier, field))
+    return found[:1] + older + found[1:]
+
+
 def _sizes(residuals: Residuals) -> Plane:
     return np.abs(residuals).view(np.uint16)
 
@@ -115,8 +126,10 @@ class SamplePlane:
         self._fraction_bits = _EIGHT_BIT_FRACTION if description.geometry.depth == 8 else 0
         self._one_sample = 1 << (self._fraction_bits + _STEP_FRACTION_BITS)  # as a step
 
-    def _model(self, width: int) -> SampleModel:
+    def _model(self, width: int) -> SampleModel | MixingModel:
         description, depth = self._description, self._peak.bit_length()
+        if description.level == "max":
+            return self._store.model(self._band, self._quarter, partial(MixingModel, depth, width))
         make = partial(SampleModel, depth, width, description.codebook_size, description.revised)
         return self._store.model(self._band, self._quarter, make)
 
@@ -194,6 +207,8 @@ class SamplePlane:
             decoded, moved = _moved(last.decoded, field), _moved(last.estimates, field)
             estimates = moved.copy()
             references = [self._following(moved, field, guides[0]) if flags & _FOLLOWS_GUIDE else moved]
+            if self._description.level == "max":
+                references += _further_references(last, guides, field)
             if revised:
                 hints.append((_moved(last.residuals.view(np.uint16) ^ _SIGN_BIT, field) ^ _SIGN_BIT).view(np.int16))
         else:
@@ -211,6 +226,7 @@ class SamplePlane:
             step,
             bool(flags & (_EXACT | _BOUNDED)),
             bool(flags & _USES_CODEBOOK),
+            self._band >= OWN_MODELS - 1 and self._description.geometry.planes > OWN_MODELS,
         )
         earlier = last.estimates if last and self._video else None
         return _Strip(decoded, estimates, residuals, decoded, above, earlier, moved), canvas
@@ -229,15 +245,15 @@ class SamplePlane:
 
     def encode(self, source: Plane, setting: SampleSetting, recoding: Recoding | None) -> bytes:
         step, has_codebook = round(setting.step * self._one_sample), self._description.codebook_size > 0
-        recurs = has_codebook and self._model(source.shape[1]).suits_codebook(source.data, self._one_sample)
-        flags = _USES_CODEBOOK * (recurs or (has_codebook and setting.always_codebook))
+        repeats = self._description.remembers and recurs(source.data, self._fraction_bits)
+        flags = _USES_CODEBOOK * (has_codebook and (repeats or setting.always_codebook))
         encode = partial(self._encode, source, self._last(recoding), self._likest_guide(source))
         exact = partial(encode, flags | _EXACT, self._one_sample)
         if step == self._one_sample:
             return exact()
         lossy = partial(encode, flags | _BOUNDED * setting.bounded, step)
         # Errors spoil exact repeats, so text and charts are often smallest with none.
-        return self._store.shorter(lossy, exact, _WORTH_LOSING) if recurs else lossy()
+        return self._store.shorter(lossy, exact, _WORTH_LOSING) if repeats else lossy()
 
     def _encode(self, source: Plane, last: _Strip | None, first_guide: int, flags: int, step: int) -> bytes:
         bounded, samples = flags & (_EXACT | _BOUNDED), step / self._one_sample

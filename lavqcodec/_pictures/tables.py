@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lavqcodec._container.varint import varint
+from lavqcodec._kernels.picture_symbols import rank_keys
 from lavqcodec._pictures.geometry import Plane
 from lavqcodec._pictures.payload import Payload, deflated, senseless
 
@@ -33,7 +34,9 @@ class Table(NamedTuple):
 
     def ranks(self, keys: Keys) -> Plane:
         if keys.itemsize > 2:
-            return (np.searchsorted(self.starts, keys, "right") - 1).astype(np.uint16)
+            ranks = np.empty(keys.shape, np.uint16)
+            rank_keys(keys.data, self.starts.astype(np.uint32).data, ranks.data)
+            return ranks
         ranks = np.zeros(self.starts[-1] + 1, np.uint16)
         ranks[self.starts] = np.arange(len(self.starts))
         return ranks.take(keys)
@@ -68,23 +71,22 @@ def used_keys(keys: Keys) -> Keys:
     return _distinct(np.sort(keys, axis=None))
 
 
-def _float_widths(keys: NDArray[np.int64], exponent: int) -> NDArray[np.int64]:
-    """Of runs that are as long as the last place of a float with this biased exponent."""
-    exponents = np.where(keys >> 31, keys, ~keys) >> FLOAT_FRACTION_BITS & 0xFF
-    return np.clip(exponent - np.maximum(exponents, 1), 0, FLOAT_FRACTION_BITS)
+def _float_widths(exponent: int) -> NDArray[np.uint32]:
+    """Of runs that are as long as the last place of a float with this biased exponent, by a key's top nine bits."""
+    exponents = np.maximum(np.arange(256), 1)
+    return np.clip(exponent - np.append(exponents[::-1], exponents), 0, FLOAT_FRACTION_BITS).astype(np.uint32)
 
 
 def covering(keys: Keys, exponent: int | None = None) -> Table:
     """Runs that hold all of these uint32 keys, as short as is cheap. `exponent` sets the shortest for floats."""
-    ordered = np.sort(keys, axis=None)
-    starts = _distinct(ordered).astype(np.int64)
+    starts = ordered = np.sort(keys, axis=None)
     least, spare = 0, 0 if exponent is None else _SPARE_PLACES
     while True:
-        widths = np.full(len(starts), least) if exponent is None else np.maximum(_float_widths(starts, exponent), least)
-        starts = starts >> widths << widths
-        firsts = np.append(True, starts[1:] != starts[:-1])
-        starts, widths = starts[firsts], widths[firsts]
-        gaps = np.count_nonzero(starts[1:] != (starts + (1 << widths))[:-1])
+        by_top = np.maximum(_float_widths(exponent or 0), np.uint32(least))
+        widths = by_top.take(starts >> FLOAT_FRACTION_BITS)
+        starts = _distinct(starts >> widths << widths)
+        widths = by_top.take(starts >> FLOAT_FRACTION_BITS)
+        gaps = np.count_nonzero(np.diff(starts) != np.uint32(1) << widths[:-1])
         if len(starts) <= MOST_ENTRIES and gaps <= keys.size // _SAMPLES_PER_GAP + _FEW_GAPS:
             break
         if spare and exponent is not None:
@@ -92,7 +94,8 @@ def covering(keys: Keys, exponent: int | None = None) -> Table:
         else:
             least = int(widths.min()) + 1
     # A run with one key that recurs, such as zero or a fill value, becomes that key.
-    first = np.searchsorted(ordered, starts.astype(np.uint32))
+    first = np.searchsorted(ordered, starts)
     last = np.append(first[1:], len(ordered)) - 1
     single = (ordered[first] == ordered[last]) & (last > first + 1)
-    return Table(np.where(single, ordered[first], starts), np.where(single, 0, widths).astype(np.uint8))
+    starts, widths = np.where(single, ordered[first], starts), np.where(single, 0, widths)
+    return Table(starts.astype(np.int64), widths.astype(np.uint8))
