@@ -48,12 +48,14 @@ cdef enum:
     # Data types.
     SETUP = 0x01
     MIL_STD_1553 = 0x19
+    DISCRETE = 0x29
     MESSAGES = 0x30
     ARINC_429 = 0x38
     VIDEO = 0x40
     UART = 0x50
     ETHERNET = 0x68
     ARINC_664 = 0x69
+    CAN_BUS = 0x78
 
     UART_HAS_TIMES = 31  # bits of the channel word
     VIDEO_HAS_TIMES = 30
@@ -75,8 +77,10 @@ cdef inline Messages _messages_of(int data_type, uint32_t channel_word) noexcept
     cdef int time = TIME_STAMP_BYTES
     if data_type == MIL_STD_1553:
         return Messages(time + 6, time + 4, True)
-    if data_type == MESSAGES or data_type == ETHERNET:
+    if data_type in (MESSAGES, ETHERNET, CAN_BUS):
         return Messages(time + 4, time, True)
+    if data_type == DISCRETE:
+        return Messages(time + 4, -1, True)
     if data_type == ARINC_664:
         return Messages(time + 20, time + 2, True)
     if data_type == ARINC_429:
@@ -147,6 +151,8 @@ cdef inline void _add_messages(Walk* walk, uint64_t channel, const Messages* for
             kind = branch_of(walk, kind, load16(message + form.header_bytes))
         elif data_type == ARINC_429:  # by bus and label
             kind = branch_of(walk, kind, load16(message + 3))
+        elif data_type == CAN_BUS and length >= 4:  # by identifier
+            kind = branch_of(walk, kind, load32(message + form.header_bytes))
         elif data_type == ARINC_664:  # by destination address and ports
             kind = branch_of(walk, kind, load64(message + 20))
         add_record(walk, kind, whole)

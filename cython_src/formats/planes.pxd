@@ -22,6 +22,8 @@ from support.span cimport Span
 
 cdef enum:
     LEAST_PLANES_BYTES = 65536
+    FIRST_PRINTABLE = 32
+    LAST_PRINTABLE = 126
     LEAST_PLANE = 16
     MOST_PLANE = 4096
     PLACES = 4  # that are looked at, spread over the block
@@ -178,10 +180,12 @@ cdef inline int _planes_left(const Signal* signal, const Planes* planes, Py_ssiz
 
 cdef inline Planes find_planes(const uint8_t* data, Py_ssize_t size, Span scratch) noexcept nogil:
     cdef Planes planes = Planes(0, 0, 0, USUAL_SIGNALS, 0, 0)
-    cdef int bits = 0
-    if size < LEAST_PLANES_BYTES:
+    cdef int bits = 0, text = 0
+    while text < size and FIRST_PRINTABLE <= data[text] <= LAST_PRINTABLE:  # what is left of a header
+        text += 1
+    if size - text < LEAST_PLANES_BYTES:
         return planes
-    cdef Signal signal = _find_samples(data, size, &bits)
+    cdef Signal signal = _find_samples(data + text, size - text, &bits)
     cdef int samples = _plane_length(&signal, bits, scratch) if signal.width and _is_one_series(&signal) else 0
     if not samples or _are_records(&signal, samples):
         return planes

@@ -3,7 +3,7 @@
 from lavqcodec._formats.format import Label
 from lavqcodec._walking.format import ROOT, Kind, Namer, WalkedFormat
 
-_MIL_STD_1553, _ARINC_429, _ETHERNET = 0x19, 0x38, 0x68
+_MIL_STD_1553, _ARINC_429, _ETHERNET, _CAN_BUS = 0x19, 0x38, 0x68, 0x78
 _DATA_TYPES = {  # each is the first of 8
     0x00: "computer-generated",
     0x08: "PCM",
@@ -19,7 +19,9 @@ _DATA_TYPES = {  # each is the first of 8
     0x58: "IEEE 1394",
     0x60: "parallel",
     0x68: "Ethernet",
+    0x78: "CAN bus",
 }
+_CAN_ID_BITS = 29
 _PARTS = ("", ", messages", ", ends of packets")
 _HEADER_FIELDS = (
     ("sync", 0, 2),
@@ -48,6 +50,8 @@ def _label(kind: Kind) -> Label:
         return Label(f"{kind.parent.name}, command {kind.value:04x}")
     if f"(type 0x{_ARINC_429:02x})" in kind.parent.name:
         return Label(f"{kind.parent.name}, bus {kind.value & 0xFF}, label byte {kind.value >> 8:02x}")
+    if f"(type 0x{_CAN_BUS:02x})" in kind.parent.name:
+        return Label(f"{kind.parent.name}, identifier {kind.value % (1 << _CAN_ID_BITS):x}")
     return Label(f"{kind.parent.name}, flow {kind.value:016x}")
 
 

@@ -1,5 +1,7 @@
 """pcap and pcapng. cython_src/formats/pcap.pxd walks them."""
 
+from collections.abc import Sequence
+
 from lavqcodec._formats.format import Label
 from lavqcodec._framing import Cut, CutOptions
 from lavqcodec._kernels import formats as kernel
@@ -22,8 +24,15 @@ class _CaptureCutter(WalkingCutter):
         self._joiner: payloads.Joiner | None = None
         if options.block_size >= payloads.LEAST_BLOCK_SIZE and len(memory) >= share + kernel.LEAST_MEMORY:
             self._joiner, memory = payloads.Joiner(memory[:share], options), memory[share:]
-        self._flows = 0
+        self._flows: list[tuple[int, str]] = []  # the place of the kind of each that is joined, and its framing
         super().__init__(format_, memory, position, options)
+
+    def inner_labels(self, labels: Sequence[Label]) -> dict[int, Label]:
+        inner = {}
+        for kind, flow, name in self._joiner.kinds() if self._joiner else ():
+            place, framing = self._flows[flow]
+            inner[kind] = Label(f"{labels[place].name.removeprefix('packets, ')}, payloads of {framing}, {name}")
+        return inner
 
     def _limited(self, data: memoryview, runs: memoryview, last: bool) -> tuple[memoryview, memoryview, bool]:
         """Leaves room for the payloads."""
@@ -37,17 +46,17 @@ class _CaptureCutter(WalkingCutter):
         data, runs, last = self._limited(data, runs, last)
         for _ in range(_MOST_TRIED_FLOWS):
             found = walker.take_flow(max(_LEAST_FLOW_BYTES, len(data) // _FLOW_SHARE))
-            if not found or self._flows == payloads.MOST_FLOWS or not walker.move_payloads(found[0], self._flows):
+            flow = len(self._flows)
+            if not found or flow == payloads.MOST_FLOWS or not walker.move_payloads(found[0], flow):
                 return
             place, is_stream = found
             size, run_bytes = walker.learn(data, runs, scratch, last)
             framing, arranged = self._joiner.framing_of(
-                walker.steps(), data[:size], runs[:run_bytes], self._flows, scratch
+                walker.steps(), data[:size], runs[:run_bytes], flow, scratch
             )
             # A datagram is a record already, so it takes more than its length to be worth moving.
             if framing != "bytes" and (is_stream or arranged or not framing.startswith(("fixed", "length"))):
-                self._flows += 1
-                self.remarks[place] = f"with payloads of framing {framing}"
+                self._flows.append((place, framing))
             else:
                 walker.move_payloads(place, -1)
                 walker.learn(data, runs, scratch, last)
@@ -72,7 +81,7 @@ class _CaptureCutter(WalkingCutter):
         steps, content = walker.steps(), data[:consumed]
         size = kernel.arrange(steps, content, runs[:run_bytes], arranged)
         cut = Cut(consumed, run_bytes, pack_arrangement(self._first_byte, consumed, steps), size)
-        return self._joiner.append(cut, steps, self._flows, content, runs, arranged)
+        return self._joiner.append(cut, steps, len(self._flows), content, runs, arranged)
 
 
 def _label(kind: Kind) -> Label:

@@ -36,7 +36,6 @@ class WalkingCutter:
     def __init__(self, format_: "WalkedFormat", memory: memoryview, position: int, options: CutOptions) -> None:
         self.description = format_.names[0]
         self.walker: kernel.Walker | None = None
-        self.remarks: dict[int, str] = {}  # for labels, by a kind's place
         self._format, self._memory, self._position, self._options = format_, memory, position, options
         self._first_byte = first_arrangement(self.description)
 
@@ -47,6 +46,10 @@ class WalkingCutter:
 
     def forget_told(self) -> None:
         """Each arrangement stands alone."""
+
+    def inner_labels(self, labels: Sequence[Label]) -> dict[int, Label]:
+        """For kinds that are not the walker's, given the labels of its own by their places."""
+        return {}
 
     def cut(self, data: memoryview, runs: memoryview, arranged: memoryview | None, last: bool) -> Cut | None:
         walker = self.walker
@@ -101,9 +104,6 @@ class WalkedFormat(Format):
     def restorer(self, memory: memoryview, block_size: int) -> FormatRestorer:
         return TreatedRestorer(memory, block_size)
 
-    def kind_name(self, framing: Framing, kind: int) -> str:
-        return f"joined payloads, kind {kind}"
-
     def labels(self, framing: Framing, content: memoryview, cutter: WalkingCutter) -> Mapping[int, Label]:
         kinds = cutter.walker.kinds() if cutter.walker else []
         name, labels = self.namer(content), [Label("other records")]
@@ -119,9 +119,8 @@ class WalkedFormat(Format):
                 labels.append(self.block_label(content, parent, value))
             else:
                 labels.append(name(Kind(role, value, content[first:], parent)))
-        for place, remark in cutter.remarks.items():
-            labels[place] = labels[place]._replace(name=f"{labels[place].name}, {remark}")
-        return {number: label for (number, *_), label in zip(kinds, labels, strict=False) if number}
+        own = {number: label for (number, *_), label in zip(kinds, labels, strict=False) if number}
+        return cutter.inner_labels(labels) | own
 
     def block_label(self, content: memoryview, parent: Label, size: int) -> Label:
         """For the blocks that repeat inside a kind."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lavqcodec._container.varint import read_varint, varint
 from lavqcodec._errors import LavqError
-from lavqcodec._framing import LOOSE_KIND, Cut, CutOptions, Framer, Framing, Restorer, framer_memory, restorer_memory
+from lavqcodec._framing import LOOSE_KIND, Cut, CutOptions, Framer, Framing, Restorer, framer_memory, kind_name, parse_framing, restorer_memory
 from lavqcodec._kernels import formats as kernel
 from lavqcodec._sizes import KIB
 from lavqcodec._walking.treatments import NO_SENSE
@@ -20,6 +20,7 @@ _KIND_FACTOR = 0x9E37
 _KINDS = 1 << 16
 
 MOST_FLOWS = 4
+_AUTO = Framing("auto")
 _RUN = struct.Struct("<HHI")
 _LONGEST_RECORD = 0xFFFF
 _SPARE_RUN_BYTES = 1024  # enough to cover all flows as loose bytes
@@ -58,16 +59,21 @@ def joiner_memory(block_size: int) -> int:
 
 
 class Joiner:
-    """Each block's flows are detected afresh, since there is only memory for one framer."""
+    """Each block's flows are cut afresh, since there is only memory for one framer."""
 
     def __init__(self, memory: memoryview, options: CutOptions) -> None:
         self._options = options._replace(block_size=options.block_size // _INNER_BLOCKS)
         self._joined, self._memory = memory[: self._options.block_size], memory[self._options.block_size :]
+        self._framings: dict[int, Framing] = {}  # by flow
+        self._tables: list[tuple[int, Framer, memoryview]] = []  # of the last block's pieces
 
-    def _framer(self) -> Framer:
+    def _framer(self, flow: int) -> Framer:
+        """A format that was found in a flow is kept. At the least effort, so is the lack of one."""
         block_size, effort, variants, checksums, revised = self._options
+        framing = self._framings.get(flow, _AUTO)
+        revised &= bool(effort) or flow not in self._framings or framing != _AUTO
         keywords = {"variants": variants, "checksums": checksums, "revised": revised}
-        return Framer(Framing("auto"), self._memory, block_size, effort=effort, **keywords)
+        return Framer(framing, self._memory, block_size, effort=effort, **keywords)
 
     def _gather(self, steps: bytes, content: memoryview, runs: memoryview, flow: int, skip: int) -> memoryview:
         return self._joined[: kernel.copy_payloads(steps, content, runs, flow, skip, self._joined, False)]
@@ -76,12 +82,14 @@ class Joiner:
         self, steps: bytes, content: memoryview, runs: memoryview, flow: int, scratch: memoryview
     ) -> tuple[str, bool]:
         """What is found in a flow, and whether that is arranged."""
-        joined, framer, size = self._gather(steps, content, runs, flow, 0), self._framer(), len(self._joined)
+        self._framings.pop(flow, None)
+        joined, framer, size = self._gather(steps, content, runs, flow, 0), self._framer(flow), len(self._joined)
         if not joined:
             return "bytes", False
         cut = framer.cut(
             joined, scratch[size : size + size // _BLOCK_BYTES_PER_RUN_BYTE], scratch[:size], len(joined) < size
         )
+        self._framings[flow] = parse_framing(framer.description) if framer.cutter else _AUTO
         return framer.description, bool(cut.arrangement)
 
     def append(self, cut: Cut, steps: bytes, flows: int, content: memoryview, runs: memoryview, out: memoryview) -> Cut:
@@ -89,8 +97,9 @@ class Joiner:
         records, inner = runs[: cut.run_bytes], len(self._joined)
         size, run_bytes, left = cut.size, cut.run_bytes, len(content) - cut.size
         pieces: list[_Piece] = []
+        self._tables.clear()
         for flow in range(flows):
-            framer, done = self._framer(), 0
+            framer, done = self._framer(flow), 0
             while len(pieces) < _MOST_PIECES - MOST_FLOWS:
                 table = runs[run_bytes : len(runs) - _SPARE_RUN_BYTES][: inner // _BLOCK_BYTES_PER_RUN_BYTE]
                 joined = self._gather(steps, content, records, flow, done)
@@ -99,7 +108,9 @@ class Joiner:
                 part = framer.cut(joined, table, out[size : size + inner], len(joined) < inner)
                 if not part.arrangement:
                     out[size : size + part.size] = joined[: part.size]
-                run_bytes += kernel.slice_runs(table[: part.run_bytes], 0, part.size, _kind_factor(flow), table)
+                filled = kernel.slice_runs(table[: part.run_bytes], 0, part.size, _kind_factor(flow), table)
+                self._tables.append((flow, framer, table[:filled]))
+                run_bytes += filled
                 pieces.append(_Piece(flow, part.consumed, part.size, part.arrangement))
                 size, done, left = size + part.size, done + part.consumed, left - part.consumed
             if rest := kernel.copy_payloads(steps, content, records, flow, done, out[size:], False):
@@ -111,6 +122,15 @@ class Joiner:
                 size, left = size + rest, left - rest
         arrangement = cut.arrangement + b"".join(piece.pack() for piece in pieces)
         return Cut(len(content), run_bytes, arrangement, size, reordered=bool(pieces))
+
+    def kinds(self) -> Iterator[tuple[int, int, str]]:
+        """Each kind of the last block's payloads, its flow and its name. The run table must be as it was left."""
+        for flow, framer, table in self._tables:
+            named = framer.format if framer.cutter else None
+            framing = parse_framing(framer.description) if named else _AUTO
+            for kind in set(table.cast("H")[::4]) - {LOOSE_KIND}:
+                own = kind * pow(_kind_factor(flow), -1, _KINDS) % _KINDS
+                yield kind, flow, named.kind_name(framing, own) if named else kind_name(own)
 
 
 def _unpack_pieces(packed: bytes) -> Iterator[_Piece]:

@@ -21,6 +21,7 @@ class Cuts:
         runs, arranged, out, view = room(block_size // 4), room(block_size), room(block_size), memoryview(data)
         labeller = Labeller(framer, view)
         self.records, self.fields, self.framings, self.cuts = defaultdict(list), {}, [], []
+        self.kinds = defaultdict(set)
         while view:
             cut = framer.cut(view[:block_size], runs, arranged if arrange else None, len(view) < block_size)
             table = list(RUN.iter_unpack(runs[: cut.run_bytes]))
@@ -34,6 +35,7 @@ class Cuts:
                     block[start : start + length] for start in range(at, at + length * count, length)
                 ]
                 self.fields[labels[kind].name] = {name: slice(start, end) for name, start, end in labels[kind].fields}
+                self.kinds[labels[kind].name].add(kind)
                 at += length * count
             if cut.arrangement:
                 size = restorer.restore(cut.arrangement, arranged[: cut.size], runs[: cut.run_bytes], out)

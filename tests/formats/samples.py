@@ -265,7 +265,7 @@ def pcapng(count=600, seed=0, order="<"):
     return block(0x0A0D0D0A, "IHHq", 0x1A2B3C4D, 1, 0, -1) + block(1, "HHI", 1, 0, 65535) + b"".join(packets)
 
 
-def _chapter10_packet(channel, data_type, sequence, time, data, sum_bytes):
+def chapter10_packet(channel, data_type, sequence, time, data, sum_bytes):
     filled = data + bytes(-(len(data) + sum_bytes) % 4)
     size = 24 + len(filled) + sum_bytes
     head = struct.pack(
@@ -280,7 +280,7 @@ def _chapter10_packet(channel, data_type, sequence, time, data, sum_bytes):
 def chapter10(count=60, seed=0):
     """Channels 1 to 5 have MIL-STD-1553, ARINC 429, Ethernet, UART and analog data, `count` packets each."""
     rng, time = random.Random(seed), 10**9
-    parts = [_chapter10_packet(0, 1, 0, time, struct.pack("<I", 7) + b"G\\106:07;G\\DSI\\N:1;" * 9, 0)]
+    parts = [chapter10_packet(0, 1, 0, time, struct.pack("<I", 7) + b"G\\106:07;G\\DSI\\N:1;" * 9, 0)]
     words = {command: [rng.getrandbits(16) for _ in range(command & 31)] for command in (0x0C24, 0x1448, 0x1C30)}
     labels = {label: rng.getrandbits(24) for label in range(0x10, 0x20)}
 
@@ -307,7 +307,7 @@ def chapter10(count=60, seed=0):
         channels = [(0x19, 12, bus, 2), (0x38, 10, avionics, 1), (0x68, 3, network, 4), (0x50, 1 << 31, text, 0)]
         for channel, (data_type, word, messages, sum_bytes) in enumerate([*channels, (0x21, 0x10140, [samples], 4)], 1):
             data = struct.pack("<I", word) + b"".join(messages)
-            parts.append(_chapter10_packet(channel, data_type, index, time, data, sum_bytes))
+            parts.append(chapter10_packet(channel, data_type, index, time, data, sum_bytes))
     return b"".join(parts)
 
 

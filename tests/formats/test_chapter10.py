@@ -1,4 +1,5 @@
 import io
+import struct
 
 import pytest
 
@@ -44,3 +45,13 @@ def test_messages_are_sorted_by_what_they_are_about():
 
 def test_analog_samples_are_records():
     assert len(Cuts(DATA).named("analog", "blocks of 2 bytes")) == 40 * 200
+
+
+def test_can_frames_are_sorted_by_identifier_and_discretes_are_records():
+    def packet(channel, data_type, messages):
+        return samples.chapter10_packet(channel, data_type, 0, 0, struct.pack("<I", 200) + b"".join(messages), 0)
+
+    frames = (struct.pack("<QII", 9 * at, 7 + at % 2, 0x100 + at % 2) + bytes(4) for at in range(200))
+    cuts = Cuts(DATA + packet(8, 0x78, frames) + packet(9, 0x29, (struct.pack("<QI", at, 5) for at in range(200))))
+    assert [len(cuts.named("CAN bus", f"identifier {name}")) for name in ("100", "101")] == [100, 100]
+    assert [record[8:] for record in cuts.named("discrete", "messages")] == [b"\5\0\0\0"] * 200

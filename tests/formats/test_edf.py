@@ -43,6 +43,11 @@ def test_planes_are_found_without_the_header(width):
     assert set(instants) <= set(whole.named("signals"))
 
 
+def test_planes_are_found_behind_what_is_left_of_the_header():
+    part = Cuts(samples.edf(8, signals=60)[1001:])
+    assert sum(len(record) == 2 * 60 for record in part.named("signals")) >= 7 * 256
+
+
 def test_fixed_records_are_not_taken_for_planes():
     rng = np.random.default_rng(0)
     records = np.repeat(rng.integers(-50, 50, (60, 100)).cumsum(1), 10, axis=0).astype("<i2")

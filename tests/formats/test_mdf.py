@@ -54,3 +54,26 @@ def test_links_that_go_round_end():
     for letters in (b"##DG", b"##CG", b"##CN"):
         struct.pack_into("<Q", data, data.rindex(letters) + 24, data.index(letters))
     assert len(Cuts(bytes(data)).named("CAN (1)")) >= 50
+
+
+def test_sorted_records_with_a_key_keep_the_steps_of_their_clock():
+    asammdf = pytest.importorskip("asammdf")
+    rng = np.random.default_rng(0)
+    steps, which = rng.integers(1, 9, 3000), rng.integers(0, 12, 3000)
+    frames = rng.integers(0, 1 << 63, 12, "<u8")[which]
+    with asammdf.MDF(version="4.10") as file:
+        times = 4096 + steps.cumsum() / 1024
+        file.append([asammdf.Signal(which.astype("u1"), times, name="id"), asammdf.Signal(frames, times, name="frame")])
+        file.save(written := io.BytesIO())
+    variants = [records for name, records in Cuts(written.getvalue()).records.items() if "variant" in name]
+    assert [len({record[8:] for record in records}) for records in variants] == [1] * 12
+    assert len({record[:8] for records in variants for record in records}) <= 8 + 1
+
+
+def test_the_data_blocks_of_a_list_share_their_kind_of_records():
+    rows = [struct.pack("<IhH", 10 * at, at * at % 37, 7) for at in range(2000)]
+    blocks = (b"".join(rows[at : at + 100]) for at in range(0, len(rows), 100))
+    data = b"".join(struct.pack("<4s4xQQ", b"##DT", 24 + len(block), 0) + block for block in blocks)
+    cuts = Cuts(data, "mdf", effort=0)
+    assert cuts.named("blocks of 8 bytes") == rows
+    assert len(cuts.kinds["DT blocks, blocks of 8 bytes"]) == 1

@@ -72,14 +72,24 @@ def test_datagrams_are_found_behind_any_usual_link_layer(link):
 def test_a_stream_is_joined_and_detected():
     cuts = Cuts(samples.pcap())
     assert all(cut.reordered for cut in cuts.cuts)
-    payloads = cuts.named("joined payloads")
+    payloads = cuts.named("TCP 10.0.0.80 port 80", "payloads of ccsds, APID")
     assert len(payloads) > 2000
     assert {record[:2] for record in payloads} == {b"\0\5", b"\0\x09"}
 
 
+def test_a_broken_header_in_a_joined_flow_stays_whole():
+    """With ports of 0, a segment whose header makes no sense has the digest of its flow."""
+    stream = b"".join(samples.space_packets(random.Random(0), 2000))
+    packets = [samples.frame((0, 0), stream[at : at + 500], tcp=(at + 1, 1)) for at in range(0, len(stream), 500)]
+    packets[50] = broken = packets[50][:46] + b"\0" + packets[50][47:]
+    cuts = Cuts(_capture(packets))
+    assert cuts.cuts[0].reordered
+    assert any(record.endswith(broken[34:]) for record in cuts.named("packets, TCP"))
+
+
 def test_sequence_numbers_become_zeros():
     cuts = Cuts(samples.pcap())
-    assert sum(any(record[54:62]) for record in cuts.named("TCP")) <= 2
+    assert sum(any(record[54:62]) for record in cuts.named("packets, TCP")) <= 2
 
 
 def test_the_firings_of_a_lidar_are_records():

@@ -117,3 +117,11 @@ def test_nested_fields_lie_where_the_reference_serializer_puts_them():
 
 def test_a_definition_that_holds_itself_ends():
     assert message_fields("Loop next\nMSG: a/Loop\nLoop[9999] next", memoryview(bytes(64)), 0, cdr=False) == []
+
+
+def test_bytes_with_no_period_stay_loose(tmp_path):
+    rng, level, rows = random.Random(0), 128, []
+    for time in range(1, 9):
+        rows.append((0, time, bytes(level := (level + rng.randint(-3, 3)) % 256 for _ in range(9000))))
+    cuts = Cuts(_written_mcap(tmp_path / "a", rows))
+    assert cuts.framings == ["mcap"] and cuts.loose_bytes > 8 * 8900

@@ -1,5 +1,6 @@
 """The registry, and what holds for every walked format, through the public API."""
 
+import io
 import json
 import random
 import subprocess
@@ -125,6 +126,23 @@ def test_info_and_explain_name_the_format_its_kinds_and_their_fields(tmp_path):
     assert sum(kind["records"] for kind in info["kinds"] if kind["kind"].startswith(("/left", "/right"))) == 1440
     left = next(kind for kind in explained["kinds"] if kind["kind"] == "/left (0)")
     assert {"log_time", "count", "place"} < {field["field"] for field in left["fields"]}
+
+
+@pytest.mark.parametrize("command", ["info", "explain"])
+def test_info_and_explain_name_the_way_to_recover(command, tmp_path):
+    path = tmp_path / "a.lavq"
+    path.write_bytes(lavq.compress(_sample(samples.fit), level="fast")[:-99])
+    assert f"`lavq recover {path}`" in run(command, path, code=1).stderr
+
+
+@every_format
+def test_segments_serve_threads_and_seeks(make):
+    data = _sample(make)
+    packed = lavq.compress(data, level="fast", segment_size=len(data) // 3, threads=2)
+    assert packed == lavq.compress(data, level="fast", segment_size=len(data) // 3, threads=1)
+    with lavq.open(io.BytesIO(packed)) as file:
+        file.seek(len(data) // 2)
+        assert file.read() == data[len(data) // 2 :]
 
 
 def test_damaged_files_and_blocks_are_safe():
