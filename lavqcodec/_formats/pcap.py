@@ -51,9 +51,7 @@ class _CaptureCutter(WalkingCutter):
                 return
             place, is_stream = found
             size, run_bytes = walker.learn(data, runs, scratch, last)
-            framing, arranged = self._joiner.framing_of(
-                walker.steps(), data[:size], runs[:run_bytes], flow, scratch
-            )
+            framing, arranged = self._joiner.framing_of(walker.steps(), data[:size], runs[:run_bytes], flow, scratch)
             # A datagram is a record already, so it takes more than its length to be worth moving.
             if framing != "bytes" and (is_stream or arranged or not framing.startswith(("fixed", "length"))):
                 self._flows.append((place, framing))

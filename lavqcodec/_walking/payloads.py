@@ -6,7 +6,18 @@ from typing import NamedTuple
 
 from lavqcodec._container.varint import read_varint, varint
 from lavqcodec._errors import LavqError
-from lavqcodec._framing import LOOSE_KIND, Cut, CutOptions, Framer, Framing, Restorer, framer_memory, kind_name, parse_framing, restorer_memory
+from lavqcodec._framing import (
+    LOOSE_KIND,
+    Cut,
+    CutOptions,
+    Framer,
+    Framing,
+    Restorer,
+    framer_memory,
+    kind_name,
+    parse_framing,
+    restorer_memory,
+)
 from lavqcodec._kernels import formats as kernel
 from lavqcodec._sizes import KIB
 from lavqcodec._walking.treatments import NO_SENSE
