@@ -1,7 +1,6 @@
 """Generated streams whose records are known, and damage that keeps track of every byte."""
 
 import binascii
-import random
 import struct
 import warnings
 from collections import Counter
@@ -14,6 +13,7 @@ APID, BOUND = 100, 0.05
 READING = np.dtype([("clock", ">u4"), ("v", ">f4", 3), ("mode", ">u2")])
 LAYOUT = {APID: READING}
 SYNC_MARKER = b"\x1a\xcf\xfc\x1d"
+ENVELOPE = lavq.Envelope(sync="aa55", kind="u8@2", length="u16be@3", bias=7, checksum="crc16-ccitt-false")
 FIXED, FREE = 0, 1  # of a byte: whether a bound may change it
 
 
@@ -128,6 +128,21 @@ def log_stream(rng, count=600):
         if rng.random() < 0.1:
             relayed = message("D", struct.pack("<HQ", 1, clock) + b"".join(imu(900_000) for _ in range(5)))
             stream.add(rng.choice([relayed, message("L", b"6" + bytes(8) + b"waypoint"), message("Z", b"later")]))
+    return stream.done()
+
+
+def enveloped(kind, payload):
+    return with_crc(struct.pack(">HBH", 0xAA55, kind, len(payload)) + payload)
+
+
+def envelope_stream(rng, count=600):
+    """Readings among records of other kinds, some of which carry stored readings."""
+    stream = Stream()
+    for clock in range(count):
+        stream.add(enveloped(1, reading(clock)), clock, np.r_[9:21, 23:25])
+        if rng.random() < 0.2:
+            stored = enveloped(3, enveloped(1, reading(900_000)) * rng.randint(1, 9))
+            stream.add(rng.choice([stored, enveloped(2, rng.randbytes(rng.randint(1, 60)))]))
     return stream.done()
 
 
