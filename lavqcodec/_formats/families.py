@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _FAMILIES = {
     "fixed": ("fixed", ("fixed",)),
     "ccsds": ("space_packets", ("ccsds", "frames")),
-    "ulog": ("ulog_topics", ("ulog",)),
+    "ulog": ("ulog.topics", ("ulog",)),
     "envelope": ("envelope_records", ("envelope",)),
 }
 NAMES_BY_LETTER = {name[0]: name for name in _FAMILIES}

@@ -1,4 +1,4 @@
-"""PX4's ULog. The basic cutter cuts it; ulog_topics/ reads its fields."""
+"""PX4's ULog. The basic cutter cuts it; the modules here read its fields."""
 
 from lavqcodec._formats.format import Format
 

@@ -26,7 +26,7 @@ class UlogTopics(Family):
         return layout._replace(records=records), Framing(self.name) if records else framing
 
     def own_layout(self, head: Bytes, complete: bool = True) -> Layout:
-        from lavqcodec._formats.ulog_topics.reader import UlogReader
+        from lavqcodec._formats.ulog.reader import UlogReader
 
         reader = UlogReader(Layout(self.name, ()), lambda data, spots: None, False)
         reader.read(bytearray(head), Ending.END, 0)
@@ -44,7 +44,7 @@ class UlogTopics(Family):
         return Layout(self.name, tuple(records))
 
     def reader(self, layout: Layout, visit: Visit, changing: bool) -> Reader:
-        from lavqcodec._formats.ulog_topics.reader import UlogReader
+        from lavqcodec._formats.ulog.reader import UlogReader
 
         return UlogReader(layout, visit, changing)
 

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 from itertools import islice
 
-from lavqcodec._formats.ulog_topics.definitions import DATA_START, Definitions
+from lavqcodec._formats.ulog.definitions import DATA_START, Definitions
 from lavqcodec._layouts.fields import Layout, Record
 from lavqcodec._layouts.reading import BATCH, Ending, Reader, Spot, Visit
 
