@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from lavqcodec._bench.contenders import Contender
 from lavqcodec._extras import require
+from lavqcodec._formats.space_packets.header import APID_COUNT, HEADER_BYTES
 from lavqcodec._framing import APID_KINDS, FIXED_KIND
-from lavqcodec._layouts.fields import APID_COUNT, NUMBER_TYPES, PRIMARY_HEADER_BITS, Layout, Record
+from lavqcodec._layouts.fields import Layout, Record
 from lavqcodec._layouts.kinds import RecordFinder
 
-_HEADER_BYTES = PRIMARY_HEADER_BITS // 8
 _WHOLE_NUMBER_BITS = (16, 32, 64)
 
 Column = NDArray[Any]
@@ -29,9 +29,9 @@ def _records(data: bytes, layout: Layout) -> Iterator[tuple[int, bytes]]:
     while at < len(data):
         kind, length = FIXED_KIND, layout.records[0].size
         if layout.family == "ccsds":
-            header = data[at : at + _HEADER_BYTES]
+            header = data[at : at + HEADER_BYTES]
             kind = APID_KINDS + int.from_bytes(header[:2]) % APID_COUNT
-            length = _HEADER_BYTES + 1 + int.from_bytes(header[4:])
+            length = HEADER_BYTES + 1 + int.from_bytes(header[4:])
         yield kind, data[at : at + length]
         at += length
 
@@ -42,7 +42,7 @@ def _columns_of(records: list[bytes], record: Record) -> Iterator[Column]:
     numbers = {
         field.offset // 8 + element * field.bits // 8: f"{'<' if field.little else '>'}{field.type}{field.bits // 8}"
         for field in record.fields
-        if field.type in NUMBER_TYPES and field.bits in _WHOLE_NUMBER_BITS and field.offset % 8 == 0
+        if field.type in ("u", "i", "f") and field.bits in _WHOLE_NUMBER_BITS and field.offset % 8 == 0
         for element in range(field.elements)
     }
     at = 0

@@ -17,6 +17,8 @@ from lavqcodec._layouts.fields import MOST_RECORD_BYTES, Field, Layout, Part, Re
 from lavqcodec._layouts.reading import BATCH, Ending, Reader, Spot, Visit
 
 _FORMAT_KINDS = range(0x4000, 0x10000)
+_MOST_PLAIN_TRAILER = 4  # a longer one may be a signature, which a change would falsify
+_MOST_UNSEEN_REACH = 2048  # of a damaged record's length, so much is believed
 _MOST_RESIDUES = 1 << 14  # that are remembered, to learn the seeds of checksums
 
 
@@ -49,6 +51,13 @@ def _has_kind(envelope: Envelope, key: int | None) -> bool:
     return key is None or bool(envelope.kind and key << envelope.kind.low_bits <= envelope.kind.mask)
 
 
+def _envelopes_of(layout: Layout) -> tuple[Envelope, ...]:
+    try:
+        return parse_envelopes(layout.framing)
+    except ValueError as error:
+        raise DamagedError(f"the stream's layout is damaged: {error}") from None
+
+
 class _Found(NamedTuple):
     row: int  # which of the envelopes it has
     key: int
@@ -60,16 +69,16 @@ class EnvelopeReader(Reader):
 
     def __init__(self, layout: Layout, visit: Visit, changing: bool) -> None:
         super().__init__(layout, visit, changing)
-        try:
-            self._envelopes = parse_envelopes(layout.framing)
-        except ValueError as error:
-            raise DamagedError(f"the stream's layout is damaged: {error}") from None
+        self._envelopes = _envelopes_of(layout)
         self._wrappings = [Wrapping(each) for each in self._envelopes]
         self._syncs = [re.compile(self._sync_pattern(each), re.DOTALL) for each in self._envelopes]
         self._any_sync = re.compile(b"|".join(sync.pattern for sync in self._syncs), re.DOTALL)
         self._residues: dict[tuple[int, int, int], Counter[bytes]] = {}
         self._residue_count = self._at = self._doubt_end = 0
+        self._reach = 0  # the longest record so far: damage may have opened one as long
         self._in_step = True
+        self._may_be_open = False  # whether the damage has struck a record that is not described, and may carry others
+        self._fence, self._content = 0, range(0)  # where that record seemed to end, and what was found in it
         self._spots: list[tuple[Spot, int]] = []
 
     @staticmethod
@@ -120,6 +129,8 @@ class EnvelopeReader(Reader):
                     return
         if number is None:
             self.unfit[found.key] += bool(self.candidates(found.key))
+        elif self.is_changing and envelope.trailer > _MOST_PLAIN_TRAILER:
+            self.hindrance = "the records end in a long trailer, which may be a signature that a change would falsify"
         elif self.wants(number, found.key, is_sure):
             self._spots.append(((at, size, 1, number, found.key), found.row))
             if len(self._spots) == BATCH:
@@ -127,33 +138,72 @@ class EnvelopeReader(Reader):
 
     def _flush(self, data: bytearray) -> None:
         spots, self._spots = self._spots, []
+        changed = [(row, slice(spot[0], spot[0] + spot[1])) for spot, row in spots if self.is_changing]
+        ended = [(end, place, data[place]) for row, place in changed if (end := self._envelopes[row].end)]
         with memoryview(data) as view:
-            records = [(self._wrappings[row], view[s[0] : s[0] + s[1]]) for s, row in spots if self.is_changing]
-            for wrapping, record in records:
-                wrapping.unseal(record)
+            for row, place in changed:
+                self._wrappings[row].unseal(view[place])
             self._visit(data, [spot for spot, _ in spots])
-            for wrapping, record in records:
-                wrapping.seal(record)
-                record.release()
+            for row, place in changed:
+                self._wrappings[row].seal(view[place])
+        for end, place, original in ended:
+            if data[place].count(end) != original.count(end):
+                data[place] = original
 
-    def read_one(self, record: bytearray) -> None:
+    def _read_bare(self, record: bytearray) -> None:
         if (found := self._header(record, 0, len(record))) and self._is_sealed(record, found):
             self._keep(record, 0, found, True)
             self._flush(record)
         else:
             self.skipped += len(record)
 
-    def _read_stuffed(self, window: bytearray) -> None:
-        room = memoryview(bytearray(MOST_RECORD_BYTES + 1))
+    def read_one(self, record: bytearray) -> None:
+        """With or without its stuffing."""
+        if self._envelopes[0].stuffing != "none" and self._read_stuffed(copy := record[:], 0, 0) == len(record):
+            record[:] = copy
+        else:
+            self._read_bare(record)
+
+    def _read_stuffed(self, window: bytearray, at: int, frozen: int) -> int:
+        """Returns where the whole frames end. One that a change would make longer or shorter stays as it is."""
+        wrapping, room = self._wrappings[0], memoryview(bytearray(min(len(window), MOST_RECORD_BYTES) + 1))
         with memoryview(window) as view:
-            at = 0
-            while at < len(view):
-                size, marked = self._wrappings[0].unstuff(view[at:], room)
-                if marked is not None and size and len(marked) > 1:
-                    self.read_one(bytearray(marked[:-1]))
-                elif marked is None or not size:
-                    self.skipped += size or len(view) - at
-                at += size or len(view)
+            while (frame := wrapping.unstuff(view[at:], room))[0]:
+                size, marked = frame
+                if marked is None:
+                    self.skipped += size
+                elif len(marked) > 1 and at >= frozen:
+                    self._read_bare(record := bytearray(marked[:-1]))
+                    if record != marked[:-1]:
+                        marked[:-1] = record
+                        if len(stuffed := wrapping.stuff(marked)) == size:
+                            view[at : at + size] = stuffed
+                at += size
+        return at
+
+    def _walk_stuffed(self, window: bytearray, ending: Ending, frozen: int) -> None:
+        self._at = self._read_stuffed(window, self._at, frozen if self._in_step else max(frozen, self._at + 1))
+        self._in_step |= self._at > 0
+        if ending is Ending.END or (ending is Ending.MORE and self._at < len(window) // 4):
+            self.skipped += len(window) - self._at
+            self._at, self._in_step = len(window), False
+
+    def _sound_size(self, data: bytearray, at: int) -> int:
+        """0 if no record lies here whole, or it plainly fails its checksum."""
+        if not (found := self._header(data, at)) or not 0 < found.size <= len(data) - at:
+            return 0
+        checksum, wrapping = self._envelopes[found.row].checksum, self._wrappings[found.row]
+        fails = checksum and checksum.seed == "none" and any(wrapping.residue(data[at : at + found.size]))
+        return 0 if fails else found.size
+
+    def _content_from(self, data: bytearray, start: int) -> range:
+        """Records that break off inside a damaged one, or stop just a tail short of another, are its content."""
+        at, stop = start, start + self._reach
+        while at <= stop and (size := self._sound_size(data, at)):
+            at += size
+        ends = (at + each.tail_size for each in self._envelopes if each.tail_size)
+        is_closed = at < self._fence or any(end == len(data) or self._header(data, end) for end in ends)
+        return range(start, at + 1) if at <= stop and at < len(data) and is_closed else range(0)
 
     def _judge(self, data: bytearray, at: int, found: _Found, ending: Ending, frozen: int) -> bool:
         """Whether a record lies here. One that is described is kept."""
@@ -173,6 +223,14 @@ class EnvelopeReader(Reader):
             inner = self._any_sync.search(data, at + 1, end + envelope.prefix + len(envelope.sync.value) - 1)
             if not self._in_step or (inner and not strength):
                 return False
+        if not self._in_step:
+            self._doubt_end = max(self._doubt_end, at + self._reach)
+            if self._may_be_open:
+                self._content = self._content_from(data, at)
+        if at in self._content:
+            self.skipped += found.size
+            return True
+        self._reach, self._may_be_open = max(self._reach, found.size), False
         self._keep(data, at, found, (is_followed or strength > 1) and at >= max(frozen, self._doubt_end))
         return True
 
@@ -187,8 +245,12 @@ class EnvelopeReader(Reader):
             if found and self._judge(window, at, found, ending, frozen):
                 self._at, self._in_step = end, True
                 continue
-            if found and self._in_step:  # what it seems to hold may be its content
-                self._doubt_end = max(self._doubt_end, min(end, at + MOST_RECORD_BYTES))
+            if self._in_step and at not in self._content:
+                self._may_be_open = not (found and self.candidates(found.key))
+                if found and self._may_be_open:  # what it seems to hold may be its content
+                    self._reach = max(self._reach, min(found.size, _MOST_UNSEEN_REACH))
+                    self._fence = min(end, at + self._reach)
+                    self._doubt_end = max(self._doubt_end, min(end, at + MOST_RECORD_BYTES))
             following = self._any_sync.search(window, at + 1)
             last = max(len(window) - longest_header * (ending is not Ending.END), at + 1)
             self._at = min(following.start(), last) if following else last
@@ -197,16 +259,13 @@ class EnvelopeReader(Reader):
         self._flush(window)
 
     def read(self, window: bytearray, ending: Ending, frozen: int) -> int:
-        read = (
-            self._read_stuffed
-            if self._envelopes[0].stuffing != "none"
-            else lambda data: self._walk(data, ending, frozen)
-        )
+        walk = self._walk if self._envelopes[0].stuffing == "none" else self._walk_stuffed
         if not self.is_changing and any(each.checksum and each.checksum.seed != "none" for each in self._envelopes):
             visit, self._visit = self._visit, lambda data, spots: None
-            read(window)  # to learn the seeds
+            walk(window, ending, frozen)  # to learn the seeds
             self._visit, self._at, self._in_step, self.skipped, self.unfit = visit, 0, True, 0, Counter()
-        read(window)
+        self._fence, self._content = 0, range(0)
+        walk(window, ending, frozen)
         done = min(self._at, len(window))
         self._at, self._doubt_end = self._at - done, self._doubt_end - done
         return done
@@ -215,20 +274,19 @@ class EnvelopeReader(Reader):
 class EnvelopeRecords(Family):
     name, contents = "envelope", "records in an envelope"
     key_count = 1 << 32
-    may_hide_checksums = False
 
     def kinds(self, record: Record) -> range:
         """A record's cases hold its sync word and its kind."""
         return _FORMAT_KINDS
 
+    def spare_bytes(self, layout: Layout) -> int:
+        """A frame's mark tells how it was stuffed."""
+        return int(_envelopes_of(layout)[0].stuffing != "none")
+
     def fitted(self, layout: Layout, framing: Framing) -> tuple[Layout, Framing]:
         if layout.framing:
             return layout, parse_framing(layout.framing)
         envelopes, records = parse_envelopes(str(framing)), list[Record]()
-        if layout.lossy and any(each.stuffing != "none" or each.end for each in envelopes):
-            raise ValueError(
-                "max_error cannot be used with an envelope's stuffing or end: a value could come to need it"
-            )
         for record in layout.records:
             if not (wrapped := [_wrapped(record, each) for each in envelopes if _has_kind(each, record.key)]):
                 raise ValueError(f"the layout is for kind {record.key}, which framing '{framing}' cannot give")

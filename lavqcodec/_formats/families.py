@@ -3,8 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from lavqcodec._formats import format_starting
+from lavqcodec._formats import format_named, format_starting
 from lavqcodec._framing import Framing
+from lavqcodec._framing.syntax import NAMES
 
 if TYPE_CHECKING:
     from lavqcodec._buffers import Bytes
@@ -42,6 +43,10 @@ class Family:
         """The kinds that a framer gives such records. Part of the format, as they say which bytes are codes."""
         raise NotImplementedError
 
+    def spare_bytes(self, layout: "Layout") -> int:
+        """How many a framer may add to the end of each record. Also part of the format."""
+        return 0
+
     def length_case(self, size: int) -> tuple[int, int, int]:
         """For a family with `header_widths`: the offset, width and value of the length field of a record of `size`."""
         raise NotImplementedError
@@ -68,7 +73,20 @@ def family_named(name: str) -> Family:
 
 
 def family_framed(framing: Framing) -> Family | None:
-    return next((family_named(name) for name, (_, framings) in _FAMILIES.items() if framing.name in framings), None)
+    """One of a format's names stands for them all."""
+    named = None if framing.name in NAMES else format_named(framing.name)
+    names = set(named.names if named else [framing.name])
+    return next((family_named(name) for name, (_, framings) in _FAMILIES.items() if names & set(framings)), None)
+
+
+def unreadable(name: str) -> str:
+    return f"framing {name!r} has no strict reader, so it takes no layout or max_error"
+
+
+def foreign_format(head: "Bytes") -> str | None:
+    """The name of the format whose files start so, if it has no strict reader."""
+    found = format_starting(head)
+    return found.names[0] if found and found.names and not family_framed(Framing(found.names[0])) else None
 
 
 def family_starting(head: "Bytes") -> Family | None:

@@ -3,15 +3,19 @@
 import warnings
 from collections.abc import Iterator
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from lavqcodec._framing import Framing
 from lavqcodec._kernels.storage import allocate
 from lavqcodec._layouts.fields import Layout
 from lavqcodec._layouts.lossy import LossyFilter, filter_memory
-from lavqcodec._layouts.reading import Ending, Spot
+from lavqcodec._layouts.reading import Ending, Spot, Visit
 from lavqcodec._sizes import KIB
 from lavqcodec._writing.counting import RUN
 from lavqcodec._writing.plan import Plan
+
+if TYPE_CHECKING:
+    from lavqcodec._layouts.seals import Seals
 
 _MOST_WINDOW = 512 * KIB  # holds several of the longest records of any format
 _RECORDS_PER_WINDOW = 3
@@ -30,11 +34,13 @@ class _Bounder:
     def __init__(self, layout: Layout, lossy: LossyFilter) -> None:
         self._layout, self._filter, family = layout, lossy, layout.traits
         self._reached: set[int] = set()
-        visit = self._move
+        self._seals: Seals | None = None
+        visit: Visit = self._move
         if family.may_hide_checksums:
-            from lavqcodec._layouts.seals import Seals
+            from lavqcodec._layouts import seals
 
-            visit = Seals(layout.records, family.header_bits // 8, self._move).visit  # type: ignore[assignment]
+            self._seals = seals.Seals(layout.records, family.header_bits // 8, self._move)
+            visit = self._seals.visit
         self._reader = family.reader(layout, visit, True)
 
     def _move(self, data: bytearray, spots: list[Spot]) -> None:
@@ -42,13 +48,17 @@ class _Bounder:
         self._filter.move(data, spots)
 
     def complaint(self) -> str:
-        """Of the bounds that have reached no record, if there are any."""
+        """Of the bounds that have reached no record, or else of a checksum that may have been falsified."""
         records, reader = self._layout.records, self._reader
         idle = {pattern for record in records for pattern in record.patterns}
         idle -= {pattern for number in self._reached for pattern in records[number].patterns}
         if not idle:
-            return ""
-        causes = [reader.hindrance, *(record.refusal for record in records)]
+            return self._seals.complaint() if self._seals else ""
+        causes = [
+            reader.hindrance,
+            self._seals.hindrance() if self._seals else "",
+            *(record.refusal for record in records),
+        ]
         if unfit := reader.unfit.total():
             causes.append(f"{unfit} records do not fit the layout")
         cause = next(filter(None, causes), f"the data holds no {self._layout.traits.contents} that surely have it")

@@ -14,7 +14,6 @@ MOST_DIMENSIONS = 8
 MOST_NESTING = 32
 MOST_FILLS = 8  # of one field
 EDITION = 2
-APID_COUNT, PRIMARY_HEADER_BITS = 2048, 48
 
 NUMBER_TYPES = ("u", "i", "f", "a")  # the last is a float of MIL-STD-1750A
 # The other types are numpy's kinds: bool, bytes, opaque, text, complex, and times with their unit.

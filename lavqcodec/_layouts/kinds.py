@@ -13,6 +13,7 @@ def shapes_in(runs: memoryview) -> Iterator[tuple[int, int]]:
 class RecordFinder:
     def __init__(self, layout: Layout) -> None:
         self._prefix, family = layout.prefix, layout.traits
+        self._spare = family.spare_bytes(layout)
         self._by_kind: dict[int, list[Record]] = {}
         self._wide: list[tuple[range, Record]] = []
         for record in layout.records:
@@ -24,5 +25,5 @@ class RecordFinder:
     def find(self, kind: int, length: int) -> Record | None:
         """Of several that fit, the longest."""
         records = self._by_kind.get(kind, []) + [record for kinds, record in self._wide if kind in kinds]
-        fitting = (record for record in records if record.fits(length - self._prefix))
+        fitting = (record for record in records if record.fits(length - self._prefix - self._spare))
         return max(fitting, key=lambda record: record.size, default=None)

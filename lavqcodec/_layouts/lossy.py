@@ -45,6 +45,7 @@ class _Rules:
         self.tests: list[_Test] = []
         self.of_records = [(0, 0)] * len(layout.records)
         self._prefix, family = layout.prefix, layout.traits
+        self._spare = family.spare_bytes(layout)
         lossy = [(family.kinds(record), number) for number, record in enumerate(layout.records) if record.lossy]
         for kinds, number in sorted(lossy, key=lambda pair: pair[0].start if len(pair[0]) == 1 else -1):
             first = len(self.rules)
@@ -63,7 +64,8 @@ class _Rules:
             for case in record.cases
             for index, test in enumerate(case, 1)
         )
-        records = (kinds.start, kinds.stop - 1, size, MOST_RECORD_BYTES if record.open_ended else size, tests)
+        most = MOST_RECORD_BYTES if record.open_ended else min(size + self._spare, MOST_RECORD_BYTES)
+        records = (kinds.start, kinds.stop - 1, size, most, tests)
         for field in record.fields:
             in_row, fills = field.elements // field.rows, self._listed(map(_Test, field.fills))
             for first, rows, (amount, unit) in field.bounds:

@@ -1,6 +1,6 @@
 """From the `layout`, `max_error`, `nodata` and `framing` options to a layout with bounds, and the framing to use."""
 
-from lavqcodec._formats.families import family_framed
+from lavqcodec._formats.families import family_framed, unreadable
 from lavqcodec._framing import Framing
 from lavqcodec._layouts.bounds import MaxError, with_bounds
 from lavqcodec._layouts.fields import Layout
@@ -12,6 +12,8 @@ def resolve_layout(
     source: object, max_error: MaxError | None, framing: Framing, nodata: NoData | None = None
 ) -> tuple[Layout | None, Framing]:
     framed = family_framed(framing)
+    if not framed and framing.name != "auto":
+        raise ValueError(unreadable(framing.name))
     layout = read_layout(source, None if framed and framed.describes_itself else framed)
     family = layout.traits
     if framing.name != "auto" and framed is not family:

@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from itertools import accumulate
 from typing import TYPE_CHECKING, NamedTuple
 
 from lavqcodec._envelopes.parts import ALGORITHMS
@@ -11,9 +12,11 @@ from lavqcodec._layouts.reading import Spot, Visit
 if TYPE_CHECKING:
     from lavqcodec._envelopes.records import Wrapping
 
-_MOST_TRAILER_BYTES = 3
+_ISO = "iso"  # of ISO 8473, which the packet utilization standard allows in place of a CRC
+_SIZES = {name: algorithm.size for name, algorithm in ALGORITHMS.items()} | {_ISO: 2}
+_MOST_TRAILER_BYTES = 4
 _SYNC_WORD_SIZES = (0, 1, 2, 4)  # that a checksum may leave out
-_NAMED_SO = re.compile("crc|checksum|chksum|cksum", re.IGNORECASE)
+_NAMED_SO = re.compile(r"(?<![a-z])(crc|checksum|chksum|cksum)_?[0-9]*$", re.IGNORECASE)
 _PROVING_BITS = 32  # a checksum is believed once it has been right with different values that have more bits than this
 _FIRST_TRIALS = 4  # records; then one each time that their number has doubled
 _MOST_MISSES = 16  # of a checksum of several bytes that is not yet believed
@@ -25,6 +28,12 @@ def _wrapping(algorithm: str) -> "Wrapping":
     from lavqcodec._envelopes.records import Wrapping
 
     return Wrapping(Envelope(stuffing="slip", checksum=algorithm))
+
+
+def _iso_checksum(covered: bytearray) -> bytearray:
+    """What makes both of Fletcher's sums zero, in place of the last two bytes, which are zeros here."""
+    first, second = sum(covered), sum(accumulate(covered))
+    return bytearray([(first - second) % 255 or 255, (second - 2 * first) % 255 or 255])
 
 
 class _Seal(NamedTuple):
@@ -40,6 +49,8 @@ class _Seal(NamedTuple):
 
     def value(self, data: bytearray, at: int, length: int) -> bytearray:
         covered = data[at + self.start : at + self.place % length] + bytes(self.size)
+        if self.algorithm == _ISO:
+            return _iso_checksum(covered)[:: -1 if self.swapped else 1]
         _wrapping(self.algorithm).seal(memoryview(covered))
         return covered[: -self.size - 1 : -1] if self.swapped else covered[-self.size :]
 
@@ -48,17 +59,21 @@ def _touched(record: Record, first: int, size: int) -> list[Field]:
     return [field for field in record.fields if field.offset < 8 * (first + size) and 8 * first < field.end]
 
 
+def _is_named_so(field: Field) -> bool:
+    return bool(_NAMED_SO.search(field.name)) and field.offset % 8 == 0 and field.bits in (8, 16, 24, 32)
+
+
 class _Kind:
     """What is known of the checksums of one kind of record."""
 
     def __init__(self, record: Record, header_size: int) -> None:
         self.believed: list[_Seal] = []
         self.suspected: dict[_Seal, tuple[set[bytes], list[int]]] = {}  # the values that it had, and its misses
-        self.seen = self.next_trial = 0
+        self.seen = self.next_trial = self.passed = 0
         self._record = record
         self._first_bounded = min(field.offset for field in record.fields if field.bounds) // 8
-        self._starts = sorted({*_SYNC_WORD_SIZES, header_size})
-        self._named = [field for field in record.fields if _NAMED_SO.search(field.name) and field.offset % 8 == 0]
+        self._starts = sorted({*_SYNC_WORD_SIZES, header_size, record.fields[0].offset // 8})
+        self.named = [field for field in record.fields if _is_named_so(field)]
 
     def _may_hold(self, place: int, size: int, length: int) -> bool:
         """A checksum is no part of a number. A single byte that has a bound is not taken for one."""
@@ -70,17 +85,17 @@ class _Kind:
         )
 
     def _try(self, data: bytearray, at: int, length: int) -> None:
-        for size in {algorithm.size for algorithm in ALGORITHMS.values()}:
+        for size in sorted(set(_SIZES.values())):
             ends = [
                 -size - trailer
                 for trailer in range(_MOST_TRAILER_BYTES + 1 if size > 1 else 2)
                 if size + trailer < length
             ]
-            named = [field.offset // 8 for field in self._named if field.bits == 8 * size]
+            named = [field.offset // 8 for field in self.named if field.bits == 8 * size]
             for place in ends + [place for place in named if place - length not in ends]:
                 if self._may_hold(place, size, length):
                     stored = data[_Seal(place, size, "", 0).span(at, length)]
-                    for algorithm in (name for name, each in ALGORITHMS.items() if each.size == size):
+                    for algorithm in (name for name, each in _SIZES.items() if each == size):
                         for start in (start for start in self._starts if start < place % length):
                             seal = _Seal(place, size, algorithm, start)
                             if (value := seal.value(data, at, length)) in (stored, stored[::-1]):
@@ -128,6 +143,19 @@ class Seals:
         self._records, self._header_size, self._change = records, header_size, change
         self._kinds: dict[int, _Kind] = {}
 
+    def hindrance(self) -> str:
+        is_held = any(kind.seen and not kind.passed for kind in self._kinds.values())
+        return "the records are too few or too alike to be sure of what seems to be their checksum" * is_held
+
+    def complaint(self) -> str:
+        for kind in self._kinds.values():
+            if kind.passed and kind.named and not kind.believed:
+                return (
+                    f"max_error: field {kind.named[0].name!r} is no known checksum of its record, so it was kept as it"
+                    " is, and may not match the changed values"
+                )
+        return ""
+
     def visit(self, data: bytearray, spots: list[Spot]) -> None:
         passed, sealed = list[Spot](), list[tuple[_Kind, int, int]]()
         for spot in spots:
@@ -138,9 +166,10 @@ class Seals:
             while count:
                 plain = 0 if kind.believed or kind.suspected else min(count, kind.next_trial - kind.seen)
                 if plain > 0:
-                    kind.seen += plain
+                    kind.seen, kind.passed = kind.seen + plain, kind.passed + plain
                     passed.append((at, length, plain, number, key))
                 elif kind.may_change(data, at, length):
+                    kind.passed += 1
                     passed.append((at, length, 1, number, key))
                     sealed += [(kind, at, length)] * bool(kind.believed)
                 at, count = at + length * max(plain, 1), count - max(plain, 1)

@@ -5,7 +5,7 @@ from typing import Any
 
 from lavqcodec._arguments import whole_number
 from lavqcodec._formats import MOST_MAGIC_BYTES
-from lavqcodec._formats.families import family_framed, family_starting
+from lavqcodec._formats.families import Family, family_framed, family_starting, foreign_format, unreadable
 from lavqcodec._framing import parse_framing
 from lavqcodec._layouts.bounds import parse_max_error
 from lavqcodec._layouts.fields import checked
@@ -24,7 +24,7 @@ class Head:
         parse_max_error(options["max_error"])
         framing, level = parse_framing(options.get("framing", "auto")), level_named(options.get("level", "default"))
         if framing.name != "auto" and not ((family := family_framed(framing)) and family.describes_itself):
-            raise ValueError(_NEEDS_LAYOUT)
+            raise ValueError(_NEEDS_LAYOUT if family else unreadable(framing.name))
         if level is TINY:
             raise ValueError("level 'tiny' codes as firmware does, so it takes no max_error")
         budget = level.memory if options.get("memory") is None else options["memory"]
@@ -39,18 +39,23 @@ class Head:
     def exact_plan(self) -> Plan:
         return self._plan(max_error=None)
 
+    def _family(self) -> Family:
+        if family := family_starting(self.held):
+            return family
+        name = foreign_format(self.held)
+        raise ValueError(_NEEDS_LAYOUT + (f": {unreadable(name)}" if name else ""))
+
     def hold(self, view: memoryview) -> memoryview:
         """Returns what there is no room for."""
         room = self.size - len(self.held)
         self.held += view[:room]
-        if len(self.held) >= MOST_MAGIC_BYTES and not family_starting(self.held):
-            raise ValueError(_NEEDS_LAYOUT)
+        if len(self.held) >= MOST_MAGIC_BYTES:
+            self._family()
         return view[room:]
 
     def lossy_plan(self, complete: bool) -> Plan:
         """Unless the head is the `complete` log, kinds that it only defines get their bounds too, if there is room."""
-        if not (family := family_starting(self.held)):
-            raise ValueError(_NEEDS_LAYOUT)
+        family = self._family()
         if not complete:
             with suppress(ValueError):
                 return self._plan(layout=checked(family.own_layout(self.held, complete=False)))

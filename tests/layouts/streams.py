@@ -10,6 +10,7 @@ import numpy as np
 import lavqcodec as lavq
 
 APID, BOUND = 100, 0.05
+STORED_CLOCK = 900_000  # of the readings that other records carry
 READING = np.dtype([("clock", ">u4"), ("v", ">f4", 3), ("mode", ">u2")])
 LAYOUT = {APID: READING}
 SYNC_MARKER = b"\x1a\xcf\xfc\x1d"
@@ -111,7 +112,7 @@ def packet_stream(rng, count=600, prefix=0, nested=True):
         if rng.random() < 0.2:
             apid = rng.choice([7, 300, 301] if nested else [7, 300])
             stored = b"".join(
-                packet(APID, 9000 + 40 * counts[apid] + n, reading(900_000)) for n in range(rng.randint(1, 40))
+                packet(APID, 9000 + 40 * counts[apid] + n, reading(STORED_CLOCK)) for n in range(rng.randint(1, 40))
             )
             body = {7: rng.randbytes(18), 300: rng.randbytes(rng.randint(1, 200)), 301: b"\0\0\0\1" + stored}[apid]
             stream.add(rng.randbytes(prefix) + packet(apid, counts[apid], body))
@@ -126,7 +127,7 @@ def log_stream(rng, count=600):
     for clock in range(count):
         stream.add(imu(clock), clock, slice(13, 25))
         if rng.random() < 0.1:
-            relayed = message("D", struct.pack("<HQ", 1, clock) + b"".join(imu(900_000) for _ in range(5)))
+            relayed = message("D", struct.pack("<HQ", 1, clock) + b"".join(imu(STORED_CLOCK) for _ in range(5)))
             stream.add(rng.choice([relayed, message("L", b"6" + bytes(8) + b"waypoint"), message("Z", b"later")]))
     return stream.done()
 
@@ -141,7 +142,7 @@ def envelope_stream(rng, count=600):
     for clock in range(count):
         stream.add(enveloped(1, reading(clock)), clock, np.r_[9:21, 23:25])
         if rng.random() < 0.2:
-            stored = enveloped(3, enveloped(1, reading(900_000)) * rng.randint(1, 9))
+            stored = enveloped(3, enveloped(1, reading(STORED_CLOCK)) * rng.randint(1, 9))
             stream.add(rng.choice([stored, enveloped(2, rng.randbytes(rng.randint(1, 60)))]))
     return stream.done()
 
@@ -202,7 +203,7 @@ def right_clocks(table, bound=0):
     return [
         clock
         for clock, row in zip(clocks, table, strict=True)
-        if clock < 900_000
+        if clock < STORED_CLOCK
         and np.abs(row["v"].astype(float) - values(clock)).max() <= bound
         and row["mode"] == clock % 5
     ]

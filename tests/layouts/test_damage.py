@@ -1,6 +1,7 @@
-"""Streams with known records are cut, spliced, nested and flipped. Only bounded fields may change, and rows are true."""
+"""Streams with known records are cut, spliced, nested and flipped. Only bounded fields may change."""
 
 import random
+from itertools import pairwise
 
 import pytest
 
@@ -71,7 +72,9 @@ def test_damage_costs_only_the_rows_near_it(source, seed):
     right = right_clocks(table)
     assert right == sorted(set(right))
     assert len(untouched - set(right)) <= FAULTS * near
-    assert len(table) - len(right) <= min(len(touched), FAULTS)  # without a checksum, a changed value cannot be seen
+    # Without a checksum, a changed value cannot be seen, and nor can a stored record that damage has laid bare.
+    is_live = table[table.dtype.names[0]] != streams.STORED_CLOCK
+    assert is_live.sum() - len(right) <= 2 * min(len(touched), FAULTS) * (source != "envelope")
 
 
 @each_source
@@ -83,7 +86,7 @@ def test_the_pieces_and_the_budget_do_not_change_what_may_change(source):
     cuts = [0, *sorted(rng.sample(range(400, len(data)), 40)), len(data)]
     for is_synced in (False, True):
         compressor, packed = lavq.Compressor(**options), b""
-        for start, end in zip(cuts, cuts[1:], strict=False):
+        for start, end in pairwise(cuts):
             packed += compressor.compress(data[start:end])
             if is_synced:
                 packed += compressor.sync()

@@ -179,7 +179,7 @@ def test_a_ulog_names_its_own_fields():
         ({"max_error": {"gyro": None}}, TypeError, "a bound is a number"),
         ({"max_error": 0.1}, TypeError, "maps field names"),
         ({"max_error": {"gyro": 1}, "layout": None}, ValueError, "needs a layout"),
-        ({"max_error": {"gyro": 1}, "framing": "bytes"}, ValueError, "does not give"),
+        ({"max_error": {"gyro": 1}, "framing": "bytes"}, ValueError, "'bytes' has no strict reader"),
         ({"max_error": {"value": 1}, "layout": np.dtype(("u1", 999)), "memory": 8192}, ValueError, "need at least"),
         (
             {

@@ -199,7 +199,7 @@ def test_read_array_takes_paths_and_files_and_needs_a_layout(tmp_path):
         ({"layout": np.dtype([("a", "u1", 70000)])}, ValueError, "65535"),
         ({"layout": np.dtype([("a", [("b", "u1")], 10**8)])}, ValueError, "65536"),
         ({"layout": np.dtype("u4"), "framing": "fixed:3"}, ValueError, "more than"),
-        ({"layout": np.dtype("u4"), "framing": "bytes"}, ValueError, "does not give"),
+        ({"layout": np.dtype("u4"), "framing": "bytes"}, ValueError, "'bytes' has no strict reader"),
         ({"layout": c.Struct("a" / c.Byte, "b" / c.GreedyBytes)}, ValueError, "no fixed size"),
         ({"layout": c.Struct(c.Padding(2))}, ValueError, "no fields"),
     ],

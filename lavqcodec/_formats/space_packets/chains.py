@@ -1,6 +1,7 @@
 """Finds space packets that lie end to end. They have no sync word, so each is vouched for by the header after it."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import islice
 
@@ -18,7 +19,7 @@ from lavqcodec._formats.space_packets.header import (
 from lavqcodec._layouts.reading import BATCH, Ending
 
 _DOUBTFUL, _LIKELY, _SURE = range(3)
-_MOST_LOST = 64  # packets of a source, after which its count no longer vouches for a header
+MOST_LOST = 64  # packets of a source, after which its count no longer vouches for a header
 _TELLING_HOPS = 16  # so many headers in a row, each with the right version, are no accident
 _LEAST_HOPS = 3  # to start again after damage
 _MOST_SOUGHT_HOPS = 256  # for a source's next packet
@@ -41,7 +42,7 @@ class _Source:
 
     def is_near(self, count: int) -> bool:
         step = (count - self.count) % COUNTS
-        return 0 < step <= _MOST_LOST or (0 < step == self.step and self.is_steady)
+        return 0 < step <= MOST_LOST or (0 < step == self.step and self.is_steady)
 
 
 class Chain:
@@ -58,6 +59,7 @@ class Chain:
         self._known_header = re.compile(b"(?!)")
         self._at, self._in_step = prefix, True  # of the next header, or of the search for one
         self._run_start = self._doubt_end = self._root_sought = 0
+        self._reach = 0  # the longest packet so far: damage may have opened one as long
         self._data, self._end, self._ending = bytearray(), 0, Ending.END
 
     @property
@@ -115,8 +117,9 @@ class Chain:
         return next((h[2] for h in islice(self.headers(at), _MOST_SOUGHT_HOPS) if h[1] == identity), None)
 
     def _recurs(self, header: Header) -> bool:
+        """Only the first source is believed without counting on, as any repeated bytes would do that."""
         count = self._next_count(header[1], header[0] + header[3] + self._prefix)
-        return count is not None and (count - header[2]) % COUNTS <= _MOST_LOST
+        return count is not None and bool(self._sources) <= (count - header[2]) % COUNTS <= MOST_LOST
 
     def _vouched(self, packet: Header) -> int:
         """How well the headers after a packet bear out its length."""
@@ -139,24 +142,40 @@ class Chain:
             seen[identity] = count
         return _DOUBTFUL
 
-    def _swallowed(self, packet: Header) -> tuple[int | None, bool]:
+    def _swallowed(self, packet: Header, is_stranger: bool) -> tuple[int | None, bool]:
         """A wrong length, or a cut, may by luck lead to a later header.
 
         Returns where a packet that is missing from the chain lies inside this one, and whether any seems to.
         """
         at, _, _, length = packet
-        seems = False
+        seems, asked = False, set[int]()
         for (start, identity, count, _), source in self._known_headers(at + 1, at + length):
-            if source.is_next(count) and not seems and self._next_count(identity, at + length + self._prefix) != count:
-                return start, True
             seems = True
+            if identity not in asked and (source.is_next(count) or (is_stranger and source.is_near(count))):
+                asked.add(identity)
+                following = self._next_count(identity, at + length + self._prefix)
+                if following is None or (following - source.count) % COUNTS > (count - source.count) % COUNTS:
+                    return start, True
         return None, seems
+
+    def _is_straddled(self, packet: Header) -> bool:
+        """Whether known packets run across its end, so that it cannot be one."""
+        after = packet[0] + packet[3] + self._prefix
+        for header, _ in self._known_headers(max(packet[0] + 1, after - self._reach - self._prefix), after - 1):
+            if header[0] + header[3] + self._prefix > after:
+                chain = list(islice(self.headers(header[0]), _LEAST_HOPS + 1))
+                if len(chain) > _LEAST_HOPS and all(each[1] in self._sources for each in chain):
+                    return True
+        return False
 
     def _resumes(self, chain: list[Header], fence: int) -> tuple[bool, int]:
         """For a chain whose first header follows on from nothing before the damage: it may lie in another's data.
 
         Returns whether to resume there, and then up to where that is in doubt, or else where to search on.
         """
+        sent = Counter(header[1] for header in chain)
+        while chain[1:] and not (chain[-1][1] in self._sources or sent[chain[-1][1]] > 1 or self.ends_data(chain[-1])):
+            chain.pop()  # any bytes pass for a header one time in eight
         last = chain[-1]
         end = last[0] + last[3]
         if last[0] <= fence and not self.ends_data(last):
@@ -168,7 +187,7 @@ class Chain:
             source, before = self._sources.get(identity), latest.get(identity)
             if source and not before and not source.is_near(count):
                 strangers.add(identity)
-            if before and (count - before[2]) % COUNTS > _MOST_LOST:
+            if before and (count - before[2]) % COUNTS > MOST_LOST:
                 if source and identity in strangers and source.is_near(count):
                     return False, before[0] + before[3]
                 doubt_end = at
@@ -178,7 +197,7 @@ class Chain:
                 if (
                     identity in strangers
                     and source.is_near(count)
-                    and (count - latest[identity][2]) % COUNTS > _MOST_LOST
+                    and (count - latest[identity][2]) % COUNTS > MOST_LOST
                 ):
                     return False, last[0] + 1
             doubt_end = end
@@ -249,9 +268,12 @@ class Chain:
         """Move past the packet or the damage, and return how far the packet can be trusted."""
         at, identity, count, length = packet
         source, after = self._sources.get(identity), at + length + self._prefix
-        if not self._sources and self._starts_inside_a_packet(packet):
+        is_new = not source or length > self._reach
+        if is_new and (self._is_straddled(packet) if self._sources else self._starts_inside_a_packet(packet)):
             self._lose(at + 1, stop, 0)
             return _DOUBTFUL
+        if source and source.is_steady and not (source.is_near(count) or source.is_next(count)):  # it may be stored
+            self._doubt_end = max(self._doubt_end, at + max(self._reach, _LONGER_THAN_A_FRAME))
         is_odd = source.has_one_length and length != source.length if source else not self._recurs(packet)
         is_credible = bool(source) or not is_odd or self.is_described(packet)
         trust = self._vouched(packet) if is_odd and not source else None
@@ -259,18 +281,19 @@ class Chain:
             self._note(identity, count, source.length if source and is_odd else length)
         if trust is None:
             trust = self._vouched(packet)
-        if trust and (is_odd or self.is_described(packet)):
-            swallowed, seems = self._swallowed(packet)
+        if trust and (is_odd or is_new or self.is_described(packet)):
+            swallowed, seems = self._swallowed(packet, not source)
             if swallowed is not None:
                 self.skipped += swallowed - at
                 self._at, self._doubt_end = swallowed, max(self._doubt_end, after)
                 return _DOUBTFUL
             trust = _LIKELY if seems else trust
         if trust:
-            self._at, self._sources[identity].length = after, length
+            self._at, self._sources[identity].length, self._reach = after, length, max(self._reach, length)
             self._sources[identity].has_one_length &= not is_odd
             return trust
-        resumed = self._lose(at + 1, stop, after if is_credible and not (source and is_odd) else 0)
+        is_usual = is_credible and not (source and (is_odd or length > 2 * max(self._reach, _LONGER_THAN_A_FRAME)))
+        resumed = self._lose(at + 1, stop, after if is_usual else 0)
         if self._ending is Ending.END and is_credible and self._is_whole(packet, resumed):
             self.skipped -= length + self._prefix * (resumed is not None)
             return _LIKELY
@@ -279,6 +302,10 @@ class Chain:
     def _lose(self, start: int, stop: int, fence: int) -> int | None:
         resumed = self._search(start, stop, fence)
         end = max(stop, start) if resumed is None else resumed
+        if resumed is not None:
+            _, identity, count, _ = next(self.headers(resumed))
+            if not ((source := self._sources.get(identity)) and source.is_next(count)):
+                self._doubt_end = max(self._doubt_end, resumed + max(self._reach, fence - start))
         self.skipped += end - self._at
         self._at, self._run_start, self._in_step = end, end, resumed is not None
         return resumed

@@ -67,7 +67,13 @@ class _Channel:
         reader, chain = self._owner.reader, Chain(self._owner.reader.describes)
         batches = [] if reader.is_changing else list(chain.packets(self._data[self._at : stop], Ending.END))
         reader.skipped += chain.skipped
-        return [(self._at + start, length, False) for batch in batches for start, length, _ in batch]
+        packets, due, is_timely = list[Packet](), 0, True
+        for start, length, _ in (packet for batch in batches for packet in batch):
+            if start != due:  # what is found after a gap may be another packet's content
+                is_timely = self._delivery.is_timely(self._data, self._at + start)
+            packets += [(self._at + start, length, False)] * is_timely
+            reader.skipped, due = reader.skipped + length * (not is_timely), start + length
+        return packets
 
     def catch_up(self, closing: bool) -> None:
         """Deliver the whole packets after the last pointer."""

@@ -3,6 +3,7 @@
 from binascii import crc_hqx
 from typing import TYPE_CHECKING
 
+from lavqcodec._formats.space_packets.chains import MOST_LOST
 from lavqcodec._formats.space_packets.header import (
     COUNTS,
     FIRST,
@@ -27,6 +28,13 @@ class Delivery:
     def __init__(self, reader: "PacketReader") -> None:
         self._reader = reader
         self._groups: dict[int, list[Packet]] = {}  # by APID, the segments so far
+        self._latest: dict[int, bytearray] = {}  # by APID, the sequence control of the last packet
+
+    def is_timely(self, data: bytearray, start: int) -> bool:
+        """Whether a packet's count follows on from the last of its APID."""
+        identity, sequence, _ = unpack_header(data, start)
+        latest = self._latest.get(identity & IDLE_APID)
+        return latest is None or (sequence - int.from_bytes(latest)) % COUNTS <= MOST_LOST
 
     def earliest(self, default: int) -> int:
         """The first byte that is still needed."""
@@ -49,7 +57,7 @@ class Delivery:
             apid, flags = (data[start] << 8 | data[start + 1]) & IDLE_APID, data[start + 2] >> 6
             if not reader.candidates(apid):
                 continue
-            number = reader.select(apid, data, start, length)
+            number, self._latest[apid] = reader.select(apid, data, start, length), data[start + 2 : start + 4]
             if flags != UNSEGMENTED:
                 if self._gathers(data, (start, length, sure), number is not None):
                     if flags == LAST:

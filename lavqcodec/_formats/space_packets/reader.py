@@ -3,6 +3,7 @@
 from collections import Counter
 from itertools import islice, pairwise
 
+from lavqcodec._formats.families import foreign_format, unreadable
 from lavqcodec._formats.space_packets.chains import Chain
 from lavqcodec._formats.space_packets.channels import FrameReader
 from lavqcodec._formats.space_packets.delivery import Delivery
@@ -117,6 +118,8 @@ class PacketReader(Reader):
         elif ending is Ending.PAUSE and len(window) < _CONVINCING_BYTES:
             return
         else:
+            if self.is_changing and self._surveys <= 1 and (name := foreign_format(head)):
+                raise ValueError(f"max_error: the data is not bare space packets, and {unreadable(name)}")
             prefix = self._prefix or self._find_prefix(head)
             chain = Chain(self.describes, prefix)
         self._chain, self.framing = chain, Framing("ccsds", self._prefix)

@@ -87,8 +87,12 @@ def _sample(data: bytearray, geometry: Geometry, start: int) -> tuple[list[int],
     while at + LEAST_FRAME_BYTES <= (end := geometry.end(data, at)) <= len(data) and len(headers) < _SURVEYED_FRAMES:
         headers += [at] * (standard_of(data[at]) == geometry.standard)
         at = end + geometry.marker
-    crafts = Counter(geometry.spacecraft(data, at) for at in headers)
-    common = {craft for craft, count in crafts.items() if 16 * count > 15 + len(headers)}
+    counts, crafts = dict[int, int](), Counter[int]()
+    for at in headers:  # after damage these are any bytes, which seldom count on
+        zone = geometry.zone(data, at)
+        crafts[geometry.spacecraft(data, at)] += zone.count - 1 == counts.get(zone.channel[0])
+        counts[zone.channel[0]] = zone.count
+    common = {craft for craft, count in crafts.items() if 16 * count > 15 + crafts.total()}
     frames = Frames(geometry, frozenset(common | {geometry.spacecraft(data, start)}))
     headers, place = [], start
     while len(headers) < _SURVEYED_FRAMES and place < min(len(data), start + _SURVEYED_FRAMES * _MOST_FRAME_BYTES):

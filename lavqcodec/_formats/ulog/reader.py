@@ -18,11 +18,12 @@ _unpack_header = struct.Struct("<HB").unpack_from
 _unpack_data_header = struct.Struct("<HBH").unpack_from
 _FLAG_BITS = struct.Struct("<8xQ3Q")  # the compatible flags, the incompatible ones, and where data was appended
 _DATA_APPENDED = 1
+_LETTERS = range(ord("A"), ord("Z") + 1)
 
 _KEY = rb".[\w/-]+(?:\[[0-9]+\])? "
 # How the other messages start, from their size on.
 _SOUND = re.compile(
-    rb"\x08\0S\x2f\x73\x13\x20\x25\x0c\xbb\x12|\x02\0[OR]|[\x28-\xff]\0B|..(?:F[\w/-]+:|[IP]%s|[MQ].%s|A...\w"
+    rb"\x08\0S\x2f\x73\x13\x20\x25\x0c\xbb\x12|\x02\0[OR]|[\x28-\xff]\0B|.\0A...\w|..(?:F[\w/-]+:|[IP]%s|[MQ].%s"
     rb"|L[0-7\0-\7].{8}[\t -~]|C[0-7\0-\7].{10}[\t -~])" % (_KEY, _KEY),
     re.DOTALL,
 )
@@ -90,13 +91,18 @@ class UlogReader(Reader):
                 return stop <= self._end and (is_data or stop == self._end)
         return False
 
-    def _hides_message(self, at: int, end: int) -> int | None:
-        """A cut message may by luck end where another does. Returns where the next then starts."""
+    def _is_skippable(self, at: int) -> bool:
+        """Whether a message of a type that a later release may define lies here, just before a sound one."""
+        size, type_ = _unpack_header(self._data, at)
+        return type_ in _LETTERS and size < _USUAL_REACH and self._is_sound(at + _HEADER_BYTES + size)
+
+    def _hides_message(self, at: int, end: int) -> bool:
+        """A cut message may by luck seem to end where another starts. Then the true next one lies inside it."""
         for match in _INNER_TYPE.finditer(self._data, at + _HEADER_BYTES, end + 2):
             start = match.start() - 2
-            if self._is_sound(start) and any(stop == end for _, stop in islice(self._messages(start), _JUDGED_HOPS)):
-                return start
-        return None
+            if self._is_sound(start) and self._is_followed(next(self._messages(start))[1]):
+                return True
+        return False
 
     def _search(self, at: int, stop: int, fence: int) -> int | None:
         """The first message to go on from. Messages that end before the `fence` are taken for another's content."""
@@ -158,21 +164,14 @@ class UlogReader(Reader):
         if type_ == _FORMAT:
             self.definitions.add(body.decode(errors="replace"))
         elif type_ == _SUBSCRIBE and len(body) > 3:
-            id_, (record, most) = (
-                int.from_bytes(body[1:3], "little"),
-                self.definitions.topic(body[3:].decode(errors="replace")),
-            )
-            self._topics[id_] = (
-                record.size - _HEADER_BYTES,
-                most - _HEADER_BYTES,
-                self._number(record._replace(key=id_), body[0]),
-            )
-        elif (
-            type_ == _UNSUBSCRIBE
-            and self.is_changing
-            and (topic := self._topics.get(id_ := int.from_bytes(body, "little")))
-        ):
-            self._topics[id_] = topic[0], topic[1], None
+            id_ = int.from_bytes(body[1:3], "little")
+            record, most = self.definitions.topic(body[3:].decode(errors="replace"))
+            number = self._number(record._replace(key=id_), body[0])
+            self._topics[id_] = record.size - _HEADER_BYTES, most - _HEADER_BYTES, number
+            self._reach = max(self._reach, record.size)
+        elif type_ == _UNSUBSCRIBE and self.is_changing:
+            if topic := self._topics.get(id_ := int.from_bytes(body, "little")):
+                self._topics[id_] = topic[0], topic[1], None
         elif type_ == _FLAGS and at == self._log_start + _FILE_HEADER_BYTES and len(body) >= _FLAG_BITS.size:
             flags, *offsets = _FLAG_BITS.unpack_from(body)
             if flags & ~_DATA_APPENDED:
@@ -201,6 +200,7 @@ class UlogReader(Reader):
         end = max(stop, start) if resumed is None else resumed
         self.skipped += end - self._at
         self._at, self._in_step = end, resumed is not None
+        self._doubt_end = max(self._doubt_end, end + self._reach)
         return resumed
 
     def _start_log(self) -> None:
@@ -224,22 +224,19 @@ class UlogReader(Reader):
         if topic and not is_sound:  # if only its size is wrong, its topic tells where it ends
             ends = (at + _HEADER_BYTES + size for size in topic[:2])
             resumed = next((place for place in ends if place < self._end and self._is_sound(place)), resumed)
+        if topic and not self.is_changing:
+            self._latest[_unpack_data_header(self._data, at)[2]] = at
         if resumed:
             self.skipped, self._at = self.skipped + resumed - at, resumed
+            self._doubt_end = max(self._doubt_end, resumed + self._reach)
         elif is_followed:
-            if not self.is_changing and topic:
-                self._latest[_unpack_data_header(self._data, at)[2]] = at
-            is_next_sound = end == self._end or self._is_sound(end)
+            is_next_sound = end == self._end or self._is_sound(end) or self._is_skippable(end)
             is_sure = self.is_changing and is_data and is_next_sound and at >= max(frozen, self._doubt_end)
-            self._keep(at, end, is_sure and self._hides_message(at, end) is None)
+            self._keep(at, end, is_sure and not self._hides_message(at, end))
             self._at = end
         else:
-            if not self.is_changing and topic:
-                self._latest[_unpack_data_header(self._data, at)[2]] = at
             resumed = self._lose(at + 1, stop, end if is_sound and end <= self._end else 0)
-            self._doubt_end = max(
-                self._doubt_end, end if is_sound or end > self._end else 0, at + self._reach * (not topic)
-            )
+            self._doubt_end = max(self._doubt_end, self._at + end - at if is_sound else 0)
             if is_sound and self._is_whole(end, resumed):
                 self.skipped -= end - at
                 self._keep(at, end, False)
@@ -257,7 +254,7 @@ class UlogReader(Reader):
                 break
             if not changing:
                 latest[id_] = at
-            if topic[2] is not None and (not changing or (at >= first_free and self._hides_message(at, end) is None)):
+            if topic[2] is not None and (not changing or (at >= first_free and not self._hides_message(at, end))):
                 spots.append((at, end - at, 1, topic[2], id_))
             at, id_, topic = end, next_id, following
         self._at = at
