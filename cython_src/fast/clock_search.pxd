@@ -17,8 +17,8 @@ cdef enum:
     CLOCK_COLUMNS = 32  # a header is no longer
     GLIMPSES = 16
     SHAPES = 5  # a byte, and 2 or 4 in either order
-    LEAST_JUDGED_RUNS = 512
-    JUDGED_RUNS_PER_GROUP = 16
+    LEAST_JUDGED_RUNS = 256
+    JUDGED_RUNS_PER_GROUP = 10
     JUDGED_RECORDS_PER_RUN = 4
     ROLE_COST = 4  # in bits
     NEAR_BITS = 4  # a clock's step has at least this many bits fewer than its field

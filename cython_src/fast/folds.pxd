@@ -188,7 +188,7 @@ cdef inline void _find_fold(Folding* folding, bint avx2) noexcept nogil:
     if item == 0:
         return
     start, end = _best_body(folding, item, length)
-    if end - start >= max(LEAST_ITEMS * item, length // 4):
+    if end - start >= <size_t>max(LEAST_ITEMS * item, length // 4):
         start = _first_item(folding, item, start, end, avx2)
         items = (min(end + item // 2, <size_t>length) - start) // item
         folding.plan = Plan(start, item, length - start - items * item)

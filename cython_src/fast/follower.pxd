@@ -19,7 +19,7 @@ cdef enum:
     HISTORY_SLACK = 32  # for that, and for hashes that read ahead
     # The encoder's choices.
     COPY_PRECISION = 3
-    JUDGED_LITERALS = 1024  # of a passage, without a search
+    JUDGED_LITERALS = 384  # of a passage, without a search
 
 
 cdef struct FollowerState:

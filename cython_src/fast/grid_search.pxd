@@ -1,10 +1,11 @@
 """The encoder's search for a grid's pitch: Euclid's algorithm on a few numbers, each known only within an error."""
 
 from libc.math cimport fabs
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport INT32_MAX, int32_t, uint32_t, uint64_t
 
 from fast.bits cimport fold
-from fast.grids cimport POINT_BITS, float_at, float_of, float_point, nearest, storable_pitch
+from fast.doubles cimport Scale, double_point, double_remainder
+from fast.grids cimport POINT_BITS, double_of, double_pattern, float_at, float_of, float_point, nearest, storable_pitch
 from fast.vectors cimport float_pattern
 from support.machine cimport bit_length
 
@@ -13,6 +14,8 @@ cdef enum:
     GRID_SAMPLES = 32
     LEAST_PITCH_IN_ERRORS = 12  # a finer grid fits any numbers
     LEAST_BITS_SAVED = 3  # for each float
+    MOST_REMAINDER_BITS = 10  # for each double
+    NEARBY_FACTORS = 3  # on each side of a measured pitch
 
 
 cdef struct Measure:
@@ -82,30 +85,46 @@ cdef inline int32_t _bits_saved(const uint32_t* patterns, double pitch) noexcept
     return saved
 
 
-cdef inline double float_pitch(const uint32_t* patterns) noexcept nogil:
-    """Of GRID_SAMPLES floats, of which neighbours tend to be close. 0 if there is none."""
+cdef inline (double, size_t) _pitch_of_samples(const double* samples, int fraction_bits, double most) noexcept nogil:
+    """Of GRID_SAMPLES numbers, of which neighbours tend to be close: 0 if there is none, or a point would pass `most`.
+
+    Also returns how many of them showed it.
+    """
     cdef Measure[2 * GRID_SAMPLES] numbers
-    cdef double last_place = 1.0 / (1 << 23), before = 0, number, greatest = 0, sizes = 0, points = 0
+    cdef double last_place = 1.0 / (<uint64_t>1 << fraction_bits), before = 0, greatest = 0, sizes = 0, points = 0
+    cdef double number
     cdef size_t count = 0, at
     for at in range(<size_t>GRID_SAMPLES):
-        number = float_of(patterns[at])
+        number = samples[at]
         if 1e-15 < fabs(number) < 1e15 and number != before:
             numbers[count] = Measure(fabs(number - before), (fabs(number) + fabs(before)) * last_place * 0.75)
             numbers[count + 1] = Measure(fabs(number), fabs(number) * last_place)
             before, greatest, count = number, max(greatest, fabs(number)), count + 2
     cdef double pitch = _common_pitch(numbers, count) if count >= GRID_SAMPLES // 2 else 0
-    if not 0 < greatest < pitch * (1 << POINT_BITS >> LEAST_BITS_SAVED):
-        return 0
+    if not 0 < greatest < pitch * most:
+        return 0, 0
     pitch = greatest / max(nearest(greatest / pitch), 1)
     for at in range(1, count, 2):
         sizes += numbers[at].size
         points += nearest(numbers[at].size / pitch)
-    pitch = sizes / points
+    return sizes / points, count // 2
+
+
+cdef inline double float_pitch(const uint32_t* patterns) noexcept nogil:
+    """Of GRID_SAMPLES floats. 0 if there is none."""
+    cdef double[GRID_SAMPLES] samples
+    cdef double pitch
+    cdef size_t count, at
+    for at in range(<size_t>GRID_SAMPLES):
+        samples[at] = float_of(patterns[at])
+    pitch, count = _pitch_of_samples(samples, 23, 1 << POINT_BITS >> LEAST_BITS_SAVED)
+    if pitch == 0:
+        return 0
 
     # The data were most likely multiplied by a float, or divided by a whole number.
     cdef double[5] pitches
     cdef double best = 0
-    cdef int32_t saved, most_saved = LEAST_BITS_SAVED * <int32_t>count // 2
+    cdef int32_t saved, most_saved = LEAST_BITS_SAVED * <int32_t>count
     pitches[0] = 1.0 / nearest(1 / pitch) if 1e-9 < pitch < 1 else 0
     pitches[1] = pitch
     for at in range(3):
@@ -114,4 +133,34 @@ cdef inline double float_pitch(const uint32_t* patterns) noexcept nogil:
         saved = _bits_saved(patterns, storable_pitch(pitches[at]))
         if saved > most_saved:
             best, most_saved = storable_pitch(pitches[at]), saved
+    return best
+
+
+cdef inline void _try_scale(const uint64_t* patterns, Scale scale, Scale* best, uint32_t* least) noexcept nogil:
+    cdef uint32_t bits = 0, point
+    cdef size_t at
+    for at in range(<size_t>GRID_SAMPLES):
+        point = double_point(scale, patterns[at])
+        bits += bit_length(double_remainder(scale, point, patterns[at], patterns[at]))
+    if bits < least[0]:
+        best[0], least[0] = scale, bits
+
+
+cdef inline Scale double_scale(const uint64_t* patterns) noexcept nogil:
+    """Of GRID_SAMPLES doubles. Its factor is 0 if there is none."""
+    cdef double[GRID_SAMPLES] samples
+    cdef double pitch
+    cdef size_t count, at
+    cdef Scale best = Scale(0, False)
+    for at in range(<size_t>GRID_SAMPLES):
+        samples[at] = double_of(patterns[at])
+    pitch, count = _pitch_of_samples(samples, 52, INT32_MAX // 2)
+    if not 1e-18 < pitch < 1e18:  # which a scale can hold
+        return best
+    cdef uint32_t least = MOST_REMAINDER_BITS * count
+    if 1.0 / INT32_MAX < pitch < 1:
+        _try_scale(patterns, Scale(nearest(1 / pitch), True), &best, &least)
+        _try_scale(patterns, Scale(1.0 / nearest(1 / pitch), False), &best, &least)
+    for at in range(<size_t>2 * NEARBY_FACTORS + 1 if least else 0):
+        _try_scale(patterns, Scale(double_of(double_pattern(pitch) + at - NEARBY_FACTORS), False), &best, &least)
     return best

@@ -32,17 +32,25 @@ cdef inline float float_of(uint32_t pattern) noexcept nogil:
     return number
 
 
-cdef inline uint64_t _pitch_code(double pitch) noexcept nogil:
+cdef inline double double_of(uint64_t pattern) noexcept nogil:
+    cdef double number = 0
+    memcpy(&number, &pattern, sizeof(double))
+    return number
+
+
+cdef inline uint64_t double_pattern(double number) noexcept nogil:
     cdef uint64_t pattern = 0
-    memcpy(&pattern, &pitch, sizeof(double))
-    return (pattern + (1 << PITCH_SPARE_BITS >> 1) - (<uint64_t>LEAST_PITCH_EXPONENT << 52)) >> PITCH_SPARE_BITS
+    memcpy(&pattern, &number, sizeof(double))
+    return pattern
+
+
+cdef inline uint64_t _pitch_code(double pitch) noexcept nogil:
+    cdef uint64_t code = double_pattern(pitch) - (<uint64_t>LEAST_PITCH_EXPONENT << 52)
+    return (code + (1 << PITCH_SPARE_BITS >> 1)) >> PITCH_SPARE_BITS
 
 
 cdef inline double _pitch_of(uint64_t code) noexcept nogil:
-    cdef uint64_t pattern = (code << PITCH_SPARE_BITS) + (<uint64_t>LEAST_PITCH_EXPONENT << 52)
-    cdef double pitch = 0
-    memcpy(&pitch, &pattern, sizeof(double))
-    return pitch
+    return double_of((code << PITCH_SPARE_BITS) + (<uint64_t>LEAST_PITCH_EXPONENT << 52))
 
 
 cdef inline double storable_pitch(double pitch) noexcept nogil:
@@ -67,10 +75,7 @@ cdef inline double read_pitch(BitReader* reader, uint32_t kind) noexcept nogil:
 
 cdef inline int32_t nearest(double number) noexcept nogil:
     """The number's size is below 2**31. Adding 1.5 * 2**52 rounds it, and leaves it in the low bits."""
-    cdef uint64_t pattern = 0
-    number += 6755399441055744.0
-    memcpy(&pattern, &number, sizeof(double))
-    return <int32_t><uint32_t>pattern
+    return <int32_t><uint32_t>double_pattern(number + 6755399441055744.0)
 
 
 cdef inline uint32_t float_at(uint32_t point, double pitch) noexcept nogil:

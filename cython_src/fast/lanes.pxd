@@ -8,6 +8,7 @@ from libc.stdint cimport UINT32_MAX, int32_t, uint16_t, uint32_t
 from libc.string cimport memset
 
 from fast.bits cimport BitReader, BitWriter, failed, fold, get_bits, get_number, put_bits, put_number, unfold
+from fast.doubles cimport Scale, read_scale, write_scale
 from fast.fields cimport MOST_WIDTH, Field, read_shape, shift_of_width, write_shape
 from fast.filters cimport MOST_OWN_TAPS, Filter, filter_steps, find_steps, read_filter, restore_steps, write_filter
 from fast.grids cimport FLOAT_GRID, NO_GRID, Grid, read_pitch, write_pitch
@@ -51,6 +52,7 @@ cdef struct Prediction:
 
 cdef struct Lane:
     Field field
+    Scale scale  # if there is one, the field is the first half of a double, and the values are its points
     Prediction prediction
     Grid grid  # if there is one, it is its points that are predicted
     # A source is an earlier field. FILTERED weighs its steps, KEYED takes it as the key, and the others subtract it.
@@ -77,6 +79,10 @@ cdef struct LaneSpace:
 
 cdef inline uint32_t to_residual(uint32_t difference, uint32_t shift) noexcept nogil:
     return fold(<int32_t>difference >> shift)
+
+
+cdef inline uint32_t columns_of(const Lane* lane) noexcept nogil:
+    return lane.field.width << (lane.scale.factor != 0)
 
 
 cdef inline void next_lane(LaneSpace* space) noexcept nogil:
@@ -277,6 +283,8 @@ cdef inline uint32_t precision_of(const Lane* lane) noexcept nogil:
 cdef inline void describe_lane(BitWriter* writer, const Lane* lane, bint revised) noexcept nogil:
     cdef Prediction by = lane.prediction
     write_shape(writer, lane.field)
+    if revised and lane.field.width == MOST_WIDTH:
+        write_scale(writer, lane.scale)
     put_bits(writer, lane.has_source, 1)
     if lane.has_source and revised:
         put_number(writer, 0 if lane.source_is_neighbour else lane.field.column - lane.source.column)
@@ -298,6 +306,7 @@ cdef inline void read_description(BitReader* reader, Lane* lane, uint32_t column
     """`lane.source` comes as the field of the lane before."""
     cdef Prediction by = Prediction(0, 0, 0, 0)
     lane.field = read_shape(reader, column)
+    lane.scale = read_scale(reader) if revised and lane.field.width == MOST_WIDTH else Scale(0, False)
     lane.has_source = get_bits(reader, 1)
     cdef uint32_t back = get_number(reader, column) if lane.has_source and revised else 0
     lane.source_is_neighbour = back == 0
@@ -308,7 +317,7 @@ cdef inline void read_description(BitReader* reader, Lane* lane, uint32_t column
     lane.grid.kind = shift - min(shift, <uint32_t>MOST_SHIFT)
     if lane.grid.kind:
         lane.grid.pitch = read_pitch(reader, lane.grid.kind)
-        reader.senseless |= lane.grid.kind == FLOAT_GRID and lane.field.width != MOST_WIDTH
+        reader.senseless |= lane.grid.kind == FLOAT_GRID and (lane.field.width != MOST_WIDTH or lane.scale.factor != 0)
     else:
         by.shift = shift_of_width(lane.field.width) + shift
     by.predictor = get_bits(reader, PREDICTOR_BITS)

@@ -17,7 +17,7 @@ from records.runs cimport LOOSE_KIND
 
 cdef enum:
     LEAST_STACKED_RECORDS = 8  # half as many will do if a note is their base
-    LEAST_FOLDED_BYTES = 1024
+    LEAST_FOLDED_BYTES = 8192  # an eighth as many in a search
     LANE_COST = 24  # in bits, for each column
     # The longest item that is sought: a share of the family's bytes, within bounds.
     BYTES_PER_ITEM_BYTE = 64
@@ -73,7 +73,8 @@ cdef inline Plan _folded_plan(const Planner* planner) noexcept nogil:
     cdef Model* model = planner.model
     cdef Folding folding
     cdef uint32_t length = model.part.groups[planner.family.leader].length
-    if planner.size < max(planner.records * LEAST_FOLDED_LENGTH, <size_t>LEAST_FOLDED_BYTES):
+    cdef size_t least_size = LEAST_FOLDED_BYTES // 8 if model.strands.searching else LEAST_FOLDED_BYTES
+    if planner.size < max(planner.records * LEAST_FOLDED_LENGTH, least_size):
         return Plan(0, 0, 0)
     pick_specimens(&folding, &model.part, planner.family, model.sheet.block.start, planner.records)
     if folding.count == 0:

@@ -84,7 +84,7 @@ cdef inline uint32_t _set_depths(
     cdef uint8_t[MOST_TOKENS + 1] leaf_parents, parents
     cdef size_t leaf = 0, inner = 0, node, _
     cdef uint32_t weight, leaf_weight, takes_leaf
-    for node in range(leaves - 1):
+    for node in range(<size_t>leaves - 1):
         weight, weights[node] = 0, UINT32_MAX
         for _ in range(2):
             leaf_weight = max(keys[leaf] >> TOKEN_BITS, floor)

@@ -4,9 +4,10 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from fast.bits cimport BitReader, failed, get_number
+from fast.doubles cimport restore_doubles
 from fast.fields cimport Field, load_field, shift_of_width
 from fast.grids cimport join_by_grid
-from fast.lanes cimport Lane, next_lane, read_description, read_series
+from fast.lanes cimport Lane, columns_of, next_lane, read_description, read_series
 from fast.sheets cimport Sheet, clear_series, gather_source
 from fast.strands cimport Strands
 from support.machine cimport avx2_build, portable_build, swap32
@@ -42,6 +43,16 @@ cdef inline size_t _pass_columns(BitReader* reader, const Sheet* sheet, size_t f
     return end
 
 
+cdef inline void _read_doubles(Strands* strands, BitReader* reader, Sheet* sheet, const Lane* lane) noexcept nogil:
+    strands.read(strands, reader, sheet.space.residuals, sheet.count)
+    strands.read(strands, reader, sheet.space.remainders, sheet.count)
+    if not failed(reader):
+        restore_doubles(
+            lane.scale, lane.field, sheet.block.start, sheet.rows + 1, sheet.space.values, sheet.space.residuals,
+            sheet.space.remainders, sheet.count
+        )
+
+
 cdef inline void _read_lane(Strands* strands, BitReader* reader, Sheet* sheet, const Lane* lane) noexcept nogil:
     cdef Field field = lane.field
     cdef uint8_t* target = sheet.block.start + field.column
@@ -57,7 +68,9 @@ cdef inline void _read_lane(Strands* strands, BitReader* reader, Sheet* sheet, c
         join_by_grid(
             lane.grid, before, shift_of_width(field.width), sheet.space.residuals, sheet.space.values, sheet.count
         )
-    if field.width == 1:
+    if lane.scale.factor:
+        _read_doubles(strands, reader, sheet, lane)
+    elif field.width == 1:
         _scatter(sheet, target, before, 1, True)
     elif field.width == 2:
         _scatter(sheet, target, before, 2, field.little_endian)
@@ -80,12 +93,12 @@ cdef inline void _read_sheet(Strands* strands, BitReader* reader, Sheet* sheet) 
     while column < sheet.length:
         lane.source = lane.field
         read_description(reader, &lane, column, strands.revised)
-        if failed(reader) or column + lane.field.width > sheet.length:
+        if failed(reader) or column + columns_of(&lane) > sheet.length:
             reader.senseless = True
             return
         _read_lane(strands, reader, sheet, &lane)
         next_lane(&sheet.space)
-        column = _pass_columns(reader, sheet, column + lane.field.width)
+        column = _pass_columns(reader, sheet, column + columns_of(&lane))
 
 
 cdef inline avx2_build read_sheet_avx2(Strands* strands, BitReader* reader, Sheet* sheet) noexcept nogil:

@@ -3,13 +3,14 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from fast.bits cimport BitWriter, bits_written, put_number
+from fast.doubles cimport double_point, find_remainders, load_double
 from fast.fields cimport MOST_WIDTH, Field
 from fast.grids cimport NO_GRID, Grid
 from fast.lane_search cimport has_rows_for_grids
 from fast.lanes cimport Lane, add_series, next_lane, write_lane
 from fast.predictors cimport Choice, choose_predictor, neighbour_helps
 from fast.sheets cimport ROW_PADDING, STRIPE_COLUMNS, Sheet, clear_series
-from fast.strands cimport Strands
+from fast.strands cimport SMOOTH, Strands
 from fast.stripes cimport Column, load_stripe, pick_tiles, plan_stripe, tile_count
 from fast.vectors cimport TILE_ROWS
 from support.machine cimport avx2_build, portable_build, trailing_zeros
@@ -37,18 +38,36 @@ cdef inline uint32_t _assemble(
     return changing
 
 
+cdef inline void _find_points(const Sheet* sheet, const Lane* lane) noexcept nogil:
+    cdef size_t at
+    for at in range(tile_count(sheet.count) * TILE_ROWS):
+        sheet.space.values[at] = double_point(
+            lane.scale, load_double(sheet.block.start + sheet.rows[at + 1], lane.field)
+        )
+
+
+cdef inline void _write_remainders(Strands* strands, BitWriter* writer, Sheet* sheet, const Lane* lane) noexcept nogil:
+    find_remainders(
+        lane.scale, lane.field, sheet.block.start, sheet.rows + 1, sheet.space.values, sheet.space.residuals,
+        sheet.space.remainders, sheet.count
+    )
+    strands.write(strands, writer, sheet.space.residuals, sheet.count, SMOOTH)
+    strands.write(strands, writer, sheet.space.remainders, sheet.count, SMOOTH)
+
+
 cdef inline int _write_field(
     Strands* strands, BitWriter* writer, Sheet* sheet, Lane* lane, const Column* columns, size_t at,
     int neighbour_shift, bint avx2
 ) noexcept nogil:
-    """`lane` comes with its field, and the lane before's as its source. Returns the bits that never change."""
-    cdef uint32_t width = lane.field.width, changing
+    """`lane` comes with its field and scale, and the lane before's as its source. Returns the bits that never change."""
+    cdef uint32_t width = lane.field.width, changing = 1
     cdef Py_ssize_t step = -<Py_ssize_t>sheet.stride if lane.field.little_endian else <Py_ssize_t>sheet.stride
     cdef const uint8_t* top = sheet.planes + (at + width - 1 if lane.field.little_endian else at) * sheet.stride
     cdef uint32_t* values = sheet.space.values
     cdef size_t tiles = tile_count(sheet.count), byte
-    # A constant width lets each loop be vectorised.
-    if width == 1:
+    if lane.scale.factor:
+        _find_points(sheet, lane)
+    elif width == 1:  # a constant width lets each loop be vectorised
         changing = _assemble(top, step, 1, values, tiles * TILE_ROWS)
     elif width == 2:
         changing = _assemble(top, step, 2, values, tiles * TILE_ROWS)
@@ -78,6 +97,8 @@ cdef inline int _write_field(
         choice.float_pitch, choice.is_first = columns[at].pitch, neighbour_shift < 0
         sheet.improve(strands, sheet, lane, &choice)
     write_lane(strands, writer, &sheet.space, lane, sheet.count)
+    if lane.scale.factor:
+        _write_remainders(strands, writer, sheet, lane)
     next_lane(&sheet.space)
     return shift
 
@@ -103,14 +124,15 @@ cdef inline void _write_sheet(Strands* strands, BitWriter* writer, Sheet* sheet,
         settled = count if first + count == sheet.length or columns[count - 1].changes == 0 else count - MOST_WIDTH + 1
         at = 0
         while at < settled:
-            if columns[at].changes or columns[at].pitch:
+            if columns[at].changes or columns[at].pitch or columns[at].scale.factor:
                 put_number(writer, first + at - written)
-                lane.source, lane.field = lane.field, Field(first + at, columns[at].width, columns[at].little_endian)
+                lane.source, lane.scale = lane.field, columns[at].scale
+                lane.field = Field(first + at, min(columns[at].width, <uint32_t>MOST_WIDTH), columns[at].little_endian)
                 shift = _write_field(strands, writer, sheet, &lane, columns, at, shift, avx2)
                 sheet.lanes_written += 1
                 written = first + at + columns[at].width
                 if first == 0:
-                    for byte in range(at, written):
+                    for byte in range(at, min(written, count)):
                         copied_bits += COPIED_CHANGE_COST * columns[byte].changes
                     saved = copied_bits - <int64_t>(bits_written(writer) - start)
                     if saved > most_saved:

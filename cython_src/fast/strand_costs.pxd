@@ -146,7 +146,7 @@ cdef inline uint32_t _estimate(
         count_tokens(&tally, &code, strands.tokens, values, count, outline)
         coded = entropy_bits(tally.counts, code.tokens, code.precision, count)
         bits = min(bits, start + (coded if is_sparse else max(coded + count // 32, count + CODE_COST)))
-    if width and count < (MOST_RICE_VALUES if precision == SMOOTH else LEAST_CODED_VALUES):
+    if width and count < <size_t>(MOST_RICE_VALUES if precision == SMOOTH else LEAST_CODED_VALUES):
         bits = min(bits, best_rice(values, count).bits)
     return FORM_BITS + 1 + bits
 

@@ -3,8 +3,9 @@
 from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
+from fast.doubles cimport DOUBLE_WIDTH, Scale, load_double
 from fast.fields cimport MOST_WIDTH, Field, load_field
-from fast.grid_search cimport GRID_SAMPLES, float_pitch
+from fast.grid_search cimport GRID_SAMPLES, double_scale, float_pitch
 from fast.predictors cimport MOST_SAMPLES, Sample
 from fast.sheets cimport STRIPE_COLUMNS, Sheet
 from fast.vectors cimport TILE_COLUMNS, TILE_ROWS, Pairing, add_pairing, count_unequal, transpose, transpose_narrow
@@ -16,10 +17,14 @@ cdef enum:
     TILES_PER_SAMPLE = 3
     CHANGE_COST = 4
     LANE_COST = 20
-    GRID_GAIN = 1 << 22  # more than any other way to join columns
+    GRID_GAIN = 1 << 20  # for each column: more than any other way to join columns
     # The top bytes, less the sign, of floats from about 1e-9 to 1e9.
     LEAST_FLOAT_TOP = 0x30
     MOST_FLOAT_TOP = 0x4E
+    LEAST_DOUBLE_TOP = 0x3E
+    MOST_DOUBLE_TOP = 0x41
+    LOW_FRACTION = 0xFFFFFF  # if this is 0 in a double, plain lanes do as well
+    GLANCES = 8
 
 
 cdef struct Column:
@@ -30,6 +35,7 @@ cdef struct Column:
     uint32_t width
     bint little_endian
     double pitch  # of the floats that start here, if they lie on a grid
+    Scale scale  # of such doubles
 
 
 cdef inline size_t tile_count(size_t rows) noexcept nogil:
@@ -60,7 +66,7 @@ cdef inline void load_stripe(const Sheet* sheet, size_t first, size_t columns, b
 
 
 cdef inline Column _survey(const uint8_t* plane, size_t tiles, bint avx2) noexcept nogil:
-    cdef Column column = Column(0, 0, 0, 1, False, 0)
+    cdef Column column = Column(0, 0, 0, 1, False, 0, Scale(0, False))
     cdef uint32_t changes, band_bits = _band_bits(tiles)
     cdef size_t tile
     for tile in range(tiles):
@@ -109,6 +115,10 @@ cdef inline int32_t _joining_gain(
     return gain * <int32_t>columns[high].changes // max(sums.changes, 1) + LANE_COST
 
 
+cdef inline const uint8_t* _sampled_row(const Sheet* sheet, const Sample* sample, size_t at) noexcept nogil:
+    return sheet.block.start + sheet.rows[1 + sample.starts[at * sample.tiles // GRID_SAMPLES] + at]
+
+
 cdef inline double _pitch_of_floats(
     const Sheet* sheet, const Column* columns, size_t first, Field field
 ) noexcept nogil:
@@ -119,18 +129,48 @@ cdef inline double _pitch_of_floats(
     cdef uint32_t likely = 0
     if 8 * columns[low].changes < sheet.count or columns[(top + 2 * low + 1) // 3].changes == 0:
         return 0
-    for at in range(8):
-        likely += LEAST_FLOAT_TOP <= tops[at * sheet.count // 8] & 0x7F <= MOST_FLOAT_TOP
-        likely += tops[at * sheet.count // 8] == 0
-    if likely < 7 or (columns[top].changes == 0 and tops[0] == 0):
+    for at in range(<size_t>GLANCES):
+        likely += LEAST_FLOAT_TOP <= tops[at * sheet.count // GLANCES] & 0x7F <= MOST_FLOAT_TOP
+        likely += tops[at * sheet.count // GLANCES] == 0
+    if likely < GLANCES - 1 or (columns[top].changes == 0 and tops[0] == 0):
         return 0
     cdef Sample sample = pick_tiles(columns[low].busy_bands, tile_count(sheet.count))
-    cdef size_t row
     field.column += first
     for at in range(<size_t>GRID_SAMPLES):
-        row = sample.starts[at * sample.tiles // GRID_SAMPLES] + at
-        patterns[at] = load_field(sheet.block.start + sheet.rows[row + 1], field)
+        patterns[at] = load_field(_sampled_row(sheet, &sample, at), field)
     return float_pitch(patterns)
+
+
+cdef inline Scale _scale_of_doubles(const Sheet* sheet, const Column* middle, Field field) noexcept nogil:
+    """Of the row's field, which may go on past the stripe. `middle` is its fourth column."""
+    cdef uint64_t[GRID_SAMPLES] patterns
+    cdef uint64_t pattern, low_bits = 0
+    cdef uint32_t unlikely = 0
+    cdef size_t at
+    if 8 * middle.changes < sheet.count or field.column + DOUBLE_WIDTH > sheet.length:
+        return Scale(0, False)
+    for at in range(<size_t>GLANCES):
+        pattern = load_double(sheet.block.start + sheet.rows[1 + at * sheet.count // GLANCES], field)
+        unlikely += pattern != 0 and not LEAST_DOUBLE_TOP <= pattern >> 56 & 0x7F <= MOST_DOUBLE_TOP
+        low_bits |= pattern & LOW_FRACTION
+        if unlikely > 1:
+            return Scale(0, False)
+    if low_bits == 0:
+        return Scale(0, False)
+    cdef Sample sample = pick_tiles(middle.busy_bands, tile_count(sheet.count))
+    for at in range(<size_t>GRID_SAMPLES):
+        patterns[at] = load_double(_sampled_row(sheet, &sample, at), field)
+    return double_scale(patterns)
+
+
+cdef inline bint _claims(Column* column, size_t left, uint32_t width, bint little_endian) noexcept nogil:
+    """Whether numbers on a grid are the best way on from a column, which has `left` more in the stripe with it."""
+    cdef int32_t gain = GRID_GAIN * <int32_t>width + column[min(<size_t>width, left)].gain
+    if gain <= column.gain:
+        return False
+    column.gain, column.width, column.little_endian = gain, width, little_endian
+    column.pitch, column.scale.factor = 0, 0
+    return True
 
 
 cdef inline void plan_stripe(
@@ -141,7 +181,8 @@ cdef inline void plan_stripe(
     cdef int32_t gain
     cdef size_t at, width, order
     cdef double pitch
-    columns[count] = Column(0, 0, 0, 1, False, 0)
+    cdef Scale scale
+    columns[count] = Column(0, 0, 0, 1, False, 0, Scale(0, False))
     for at in reversed(range(count)):
         columns[at] = _survey(sheet.planes + at * sheet.stride, tile_count(sheet.count), avx2)
         columns[at].gain = columns[at + 1].gain
@@ -158,6 +199,8 @@ cdef inline void plan_stripe(
                     columns[at].width, columns[at].little_endian = width, order
         for order in range(<size_t>2 * (seeks_grids and at + MOST_WIDTH <= count)):
             pitch = _pitch_of_floats(sheet, columns, first, Field(at, MOST_WIDTH, order))
-            if pitch and GRID_GAIN + columns[at + MOST_WIDTH].gain > columns[at].gain:
-                columns[at].gain = GRID_GAIN + columns[at + MOST_WIDTH].gain
-                columns[at].width, columns[at].little_endian, columns[at].pitch = MOST_WIDTH, order, pitch
+            if pitch and _claims(&columns[at], count - at, MOST_WIDTH, order):
+                columns[at].pitch = pitch
+            scale = _scale_of_doubles(sheet, &columns[at + MOST_WIDTH - 1], Field(first + at, MOST_WIDTH, order))
+            if scale.factor and _claims(&columns[at], count - at, DOUBLE_WIDTH, order):
+                columns[at].scale = scale
