@@ -141,13 +141,13 @@ cdef inline double _pitch_of_floats(
     return float_pitch(patterns)
 
 
-cdef inline Scale _scale_of_doubles(const Sheet* sheet, const Column* middle, Field field) noexcept nogil:
-    """Of the row's field, which may go on past the stripe. `middle` is its fourth column."""
+cdef inline Scale _scale_of_doubles(const Sheet* sheet, const Column* low, Field field) noexcept nogil:
+    """Of the row's field, which may go on past the stripe. `low` is its lowest byte in the stripe."""
     cdef uint64_t[GRID_SAMPLES] patterns
     cdef uint64_t pattern, low_bits = 0
     cdef uint32_t unlikely = 0
     cdef size_t at
-    if 8 * middle.changes < sheet.count or field.column + DOUBLE_WIDTH > sheet.length:
+    if 8 * low.changes < sheet.count or field.column + DOUBLE_WIDTH > sheet.length:
         return Scale(0, False)
     for at in range(<size_t>GLANCES):
         pattern = load_double(sheet.block.start + sheet.rows[1 + at * sheet.count // GLANCES], field)
@@ -157,7 +157,7 @@ cdef inline Scale _scale_of_doubles(const Sheet* sheet, const Column* middle, Fi
             return Scale(0, False)
     if low_bits == 0:
         return Scale(0, False)
-    cdef Sample sample = pick_tiles(middle.busy_bands, tile_count(sheet.count))
+    cdef Sample sample = pick_tiles(low.busy_bands, tile_count(sheet.count))
     for at in range(<size_t>GRID_SAMPLES):
         patterns[at] = load_double(_sampled_row(sheet, &sample, at), field)
     return double_scale(patterns)
@@ -182,13 +182,12 @@ cdef inline void plan_stripe(
     cdef size_t at, width, order
     cdef double pitch
     cdef Scale scale
+    cdef const Column* low
     columns[count] = Column(0, 0, 0, 1, False, 0, Scale(0, False))
     for at in reversed(range(count)):
         columns[at] = _survey(sheet.planes + at * sheet.stride, tile_count(sheet.count), avx2)
         columns[at].gain = columns[at + 1].gain
-        if columns[at + 1].changes == 0:
-            continue
-        for order in range(<size_t>2 * (columns[at].changes != 0)):
+        for order in range(<size_t>2 * (columns[at].changes != 0 and columns[at + 1].changes != 0)):
             gains[order][at] = _joining_gain(sheet, columns, at + order, at + 1 - order, avx2)
             gain, width = 0, 1
             while width < MOST_WIDTH and columns[at + width].changes:
@@ -201,6 +200,7 @@ cdef inline void plan_stripe(
             pitch = _pitch_of_floats(sheet, columns, first, Field(at, MOST_WIDTH, order))
             if pitch and _claims(&columns[at], count - at, MOST_WIDTH, order):
                 columns[at].pitch = pitch
-            scale = _scale_of_doubles(sheet, &columns[at + MOST_WIDTH - 1], Field(first + at, MOST_WIDTH, order))
+            low = &columns[at if order else min(at + DOUBLE_WIDTH, count) - 1]
+            scale = _scale_of_doubles(sheet, low, Field(first + at, MOST_WIDTH, order))
             if scale.factor and _claims(&columns[at], count - at, DOUBLE_WIDTH, order):
-                columns[at].scale = scale
+                columns[at].scale, columns[at].busy_bands = scale, columns[at].busy_bands | low.busy_bands

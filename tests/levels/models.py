@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from lavqcodec._kernels.fast import FastModel
 from lavqcodec._kernels.paper import PaperModel
 from tests.reference.fast import FastDecoder
+from tests.reference.fast_revised import RevisedFastDecoder
 from tests.reference.paper import PaperDecoder
 
 
@@ -19,11 +20,15 @@ def dirty(size, seed=0):
 
 
 def kernel(memory, *shape):
-    """Level paper if given its field width and codebook size, and otherwise fast."""
+    """Level paper if given its field width and codebook size, a revised model if given its level, or else model 2."""
+    if len(shape) == 1:
+        return FastModel(memory, True, shape == ("balanced",))
     return PaperModel(memory, *shape) if shape else FastModel(memory)
 
 
 def reference(size, *shape):
+    if len(shape) == 1:
+        return RevisedFastDecoder(size)
     return PaperDecoder(size, *shape) if shape else FastDecoder(size)
 
 

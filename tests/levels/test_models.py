@@ -1,4 +1,4 @@
-"""What lavqcodec/_model.py promises, for levels fast and paper, and their agreement with the format pages."""
+"""What lavqcodec/_model.py promises, for levels fast, balanced and paper, and that the format pages are right."""
 
 import random
 
@@ -9,9 +9,13 @@ from hypothesis import strategies as st
 from tests.levels.models import block_of, blocks, decode, dirty, encode, kernel, mixed_block, reference
 
 SETUPS = {
-    "fast, least memory": (2816,),
-    "fast, least for sheets": (32768,),
-    "fast": (1 << 20,),
+    "model 2, least memory": (2816,),
+    "model 2, least for sheets": (32768,),
+    "model 2": (1 << 20,),
+    "fast, least memory": (2816, "fast"),
+    "fast, least for sheets": (49152, "fast"),
+    "fast": (1 << 20, "fast"),
+    "balanced, least for a search": (1 << 19, "balanced"),
     "paper, one lane": (2816, 5, 128),
     "paper, few lanes": (5000, 2, 3),
     "paper": (1 << 20, 5, 256),

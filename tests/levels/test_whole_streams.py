@@ -20,7 +20,7 @@ SAMPLES = {
 
 @pytest.mark.parametrize("sample", SAMPLES)
 @pytest.mark.parametrize("options", [{}, {"memory": 4096}, {"memory": 65536, "segment_size": 8192}], ids=str)
-@pytest.mark.parametrize("level", ["fast", "paper"])
+@pytest.mark.parametrize("level", ["fast", "balanced", "paper"])
 def test_the_format_pages_are_enough_to_decode_a_stream(level, options, sample):
     data = SAMPLES[sample]()
     assert decompress(lavq.compress(data, level=level, **options)) == data

@@ -1,4 +1,4 @@
-"""A slow decoder of level `fast`, written from docs/format/fast.md. It uses no lavqcodec code."""
+"""A slow decoder of model 2, written from docs/format/fast.md. It uses no lavqcodec code."""
 
 from collections import Counter
 from math import ceil
@@ -13,6 +13,8 @@ def signed(value):
 
 
 class Reader:
+    forms, most_depth = FORMS, 2
+
     def __init__(self, payload, seen):
         self.text, self.at, self.seen = "".join(f"{byte:08b}" for byte in payload), 0, seen
 
@@ -33,12 +35,19 @@ class Reader:
         return value
 
     def strand(self, count, depth=0):
-        form = FORMS[self.bits(2) if count > 2 else 0]
+        form = self.forms[self.bits((len(self.forms) - 1).bit_length()) if count > 2 else 0]
         self.seen.add(form)
+        return self._in_form(form, count, depth)
+
+    def shape(self):
+        width = self.bits(2) + 1
+        return width, "little" if width > 1 and self.bits(1) else "big"
+
+    def _in_form(self, form, count, depth):
         if form == "listed":
             return [self.number() for _ in range(count)]
         if form == "sparse":
-            assert depth < 2
+            assert depth < self.most_depth
             return self._sparse(count, depth + 1)
         least = self.number()
         if form == "packed":
@@ -80,38 +89,52 @@ class Reader:
         return (token - (plain << precision) << plain) + self.bits(plain)
 
 
-def read_lane(reader, count, neighbour):
-    width = reader.bits(2) + 1
-    order = "little" if width > 1 and reader.bits(1) else "big"
-    relative, shift = reader.bits(1), 32 - 8 * width + reader.number(7)
-    predictor = PREDICTORS[reader.bits(3)]
-    bias = signed(reader.number()) << shift if predictor in ("level", "step") else 0
-    lag = reader.number(63) + 1 if predictor == "periodic" else 1
-    residuals, x = reader.strand(count), [0] * 64
-    reader.seen.update([predictor, f"{width} {order}", *["relative"] * relative])
+def predicted(reader, predictor, residuals, shift, bias, lag):
+    reader.seen.add(predictor)
+    x = [0] * 64
     if predictor == "codebook":
         words, differences = [0], iter(reader.strand(residuals.count(1)))
         for symbol in residuals:
             if symbol == 1:
                 words.append((x[-1] + (signed(next(differences)) << shift)) % WORD)
             x.append(x[-1] if symbol == 0 else words[-1] if symbol == 1 else words[symbol - 2])
-    else:
-        weights = {"level": {}, "linear": {1: 2, 2: -1}, "quadratic": {1: 3, 2: -3, 3: 1}}.get(predictor, {lag: 1})
-        for residual in residuals:
-            prediction = bias + sum(weight * x[-back] for back, weight in weights.items())
-            x.append((prediction + (signed(residual) << shift)) % WORD)
-    return width, order, [(own + relative * other) % WORD for own, other in zip(x[64:], neighbour, strict=True)]
+        return x[64:]
+    fixed = {"level": {}, "linear": {1: 2, 2: -1}, "quadratic": {1: 3, 2: -3, 3: 1}}
+    for row, residual in enumerate(residuals):
+        weights = fixed.get(predictor, {1 if lag > max(64, row) else lag: 1})
+        prediction = bias + sum(weight * x[-back] for back, weight in weights.items())
+        x.append((prediction + (signed(residual) << shift)) % WORD)
+    return x[64:]
+
+
+def added(values, others):
+    return [(own + other) % WORD for own, other in zip(values, others, strict=True)]
+
+
+def read_lane(reader, count, neighbour):
+    width, order = reader.shape()
+    relative, shift = reader.bits(1), 32 - 8 * width + reader.number(7)
+    predictor = PREDICTORS[reader.bits(3)]
+    bias = signed(reader.number()) << shift if predictor in ("level", "step") else 0
+    lag = reader.number(63) + 1 if predictor == "periodic" else 1
+    reader.seen.update([f"{width} {order}", *["relative"] * relative])
+    x = predicted(reader, predictor, reader.strand(count), shift, bias, lag)
+    return width, order, added(x, neighbour) if relative else x
+
+
+def add_to_field(records, base, column, width, order, values):
+    field = slice(column, column + width)
+    assert field.stop <= len(base)
+    for record, value in zip(records, values, strict=True):
+        total = int.from_bytes(base[field], order) + (value >> 32 - 8 * width)
+        record[field] = (total % 256**width).to_bytes(width, order)
 
 
 def read_sheet(reader, base, count):
     records, values, column = [bytearray(base) for _ in range(count)], [0] * count, 0
     while (column := column + reader.number(len(base) - column)) < len(base):
         width, order, values = read_lane(reader, count, values)
-        field = slice(column, column + width)
-        assert field.stop <= len(base)
-        for record, value in zip(records, values, strict=True):
-            total = int.from_bytes(base[field], order) + (value >> 32 - 8 * width)
-            record[field] = (total % 256**width).to_bytes(width, order)
+        add_to_field(records, base, column, width, order, values)
         column += width
     return records
 
@@ -119,15 +142,17 @@ def read_sheet(reader, base, count):
 class FastDecoder:
     """`runs` has the last block's table, and `seen` names the parts of the format that have been met."""
 
+    reader_type, memory_per_value, most_capacity = Reader, 128, 16384
+
     def __init__(self, memory):
-        self.capacity = max(min(memory // 128, 16384) // 32 * 32, 32)
+        self.capacity = max(min(memory // self.memory_per_value, self.most_capacity) // 32 * 32, 32)
         self.rows = min(self.capacity // 2, 2048) if self.capacity >= 256 else 0
         self.stretch = min(memory // 12, 1 << 20)
         self.history, self.recent = bytearray(4), [1, 2, 3, 4]
         self.runs, self.seen = [], set()
 
     def decode(self, payload):
-        reader, block, self.runs = Reader(payload, self.seen), b"", []
+        reader, block, self.runs = self.reader_type(payload, self.seen), b"", []
         while reader.bits(1):
             block += self._part(reader)
         assert len(reader.text) - reader.at < 8
@@ -153,6 +178,10 @@ class FastDecoder:
         for group, more in zip(groups, reader.strand(len(groups)), strict=True):
             self.runs.append((kinds[group], lengths[group], more + 1))
             order += [group] * (more + 1)
+        return self._bytes(reader, order, kinds, lengths)
+
+    def _bytes(self, reader, order, kinds, lengths):
+        known = len(kinds)
         heights, records = Counter(order), [[] for _ in range(known)]
         tall = {group for group in range(known) if self.rows and kinds[group] and heights[group] >= 8}
         firsts = {order.index(group) for group in tall}
@@ -170,14 +199,18 @@ class FastDecoder:
         queues = [iter(of_group) for of_group in records]
         return b"".join(next(queues[group]) for group in order)
 
-    def _pass(self, reader, order, lengths, records):
-        at = len(self.history)
-        end = at + sum(lengths[group] for group in order)
+    def _follow(self, reader, size):
+        """Returns where the bytes start in the history."""
+        end = len(self.history) + size
         while len(self.history) < end:
             piece_end = min(len(self.history) + self.stretch, end)
             while len(self.history) < piece_end:
                 self._passage(reader)
             assert len(self.history) == piece_end
+        return end - size
+
+    def _pass(self, reader, order, lengths, records):
+        at = self._follow(reader, sum(lengths[group] for group in order))
         for group in order:
             records[group].append(self.history[at : at + lengths[group]])
             at += lengths[group]
@@ -185,10 +218,11 @@ class FastDecoder:
     def _passage(self, reader):
         copies, literal_count = reader.number(self.capacity // 4), reader.number(self.capacity)
         assert copies or literal_count
+        as_changes = self._has_changes(reader)
         counts, lengths, symbols = (reader.strand(copies) for _ in range(3))
-        literals, used = bytes(value % 256 for value in reader.strand(literal_count)), 0
+        literals, used = reader.strand(literal_count), 0
         for count, length, symbol in zip(counts, lengths, symbols, strict=True):
-            self.history += literals[used : used + count]
+            self._add_literals(literals[used : used + count], as_changes)
             used += count
             distance = self.recent.pop(symbol) if symbol < 4 else symbol - 3
             self.recent = [distance, *self.recent[:3]]
@@ -196,4 +230,11 @@ class FastDecoder:
             assert used <= literal_count and distance <= 3 * self.stretch
             for _ in range(length + 3):
                 self.history.append(self.history[-distance])
-        self.history += literals[used:]
+        self._add_literals(literals[used:], as_changes)
+
+    def _has_changes(self, reader):
+        return False
+
+    def _add_literals(self, literals, as_changes):
+        for value in literals:
+            self.history.append((signed(value) + self.history[-self.recent[0]] if as_changes else value) % 256)

@@ -3,6 +3,7 @@
 from tests.reference.arrangements import Restorer
 from tests.reference.container import DEFAULT, FAST, MAX, PAPER, REVISED, TINY, decode_records
 from tests.reference.fast import FastDecoder
+from tests.reference.fast_revised import RevisedFastDecoder
 from tests.reference.mixing import MixingDecoder
 from tests.reference.paper import PaperDecoder
 from tests.reference.tiny import TinyDecoder
@@ -21,7 +22,7 @@ def decompress(stream):
         elif level == TINY:
             model = TinyDecoder(header.model_memory)
         elif level == FAST:
-            model = FastDecoder(header.model_memory)
+            model = (RevisedFastDecoder if header.model in REVISED else FastDecoder)(header.model_memory)
         else:
             model = MixingDecoder(header.model_memory, level == MAX)
         return model
