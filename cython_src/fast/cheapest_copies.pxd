@@ -5,7 +5,8 @@ from libc.string cimport memcpy
 
 from fast.bits cimport BitWriter
 from fast.copies cimport (
-    CHECK_BITS, CHECK_MASK, GOLDEN_RATIO_64, Search, common_length, start_search, starts_alike, usable_distance
+    CHECK_BITS, CHECK_MASK, GOLDEN_RATIO_64, Search, common_length, start_search, starts_alike, stride_after,
+    usable_distance
 )
 from fast.follower cimport (
     LEAST_COPY, RECENT_DISTANCES, Follower, add_copy, bring_to_front, distance_symbol, end_stretch
@@ -28,6 +29,7 @@ cdef enum:
     BYTES_PER_BUCKET = 16  # of history
     SLIGHT_PRICE = 16
     HASTE_SHIFT = 7  # the search takes longer strides, the longer it has found no copy
+    LONG_STRIDE = 4
     # Of a sure copy, in bytes.
     NOTED_START = 8
     NOTED_END = 48
@@ -220,5 +222,6 @@ cdef inline void parse_thoroughly(Follower* follower, Strands* strands, BitWrite
             _note_between(&parse.search, parse.start + 1, parse.uncoded)
             parse.start = parse.uncoded
         elif here == 0:
-            parse.start += 1 + ((parse.start - parse.uncoded) >> HASTE_SHIFT)
+            at = parse.start
+            parse.start += stride_after(follower.history[at], (at - parse.uncoded) >> HASTE_SHIFT, LONG_STRIDE)
     end_stretch(follower, strands, writer, parse.search.recent, parse.uncoded, parse.search.end)

@@ -21,6 +21,7 @@ cdef enum:
     CHECK_MASK = (1 << CHECK_BITS) - 1
     HASTE_SHIFT = 6  # the search takes longer strides, the longer it has found no copy
     DROUGHT_SHIFT = 10  # and, far more slowly, the longer it has found no worthy one
+    LONG_STRIDE = 32
     WORTHY_COPY = 8
     GOOD_COPY = 32  # no better one is sought
     # In bits.
@@ -144,6 +145,14 @@ cdef inline Search start_search(
     return search
 
 
+cdef inline uint32_t stride_after(uint8_t byte, uint32_t haste, uint32_t long_stride) noexcept nogil:
+    """Strides are bounded, so that noise is still found when it comes again.
+
+    The bound is one to two `long_stride`, by the byte: fixed strides could miss each other's places for ever.
+    """
+    return 1 + (haste if haste < long_stride else long_stride + byte % long_stride)
+
+
 cdef inline void parse_quickly(Follower* follower, Strands* strands, BitWriter* writer, size_t size) noexcept nogil:
     cdef Search search = start_search(follower, size, 2, BYTES_PER_HASH)
     cdef const uint8_t* history = search.history
@@ -155,7 +164,7 @@ cdef inline void parse_quickly(Follower* follower, Strands* strands, BitWriter* 
     while at + LEAST_COPY <= search.end:
         copy = _best_copy(&search, at, RECENT_DISTANCES)
         if copy.length == 0:
-            at += 1 + ((at - uncoded) >> HASTE_SHIFT) + (misses >> DROUGHT_SHIFT)
+            at += stride_after(history[at], ((at - uncoded) >> HASTE_SHIFT) + (misses >> DROUGHT_SHIFT), LONG_STRIDE)
             misses += 1
             continue
         if copy.length < GOOD_COPY and copy.distance != search.recent[0]:

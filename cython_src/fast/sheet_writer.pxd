@@ -121,7 +121,9 @@ cdef inline void _write_sheet(Strands* strands, BitWriter* writer, Sheet* sheet,
         load_stripe(sheet, first, count, avx2)
         plan_stripe(sheet, columns, first, count, seeks_grids, avx2)
         # A field that starts near the stripe's end may go on past it, so it waits for the next stripe.
-        settled = count if first + count == sheet.length or columns[count - 1].changes == 0 else count - MOST_WIDTH + 1
+        settled = count - MOST_WIDTH + 1
+        if first + count == sheet.length or not (columns[count - 1].changes or strands.searching):
+            settled = count
         at = 0
         while at < settled:
             if columns[at].changes or columns[at].pitch or columns[at].scale.factor:

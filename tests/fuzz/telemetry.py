@@ -8,7 +8,7 @@ import zlib
 from fixtures import generate
 from tests.fuzz.mutation import mutated, scale
 
-LEVELS = ["fast", "paper", "default", "max"]
+LEVELS = ["fast", "balanced", "paper", "default", "max"]
 
 
 def _column(rng, count):
@@ -51,13 +51,24 @@ def _floats(rng, count):
     return columns
 
 
+def _on_a_grid(rng, count):
+    """Whole numbers times a step or over one, with a few other patterns among them."""
+    form, step = rng.choice(["<f", ">f", "<d", ">d"]), rng.choice([0.01, 1e-7, 3, 10 ** rng.uniform(-19, 19)])
+    scaled = rng.choice([lambda whole: whole * step, lambda whole: whole / (1 / step)])
+    whole, stride, odd, column = rng.choice([0, scale(rng, 1 << 32)]), scale(rng, 9999), rng.choice([0, 0.01]), []
+    for _ in range(count):
+        whole += rng.randint(-stride, stride)
+        column.append(rng.randbytes(struct.calcsize(form)) if rng.random() < odd else struct.pack(form, scaled(whole)))
+    return column
+
+
 def table(rng, most_bytes):
     """Records of one length, whose fields are steady, drift, cycle or are noise."""
     fields = scale(rng, 60)
     count = max(most_bytes // (3 * fields), 1)
     columns, floats = [], rng.choice([0, 0.2, 1])
     while len(columns) < fields:
-        columns += _floats(rng, count) if rng.random() < floats else [_column(rng, count)]
+        columns += _floats(rng, count) if rng.random() < floats else [rng.choice([*[_column] * 7, _on_a_grid])(rng, count)]
     repeats = rng.choice([1, 1, 1, scale(rng, 50)])
     return [b"".join(row) * repeats for row in zip(*columns, strict=True)][: max(count // repeats, 1)]
 

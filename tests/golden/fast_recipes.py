@@ -18,7 +18,7 @@ def streams(level):
     """Together they use every part of the format, which a test checks."""
     options = {"level": level, "framing": "ccsds"}
     numbers = in_packets(sensor_records(120), series.on_grids(130), series.related(300), series.messages(60))
-    arrays = in_packets(series.waves(44), series.scans(7, 600), series.scans(30, swing=1))
+    arrays = in_packets(series.waves(8), series.tagged_scans(30), series.scans(5, swing=1))
     stamped = _packets([*series.stamped(600), *series.ticking(200)])
     yield stream(f"{level}-2-numbers", numbers, **options)
     yield stream(f"{level}-2-arrays", arrays, **options)

@@ -46,6 +46,15 @@ def scans(count, samples=150, swing=0, seed=1):
         yield struct.pack(f"<{samples}H", *(int(offset + gain * value) + rng.randint(0, 1) for value in profile))
 
 
+def tagged_scans(count, samples=70, seed=1):
+    """Smooth readings, each with its channel's tag."""
+    rng = random.Random(seed)
+    tags = rng.randbytes(samples)
+    for _ in range(count):
+        start = rng.getrandbits(31)
+        yield b"".join(struct.pack("<IB", start + at, tag) for at, tag in enumerate(tags))
+
+
 def bursts(count, seed=1):
     """A reading that is calm and wild by turns, and one with rare spikes."""
     rng = random.Random(seed)
