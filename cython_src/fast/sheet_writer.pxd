@@ -59,7 +59,7 @@ cdef inline int _write_field(
     Strands* strands, BitWriter* writer, Sheet* sheet, Lane* lane, const Column* columns, size_t at,
     int neighbour_shift, bint avx2
 ) noexcept nogil:
-    """`lane` comes with its field and scale, and the lane before's as its source. Returns the bits that never change."""
+    """`lane` has its field and scale, and the last lane's field as its source. Returns the bits that never change."""
     cdef uint32_t width = lane.field.width, changing = 1
     cdef Py_ssize_t step = -<Py_ssize_t>sheet.stride if lane.field.little_endian else <Py_ssize_t>sheet.stride
     cdef const uint8_t* top = sheet.planes + (at + width - 1 if lane.field.little_endian else at) * sheet.stride

@@ -7,16 +7,23 @@ from itertools import groupby
 
 from lavqcodec import LavqError
 from lavqcodec._framing import Framer, framer_memory, parse_framing, record_kind, restore
-from lavqcodec._streams.levels import LEVELS, ModelChoice
+from lavqcodec._streams.levels import LEVELS, MODELS, ModelChoice
 from lavqcodec._writing.counting import RUN
 from tests.fuzz import telemetry
 from tests.fuzz.conditions import dirty, exact, fenced, take_side
 from tests.fuzz.mutation import free, mutated, scale
 
+_LEAST_SEARCHED_MEMORY = 1 << 19
+
+
+def _choice(level, paper):
+    """`level` is a model's id, or the name of a level as version 1 had it."""
+    return ModelChoice(*(MODELS[level] if level in MODELS else (LEVELS[level], False)), *paper)
+
 
 def _model(shape):
     level, size, *paper = shape
-    return ModelChoice(LEVELS[level], False, *paper).build(dirty(size))
+    return _choice(level, paper).build(dirty(size))
 
 
 def _covered(runs):
@@ -92,7 +99,7 @@ def _block(rng, most_bytes):
 def _fuzz_model(levels, most_bytes, rng, run):
     level = rng.choice(levels)
     paper = (scale(rng, 64), scale(rng, 4096)) if level == "paper" else ()
-    least = ModelChoice(LEVELS[level], False, *paper).least_memory()
+    least = _LEAST_SEARCHED_MEMORY if level == 9 else _choice(level, paper).least_memory()
     shape = (level, least + -least % 256 + 256 * (scale(rng, rng.choice([64, 8192])) - 1), *paper)
     share = rng.choice([100] * 8 + [10] * 3 + [1])
     blocks = [_block(rng, most_bytes // share) for _ in range(scale(rng, 4))]
@@ -106,7 +113,7 @@ def _fuzz_model(levels, most_bytes, rng, run):
         run(model_decodes, shape, [*coded[:at], (payload, room, table_room), *coded[at + 1 : at + 2]], rng.randrange(4))
 
 
-fast = partial(_fuzz_model, ["fast"], 150_000)
+fast = partial(_fuzz_model, [2, 5, 5, 9, 9], 150_000)
 paper = partial(_fuzz_model, ["paper"], 40_000)
 mixing = partial(_fuzz_model, ["default", "max"], 40_000)
 

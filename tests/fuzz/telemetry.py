@@ -68,7 +68,8 @@ def table(rng, most_bytes):
     count = max(most_bytes // (3 * fields), 1)
     columns, floats = [], rng.choice([0, 0.2, 1])
     while len(columns) < fields:
-        columns += _floats(rng, count) if rng.random() < floats else [rng.choice([*[_column] * 7, _on_a_grid])(rng, count)]
+        column = _on_a_grid if rng.random() < 0.1 else _column
+        columns += _floats(rng, count) if rng.random() < floats else [column(rng, count)]
     repeats = rng.choice([1, 1, 1, scale(rng, 50)])
     return [b"".join(row) * repeats for row in zip(*columns, strict=True)][: max(count // repeats, 1)]
 
