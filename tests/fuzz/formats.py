@@ -6,6 +6,7 @@ from functools import cache
 from lavqcodec import LavqError
 from lavqcodec._framing import Framer, Restorer, framer_memory, parse_framing, restorer_memory
 from lavqcodec._framing.labelling import Labeller
+from lavqcodec._walking.format import WalkedFormat
 from lavqcodec._writing.counting import RUN
 from tests.formats import samples
 from tests.fuzz.conditions import dirty, exact
@@ -35,7 +36,7 @@ def cuts_and_restores(data, framing, block_size, table_size, window, effort):
         assert sum(length * count for _, length, count in table) == cut.size
         labeller.labels(kind for kind, _, _ in table)
         block = (cut.arrangement, bytes(arranged[: cut.size]), bytes(runs[: cut.run_bytes]))
-        if cut.arrangement and framer.format and not cut.reordered and len(table) > 1:
+        if cut.arrangement and isinstance(framer.format, WalkedFormat) and not cut.reordered and len(table) > 1:
             kept = len(table) * 2 // 3
             start = block[1][: sum(length * count for _, length, count in table[:kept])]
             fresh = Restorer(dirty(restorer_memory(block_size)), block_size)
