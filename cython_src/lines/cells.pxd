@@ -1,23 +1,25 @@
 """Encoder only. Delimiters cut a line into cells, and their sequence is its skeleton.
 
-Text is followed by a line end and TEXT_SLACK readable bytes, and comes after a line end.
+Text is followed by a line end and TEXT_SLACK readable bytes, and comes after TEXT_MARGIN line ends.
 """
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from lines.digits cimport low_bytes
-from support.machine cimport load64
+from support.machine cimport load64, trailing_zeros
 
 
-cdef extern from "lines/delimiters.h" nogil:
+cdef extern from "lines/scanning.h" nogil:
     size_t find_cells_avx2 "lavq_find_cells_avx2" (
-        const uint8_t* line, size_t most, const uint8_t* hard, int spaces_part, uint8_t line_end, uint8_t piece_end,
-        uint16_t* ends,
+        const uint8_t* line, size_t most, const uint8_t* hard, int spaces_part, uint8_t colon, uint8_t line_end,
+        uint8_t piece_end, uint16_t* ends, uint64_t* skeleton,
     )
+    size_t first_difference_avx2 "lavq_first_difference_avx2" (const uint8_t* first, const uint8_t* second)
 
 
 cdef enum:
+    TEXT_MARGIN = 16
     TEXT_SLACK = 512
     SCAN_BYTES = 32  # the longest line is a multiple of this
 
@@ -31,6 +33,7 @@ cdef struct Dialect:
     uint8_t classes[256]
     uint8_t delimiting_after[256]  # the classes that are delimiters after this byte
     uint8_t hard[16]
+    uint8_t colon  # or a line feed, where colons part nothing
     uint8_t line_end
     uint8_t piece_end  # the same, or a comma: where keys come and go, each key and its value is taken as a line
     bint hex_bytes  # pairs of digits between spaces are hexadecimal
@@ -40,21 +43,19 @@ cdef struct Dialect:
     size_t most_line
 
 
-cdef inline void classify_bytes(Dialect* dialect) noexcept nogil:
-    cdef const char* hard = b",;|=\"(){}[]<>#*\t\r\n"
+cdef inline void classify_bytes(Dialect* dialect, const char* hard) noexcept nogil:
     cdef uint8_t always = HARD | COLON
     cdef int byte
     memset(dialect.classes, 0, 256)
     memset(dialect.hard, 0, 16)
     memset(dialect.delimiting_after, always | SPACE * dialect.spaces_part, 256)
-    hard += dialect.decimal_comma
+    dialect.classes[<int>c" "], dialect.classes[dialect.colon] = SPACE, COLON
     while hard[0]:
         byte = hard[0]
         dialect.classes[byte], dialect.delimiting_after[byte] = HARD, always
         dialect.hard[byte & 15] |= 1 << (byte >> 4)
         hard += 1
-    dialect.classes[<int>c" "], dialect.classes[<int>c":"] = SPACE, COLON
-    dialect.delimiting_after[<int>c" "] = dialect.delimiting_after[<int>c":"] = always
+    dialect.delimiting_after[<int>c" "] = dialect.delimiting_after[dialect.colon] = always
     for byte in range(<int>c"0", <int>c"9" + 1):
         dialect.delimiting_after[byte] &= ~COLON
 
@@ -79,19 +80,43 @@ cdef inline const uint8_t* past_spaces(const uint8_t* at) noexcept nogil:
     return at
 
 
-cdef inline size_t find_cells(const Dialect* dialect, const uint8_t* line, uint16_t* ends) noexcept nogil:
+cdef inline size_t common_size(const uint8_t* first, const uint8_t* second, size_t most, bint avx2) noexcept nogil:
+    """How many bytes two texts have in common, or `most` plus 1 if they have `most`."""
+    cdef size_t size = 0, width = SCAN_BYTES if avx2 else 8, same = width
+    cdef uint64_t apart
+    while same == width and size < most:
+        if avx2:
+            same = first_difference_avx2(first + size, second + size)
+        else:
+            apart = load64(first + size) ^ load64(second + size)
+            same = trailing_zeros(apart) >> 3 if apart else 8
+        size += same
+    return size if size < most else most + 1
+
+
+cdef inline size_t find_skeleton(
+    const Dialect* dialect, const uint8_t* line, uint16_t* ends, uint64_t* skeleton
+) noexcept nogil:
     """List the delimiters, of which the last ends the line. Returns their count, or 0 if the line is too long."""
     cdef size_t at, count = 0
     if dialect.avx2:
         return find_cells_avx2(
-            line, dialect.most_line, dialect.hard, dialect.spaces_part, dialect.line_end, dialect.piece_end, ends
+            line, dialect.most_line, dialect.hard, dialect.spaces_part, dialect.colon, dialect.line_end,
+            dialect.piece_end, ends, skeleton,
         )
+    skeleton[0] = 0
     for at in range(dialect.most_line):
-        ends[count] = at
-        count += is_delimiter(dialect, line + at)
-        if ends_line(dialect, line[at]):
-            return count
+        if is_delimiter(dialect, line + at):
+            ends[count], skeleton[0] = at, (skeleton[0] << 7 | skeleton[0] >> 57) + line[at]
+            count += 1
+            if ends_line(dialect, line[at]):
+                return count
     return 0
+
+
+cdef inline size_t find_cells(const Dialect* dialect, const uint8_t* line, uint16_t* ends) noexcept nogil:
+    cdef uint64_t skeleton
+    return find_skeleton(dialect, line, ends, &skeleton)
 
 
 cdef inline const uint8_t* cell_start(const uint8_t* line, const uint16_t* ends, size_t cell) noexcept nogil:
@@ -101,14 +126,6 @@ cdef inline const uint8_t* cell_start(const uint8_t* line, const uint16_t* ends,
 cdef inline uint32_t mixed(uint64_t first, uint64_t second) noexcept nogil:
     cdef uint64_t both = first * 0x9E3779B97F4A7C15ULL + second
     return (both ^ both >> 29) * 0xBF58476D1CE4E5B9ULL >> 32
-
-
-cdef inline uint32_t skeleton_key(const uint8_t* line, const uint16_t* ends, size_t count) noexcept nogil:
-    cdef uint64_t key = 0
-    cdef size_t cell
-    for cell in range(count):
-        key = (key << 7 | key >> 57) + line[ends[cell]]
-    return mixed(key, count)
 
 
 cdef inline uint64_t signature(const uint8_t* start, const uint8_t* end) noexcept nogil:

@@ -81,8 +81,9 @@ cdef inline void _add_part(Picture* picture, const Groups* groups, int group, in
 cdef inline int _leaps(const Samples* samples, const Picture* picture) noexcept nogil:
     cdef uint64_t seconds = 0, before = 0
     cdef int index, bits = 0
+    cdef bint is_usual
     for index in range(samples.count):
-        read_clock(samples.items[index].at, picture.codes, picture.size, &seconds)
+        read_clock(samples.items[index].at, picture.codes, picture.size, &seconds, &is_usual)
         bits, before = bits + bits_apart(seconds, before), seconds
     return bits
 

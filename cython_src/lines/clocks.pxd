@@ -62,14 +62,27 @@ cdef inline uint8_t* put_clock(uint8_t* out, uint64_t seconds, const uint8_t* pi
     return out
 
 
+cdef inline bint _is_usual(const uint32_t* parts) noexcept nogil:
+    """A leap day is not, nor a year whose nanoseconds might pass 64 bits."""
+    cdef uint32_t month = parts[MONTH], days = 28 if month == 2 else 30 + ((month + (month >> 3)) & 1)
+    return (
+        (1900 <= parts[YEAR] < 2400) & (1 <= month <= 12) & (1 <= parts[DAY] <= days)
+        & (parts[HOUR] < 24) & (parts[MINUTE] < 60) & (parts[SECOND] < 60)
+    )
+
+
 cdef inline const uint8_t* read_clock(
-    const uint8_t* at, const uint8_t* picture, size_t size, uint64_t* seconds
+    const uint8_t* at, const uint8_t* picture, size_t size, uint64_t* seconds, bint* is_usual
 ) noexcept nogil:
-    """Encoder only. Returns its end, or NULL if the text does not follow the picture."""
+    """Encoder only. Returns its end, or NULL if the text does not follow the picture.
+
+    It `is_usual` if `put_clock` will give the same text. The picture must name no part twice, nor ALL_HOURS with a date.
+    """
     cdef uint32_t[PART_COUNT] parts = [1900, 100, 1, 1, 0, 0, 0, 0]
     cdef uint32_t value, year, month
     cdef size_t index
     cdef uint8_t code
+    cdef bint padded_rightly = True
     for index in range(size):
         code = picture[index]
         if code < FIRST_CODE:
@@ -82,14 +95,18 @@ cdef inline const uint8_t* read_clock(
         value = at[0] & 15
         at += 1
         if is_digit(at[0]):
+            padded_rightly &= value != 0 or not code & UNPADDED
             value = 10 * value + (at[0] & 15)
             at += 1
+        else:
+            padded_rightly &= code & UNPADDED != 0 and code & PART_MASK != YEAR
         if code & PART_MASK == YEAR:
             if not (is_digit(at[0]) and is_digit(at[1])):
                 return NULL
             value = 100 * value + 10 * (at[0] & 15) + (at[1] & 15)
             at += 2
         parts[code & PART_MASK] = value
+    is_usual[0] = padded_rightly and _is_usual(parts)
     year = (2000 + parts[SHORT_YEAR] if parts[SHORT_YEAR] < 100 else parts[YEAR]) - (parts[MONTH] < 3)
     month = parts[MONTH] + 9 if parts[MONTH] < 3 else parts[MONTH] - 3
     value = 365 * year + year // 4 - year // 100 + year // 400 + (153 * month + 2) // 5 + parts[DAY] - 1

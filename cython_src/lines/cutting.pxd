@@ -6,7 +6,8 @@ from libc.string cimport memcmp
 from lines.families cimport (
     NO_FAMILY, NO_TEMPLATE, UNSPLIT, Family, Selector, Stretch, drop_headings, line_size, line_text, split_family,
 )
-from lines.matching cimport RUNS_PER_LINE, Matcher, add_line, clear_words, room_for_line
+from lines.following cimport follow_example
+from lines.matching cimport RUNS_PER_LINE, Matcher, Place, clear_words, finish_line, room_for_line, start_of
 from lines.output cimport Output, add_loose, add_record, has_room
 from lines.planner cimport Planner, plan_template
 from lines.samples cimport MOST_SAMPLES, Sample, gather, look_back
@@ -23,8 +24,10 @@ cdef enum:
     MOST_DEPTH = 3
     SURE_SAMPLES = 96  # a template that was planned from fewer is planned again when there are many more
     BRIEF_SAMPLES = 96
+    LEAST_BRIEF_SAMPLES = 24
     BRIEF_ROWS = 256
-    LINES_PER_BRIEF_SAMPLE = 8
+    BRIEF_JUDGED_ROWS = 64
+    LINES_PER_BRIEF_SAMPLE = 16
     # A family is planned again once its patches have cost so many bytes, doubled for each plan of late.
     LEAST_DEBT = 48
     MOST_DOUBLINGS = 10
@@ -117,7 +120,7 @@ cdef inline void _tell_template(Cutter* cutter, Family* family) noexcept nogil:
 cdef inline size_t _sample_count(const Cutter* cutter, const Family* family) noexcept nogil:
     cdef size_t wanted = MOST_SAMPLES
     if not cutter.thorough:
-        wanted = min(max(family.count // LINES_PER_BRIEF_SAMPLE, BRIEF_SAMPLES // 3), BRIEF_SAMPLES << (family.plans > 0))
+        wanted = min(max(family.count // LINES_PER_BRIEF_SAMPLE, <int>LEAST_BRIEF_SAMPLES), BRIEF_SAMPLES << (family.plans > 0))
     return min(wanted, cutter.scratch.size // sizeof(Sample))
 
 
@@ -131,7 +134,10 @@ cdef inline void _plan(Cutter* cutter, Family* family, size_t index) noexcept no
     planner.may_split = family.depth < MOST_DEPTH
     if planner.may_split and (cutter.thorough or family.basis < SURE_SAMPLES or family.plans > 1):
         rows = rows if family.depth == 0 or cutter.thorough else wanted
-        selector = find_selector(stretch, family, look_back(stretch, family, index, rows), rows, cutter.scratch)
+        selector = find_selector(
+            stretch, family, look_back(stretch, family, index, rows), rows,
+            rows if cutter.thorough else <size_t>BRIEF_JUDGED_ROWS, cutter.scratch,
+        )
     if selector.mode == UNSPLIT:
         planner.samples.items = <Sample*>cutter.scratch.start
         gather(&planner.samples, stretch, look_back(stretch, family, index, wanted // 2), wanted)
@@ -146,8 +152,14 @@ cdef inline void _plan(Cutter* cutter, Family* family, size_t index) noexcept no
         size += line_size(stretch, planner.samples.items[sample].line)
     family.plans += family.basis > 0 and family.plans < MOST_DOUBLINGS
     family.basis, family.debt = family.count, 0
-    if not planner.overflowed and planner.free_bytes <= 2 * planner.number_bytes and 2 * planner.free_bytes < size:
+    if planner.overflowed or planner.free_bytes > 2 * planner.number_bytes or 2 * planner.free_bytes >= size:
+        return
+    if 4 * (planner.free_bytes + planner.verbatim_bytes) < 3 * size:
         _tell_template(cutter, family)
+
+
+cdef inline bint _has_outgrown(const Cutter* cutter, const Family* family) noexcept nogil:
+    return family.basis < SURE_SAMPLES and family.count >= (4 if cutter.thorough else 8) * family.basis
 
 
 cdef inline Family* _settled_family(Cutter* cutter, size_t index) noexcept nogil:
@@ -155,7 +167,7 @@ cdef inline Family* _settled_family(Cutter* cutter, size_t index) noexcept nogil
     cdef Family* family
     while cutter.stretch.lines[index].family != NO_FAMILY:
         family = cutter.stretch.families + cutter.stretch.lines[index].family
-        if not (wants_plan(family) or (family.basis < SURE_SAMPLES and family.count >= 4 * family.basis)):
+        if not (wants_plan(family) or _has_outgrown(cutter, family)):
             return family
         if family.count < max(<int>LEAST_LINES, min(<int>family.basis, SURE_SAMPLES // 4)) or cutter.credit < 0:
             return family
@@ -174,7 +186,7 @@ cdef inline bint take_line(Cutter* cutter, size_t index) noexcept nogil:
     """False if the block has no room for it."""
     cdef Family* family = _settled_family(cutter, index)
     cdef Span line = Span(<uint8_t*>line_text(&cutter.stretch, index), line_size(&cutter.stretch, index))
-    cdef const Template* template = template_at(&cutter.store, family.template) if family else NULL
+    cdef Template* template = template_at(&cutter.store, family.template) if family else NULL
     cdef Py_ssize_t patch_size
     if template == NULL:
         if family:
@@ -182,13 +194,15 @@ cdef inline bint take_line(Cutter* cutter, size_t index) noexcept nogil:
         return add_loose(&cutter.output, line.start, line.size, cutter.encoding)
     if not has_room(&cutter.output, room_for_line(template, line.size), RUNS_PER_LINE):
         return False
-    patch_size = add_line(&cutter.matcher, template, TEMPLATE_KINDS + family.template, line)
+    cdef Place place = start_of(&cutter.matcher, template, line)
+    follow_example(&cutter.matcher, template, &place)
+    patch_size = finish_line(&cutter.matcher, template, TEMPLATE_KINDS + family.template, &place)
     if patch_size < 0:
         forget_templates(cutter)
         return add_loose(&cutter.output, line.start, line.size, cutter.encoding)
     if patch_size:
         _add_debt(family, patch_size + PATCH_OVERHEAD)
-    elif family.basis < SURE_SAMPLES // 4:
+    elif family.basis < SURE_SAMPLES // 4 and cutter.thorough:
         _add_debt(family, PATCH_OVERHEAD)
     elif family.debt:
         family.debt -= cutter.lines_taken % LINES_PER_FORGIVEN_BYTE == 0

@@ -16,6 +16,7 @@ cdef enum:
     LINES_PER_PLACE = 8
     LOOKED_AT_BYTES = 512  # of a line
     MOST_LINES = PLACES * LINES_PER_PLACE
+    LEAST_SEPARATORS = 3
     LEAST_KEY_SETS = 16
 
 
@@ -27,8 +28,12 @@ cdef struct Punctuation:
     int decimal_commas
     int listed_commas
     int hex_bytes
+    int stray_marks  # in a table's cells: its row has other punctuation than the row above
     int key_sets  # that differ
     uint32_t keys[MOST_LINES]
+    # Of the line above.
+    int separators
+    int marks
 
 
 cdef inline size_t _place(size_t size, size_t index) noexcept nogil:
@@ -83,15 +88,15 @@ cdef inline void _note_keys(Punctuation* found, uint32_t keys) noexcept nogil:
     found.key_sets += 1
 
 
-cdef inline int _punctuate(const uint8_t* line, size_t size, int separators_above, Punctuation* found) noexcept nogil:
-    """Returns the line's count of separators."""
-    cdef int separators = 0, others = 0, commas_in_cell = 0
+cdef inline void _punctuate(const uint8_t* line, size_t size, Punctuation* found) noexcept nogil:
+    cdef int separators = 0, others = 0, marks = 0, commas_in_cell = 0
     cdef bint spaced = False, decimal = False, listed = False, hex_bytes = False
     cdef uint32_t keys = 0
     cdef const uint8_t* at
     cdef size_t index
     for index in range(size):
         at = line + index
+        marks += at[0] in b"=(){}[]<>#"
         if at[0] == c",":
             separators, commas_in_cell = separators + 1, commas_in_cell + 1
             decimal |= is_digit((at - 1)[0]) and is_digit(at[1])
@@ -103,16 +108,26 @@ cdef inline int _punctuate(const uint8_t* line, size_t size, int separators_abov
             hex_bytes = hex_bytes or _starts_hex_bytes(at)
         elif index > 2 and (at[0] == c"=" or (at[0] == c":" and (at - 1)[0] == c'"')):
             keys = mixed(keys, (at - 1)[0] | (at - 2)[0] << 8 if (at - 2)[0] >= c"A" else (at - 1)[0])
-    if separators > 2:
+    if separators >= LEAST_SEPARATORS and keys:
         _note_keys(found, keys)
     separators = others if others and not listed else separators
     found.lines += 1
-    found.tabular += line[0] == c"{" or (separators > 0 and (separators == separators_above or size == LOOKED_AT_BYTES))
+    found.tabular += line[0] == c"{" or (separators > 0 and (separators == found.separators or size == LOOKED_AT_BYTES))
     found.spaced_numbers += spaced
     found.decimal_commas += decimal and others > 0
     found.listed_commas += listed
     found.hex_bytes += hex_bytes
-    return separators
+    found.stray_marks += line[0] != c"{" and LEAST_SEPARATORS <= separators == found.separators and marks != found.marks
+    found.separators, found.marks = separators, marks
+
+
+cdef inline const char* _hard_delimiters(const Dialect* dialect, const Punctuation* found) noexcept nogil:
+    cdef const char* hard = b",;|=\"(){}[]<>#*\t\r\n"
+    if dialect.colon == c":":
+        return hard + dialect.decimal_comma
+    if 2 * found.listed_commas > found.lines:
+        return b",\"*\r\n"
+    return b";|\"\t\r\n"
 
 
 cdef inline void choose_dialect(Dialect* dialect, const uint8_t* text, size_t size) noexcept nogil:
@@ -122,7 +137,6 @@ cdef inline void choose_dialect(Dialect* dialect, const uint8_t* text, size_t si
     cdef const uint8_t* stop
     cdef Punctuation found
     cdef size_t index, _
-    cdef int separators = 0
     memset(&found, 0, sizeof(found))
     for index in range(<size_t>PLACES):
         line = max(line, text + _place(size, index))
@@ -133,7 +147,7 @@ cdef inline void choose_dialect(Dialect* dialect, const uint8_t* text, size_t si
             if stop == NULL:
                 break
             if stop - line > 1:  # a blank row says nothing
-                separators = _punctuate(line, min(<size_t>(stop - line), <size_t>LOOKED_AT_BYTES), separators, &found)
+                _punctuate(line, min(<size_t>(stop - line), <size_t>LOOKED_AT_BYTES), &found)
             line = stop + 1
     dialect.hex_bytes = 8 * found.hex_bytes > found.lines
     dialect.spaces_part = dialect.hex_bytes or 2 * found.tabular <= found.lines or 8 * found.spaced_numbers > found.lines
@@ -141,4 +155,5 @@ cdef inline void choose_dialect(Dialect* dialect, const uint8_t* text, size_t si
     dialect.line_end = dialect.piece_end = line_end
     if not dialect.decimal_comma and (found.key_sets >= LEAST_KEY_SETS or (found.lines < 2 and size > dialect.most_line)):
         dialect.piece_end = c","
-    classify_bytes(dialect)
+    dialect.colon = c"\n" if 4 * found.stray_marks > found.lines and dialect.piece_end != c"," else c":"
+    classify_bytes(dialect, _hard_delimiters(dialect, &found))

@@ -6,7 +6,7 @@ Text is taken a stretch at a time. Its lines are first listed by family, so that
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memchr, memset
 
-from lines.cells cimport Dialect, cell_signature, cell_start, find_cells, mixed, skeleton_key
+from lines.cells cimport Dialect, cell_signature, cell_start, find_cells, find_skeleton, mixed
 from lines.digits cimport is_digit
 
 
@@ -114,10 +114,9 @@ cdef inline uint64_t selected(Selector selector, const uint8_t* line, const uint
     return pattern
 
 
-cdef inline void _join(Stretch* stretch, size_t index, size_t cell_count) noexcept nogil:
-    """Add the line, whose delimiters are in `ends`, to its family's list."""
+cdef inline void _join(Stretch* stretch, size_t index, size_t cell_count, uint32_t found) noexcept nogil:
+    """Add the line, whose delimiters are in `ends`, to the list of the family `found` or of one that is split from it."""
     cdef const uint8_t* line = line_text(stretch, index)
-    cdef uint32_t found = _family_with(stretch, skeleton_key(line, stretch.ends, cell_count), 0)
     cdef Family* family = NULL
     while found != NO_FAMILY:
         family = stretch.families + found
@@ -140,11 +139,12 @@ cdef inline void _join(Stretch* stretch, size_t index, size_t cell_count) noexce
 cdef inline void list_lines(Stretch* stretch, size_t start, size_t end) noexcept nogil:
     """The whole lines from `start`, as many as there is room for."""
     cdef size_t count, stop
+    cdef uint64_t skeleton = 0
     stretch.number, stretch.line_count = stretch.number % 0xFFFF + 1, 0
     stretch.text[end] = stretch.dialect.line_end
     while stretch.line_count < stretch.most_lines:
         stretch.lines[stretch.line_count] = Line(start, NO_FAMILY, NO_LINE)
-        count = find_cells(&stretch.dialect, stretch.text + start, stretch.ends)
+        count = find_skeleton(&stretch.dialect, stretch.text + start, stretch.ends, &skeleton)
         if count:
             stop = start + stretch.ends[count - 1]
         else:
@@ -152,7 +152,7 @@ cdef inline void list_lines(Stretch* stretch, size_t start, size_t end) noexcept
         if stop == end:
             break
         if count:
-            _join(stretch, stretch.line_count, count)
+            _join(stretch, stretch.line_count, count, _family_with(stretch, mixed(skeleton, count), 0))
         stretch.line_count += 1
         start = stop + 1
     stretch.lines[stretch.line_count].start = start
@@ -181,9 +181,10 @@ cdef inline void drop_headings(Stretch* stretch, Family* family) noexcept nogil:
 
 
 cdef inline void split_family(Stretch* stretch, Family* family, Selector selector) noexcept nogil:
-    cdef size_t index = family.first, following
+    cdef size_t index = family.first, following, count
     family.selector, family.template = selector, NO_TEMPLATE
     while index != NO_LINE:
         following = stretch.lines[index].next
-        _join(stretch, index, find_cells(&stretch.dialect, line_text(stretch, index), stretch.ends))
+        count = find_cells(&stretch.dialect, line_text(stretch, index), stretch.ends)
+        _join(stretch, index, count, family - stretch.families)
         index = following

@@ -3,13 +3,13 @@
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memchr, memcpy, memset
 
-from lines.cells cimport SCAN_BYTES, TEXT_SLACK, ends_line
+from lines.cells cimport SCAN_BYTES, TEXT_MARGIN, TEXT_SLACK, ends_line
 from lines.cutting cimport LEAST_LINES, Cutter, forget_templates, take_line, wants_plan
 from lines.dialects cimport choose_dialect, encoding_of, looks_like_telemetry
 from lines.families cimport NO_FAMILY, NO_TEMPLATE, Family, Line, Stretch, clear_families, line_size, list_lines
 from lines.matching cimport RECORD_SLACK, SLOTS_PER_WORD
 from lines.output cimport Output, add_loose, close_loose, runs_for_loose
-from lines.sharing cimport PROBES, Probe
+from lines.sharing cimport BRIEF_PROBES, PROBES, Probe
 from lines.templates cimport (
     CLOCK, DOUBLE, FIELD_ROOM, HEX, LEAST_MEMORY, MULTIPLE, NUMBER, RELATIVE, SINGLE, TEMPLATE_KINDS, Field, Template,
     fields_of, lay_out_store, template_at,
@@ -27,6 +27,7 @@ cdef enum:
     MEMORY_PER_PAST_BYTE = 16
     MEMORY_PER_LISTED_LINE = 20
     CREDIT_PER_BYTE = 4
+    BYTES_PER_UNPARSED = 64
     LEAST_JUDGED = 2048  # bytes, from which to tell that text has too little pattern
 
 
@@ -35,6 +36,7 @@ cdef struct Reader:
     size_t memory_size
     size_t text_room
     bint insists  # it never gives up
+    bint doubts_dialect  # the last stretch was short, or much of it fitted no template
     # The latest lines of a live stream, whose own blocks are too short to plan from.
     uint8_t* past
     size_t past_size
@@ -77,12 +79,13 @@ cdef void borrow(Reader* reader, Span block, Span table) noexcept nogil:
     cutter.matcher.spelled = <uint8_t*>carve(&free, longest + FIELD_ROOM)
     cutter.planner.room = longest
     cutter.planner.definition.start = <uint8_t*>carve(&free, longest)
-    cutter.planner.sharing.most_probes = min(<size_t>PROBES >> (not cutter.thorough), size // 16 // sizeof(Probe))
+    cutter.planner.sharing.most_probes = min(<size_t>PROBES if cutter.thorough else <size_t>BRIEF_PROBES, size // 16 // sizeof(Probe))
     cutter.planner.sharing.probes = <Probe*>carve(&free, cutter.planner.sharing.most_probes * sizeof(Probe))
     cutter.scratch = Span(<uint8_t*>carve(&free, 3 * size // 8), 3 * size // 8)
     cutter.matcher.record = cutter.scratch.start
     reader.text_room = 7 * size // 8
-    cutter.stretch.text = <uint8_t*>carve(&free, 8 + reader.text_room + TEXT_SLACK) + 8
+    cutter.stretch.text = <uint8_t*>carve(&free, TEXT_MARGIN + reader.text_room + TEXT_SLACK) + <int>TEXT_MARGIN
+    cutter.matcher.text = cutter.stretch.text
 
 
 cdef bint needs_past(const Stretch* stretch) noexcept nogil:
@@ -115,8 +118,9 @@ cdef size_t load_stretch(Reader* reader, Span source) noexcept nogil:
         size = narrow(source.start, source.size, stretch.text + start, reader.text_room - start, reader.cutter.encoding)
     memcpy(stretch.text, reader.past, start)
     memset(stretch.text + start + size, 0, TEXT_SLACK)
-    (stretch.text - 1)[0] = c"\n"
-    if size and (size >= reader.past_room or reader.cutter.template_count == 0):
+    memset(stretch.text - <int>TEXT_MARGIN, c"\n", TEXT_MARGIN)
+    reader.cutter.matcher.stretch_count += 1
+    if size and (reader.cutter.template_count == 0 or (size >= reader.past_room and reader.doubts_dialect)):
         choose_dialect(&stretch.dialect, stretch.text, start + size)
     list_lines(stretch, start, start + size)
     if start and stretch.line_count and needs_past(stretch):
@@ -151,10 +155,13 @@ cdef size_t take_stretch(Reader* reader, Span source, bint* goes_on) noexcept no
     if size >= LEAST_JUDGED and not reader.insists and not has_pattern(stretch):
         return 0
     cutter.credit = min(cutter.credit + CREDIT_PER_BYTE * <int64_t>size, CREDIT_PER_BYTE * <int64_t>reader.memory_size)
+    cdef size_t unparsed_before = cutter.output.unparsed_bytes
     while index < stretch.line_count and take_line(cutter, index):
         index += 1
     size = stretch.lines[index].start - start
     goes_on[0] = index == stretch.line_count and size > 0
+    reader.doubts_dialect = cutter.thorough or size < reader.past_room
+    reader.doubts_dialect |= (cutter.output.unparsed_bytes - unparsed_before) * BYTES_PER_UNPARSED > size
     keep_past(reader, start + size, size)
     return source_size(stretch.text + start, size, cutter.encoding)
 

@@ -4,16 +4,20 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
 from lines.cells cimport Dialect, cell_end, mixed, past_spaces, realign, signature
-from lines.digits cimport low_bytes
+from lines.digits cimport low_bytes, put_text
 from lines.output cimport Output, add_record, close_record, has_room
 from lines.reading cimport Value, read_hex, read_value
 from lines.spelling cimport Pen, bias_of, picture_of, spell_field
 from lines.templates cimport (
-    CHECKSUM, CLOCK, EMPTY_WORD, HEX, MOST_TEXT, NUMBER, PATCH_KIND, RELATIVE, SPACES, WORD_KIND, Field, Form, Store,
-    Template, add_word, fields_of, word_at,
+    CHECKSUM, CLOCK, COPY, DECIMAL, EMPTY_WORD, HEX, MOST_TEXT, NUMBER, PAD_PREVIOUS, PATCH_KIND, READ_AGAIN, RELATE,
+    RELATIVE, SPACES, VERBATIM, WORD_KIND, Field, Form, Store, Template, add_word, fields_of, word_at,
 )
 from support.machine cimport load64, store64
 from support.span cimport Span
+
+
+cdef extern from "lines/scanning.h":
+    ctypedef void compiled_once "LAVQ_LINES_APART void"
 
 
 cdef enum:
@@ -33,6 +37,20 @@ cdef struct Matcher:
     uint8_t* record
     uint8_t* spelled
     size_t reserved  # of the output, for the line's record and patch
+    const uint8_t* text
+    uint64_t stretch_count
+
+
+cdef struct Place:
+    # How far a line has been taken.
+    const uint8_t* line
+    const uint8_t* end
+    Field* fields
+    Field* field
+    const uint8_t* at
+    uint8_t* record
+    Pen pen
+    bint is_spelled  # all of it, rightly, though not with the pen
 
 
 cdef inline void clear_words(Matcher* matcher) noexcept nogil:
@@ -90,11 +108,9 @@ cdef inline const uint8_t* _read_field(
         at = past_spaces(at)
     if form.sort == NUMBER or form.sort == CLOCK:
         end = read_value(at, form, picture_of(matcher.store, field), &value)
-        if end:
-            field.last = value.bits
         if form.flags & RELATIVE:
             value.bits = value.bits - matcher.store.registers[form.slot] if end else 0
-        else:
+        elif end == NULL:
             value.bits = field.last
         store64(value_bytes, value.bits + bias_of(form))
         value_bytes[form.width] = value.last_places
@@ -104,6 +120,9 @@ cdef inline const uint8_t* _read_field(
             memset(value_bytes, 0, form.width)
     elif form.sort == CHECKSUM:
         end = at + 2
+    elif form.sort == VERBATIM:
+        memcpy(value_bytes, at, form.width)
+        end = cell_end(matcher.dialect, at)
     elif form.sort == SPACES:
         end = past_spaces(at)
         value_bytes[0] = end - at
@@ -162,28 +181,59 @@ cdef inline size_t room_for_line(const Template* template, size_t size) noexcept
     return template.record_size + 2 * size + PATCH_SLACK
 
 
-cdef inline Py_ssize_t add_line(Matcher* matcher, const Template* template, uint16_t kind, Span line) noexcept nogil:
+cdef inline void note_field(Field* field, size_t span, size_t shown, bint has_value) noexcept nogil:
+    field.span, field.shown, field.written = span, shown, field.form.slot if has_value else 0
+    if field.form.sort == CHECKSUM or field.form.pad_for & PAD_PREVIOUS:
+        field.when_same = READ_AGAIN
+    elif has_value and field.form.flags & RELATIVE:
+        field.when_same = READ_AGAIN if field.form.carrier != DECIMAL else RELATE
+    else:
+        field.when_same = COPY
+
+
+cdef inline Place start_of(Matcher* matcher, const Template* template, Span line) noexcept nogil:
+    cdef Place place
+    matcher.reserved, matcher.record[0] = room_for_line(template, line.size), 0
+    place.pen = Pen(matcher.spelled, matcher.spelled, matcher.record + template.record_size + RECORD_SLACK, 0)
+    place.line = place.at = line.start
+    place.fields = place.field = fields_of(template)
+    place.end, place.record, place.is_spelled = line.start + line.size, matcher.record, False
+    return place
+
+
+cdef inline compiled_once take_field_of_line(Matcher* matcher, Place* place) noexcept nogil:
+    cdef Field* field = place.field
+    cdef const uint8_t* last = place.end - 1
+    cdef const uint8_t* start = place.pen.at
+    cdef const uint8_t* at = min(place.at, last)
+    cdef bint has_value = field.form.sort == NUMBER or field.form.sort == CLOCK
+    at = _pass_literal(matcher.dialect, matcher.store.heap + field.text, field.literal_size, at, last)
+    place.at = min(_read_field(matcher, field, at, place.record), last)
+    spell_field(&place.pen, matcher.store, field, place.record)
+    has_value &= low_bytes(load64(place.record), field.form.word_width) == 0
+    if has_value:
+        field.last = matcher.store.registers[field.form.slot]
+    note_field(field, place.pen.at - start, place.pen.previous_size, has_value)
+    place.field, place.record = field + 1, place.record + field.size
+
+
+cdef inline Py_ssize_t finish_line(Matcher* matcher, Template* template, uint16_t kind, Place* place) noexcept nogil:
     """Returns the size of its patch. Or -1 if it would be spelled too long: then the registers are out of step."""
-    cdef Store* store = matcher.store
-    cdef Field* field = fields_of(template)
-    cdef const Field* fields_end = field + template.field_count
-    cdef const uint8_t* at = line.start
-    cdef const uint8_t* end = line.start + line.size - 1
-    cdef uint8_t* record = matcher.record
-    cdef Pen pen = Pen(matcher.spelled, matcher.spelled, record + template.record_size + RECORD_SLACK, 0)
+    cdef const uint8_t* limit = matcher.spelled + matcher.store.most_line
+    cdef Span line = Span(<uint8_t*>place.line, place.end - place.line), spelled
     cdef size_t patch_size = 0
-    matcher.reserved, record[0] = room_for_line(template, line.size), 0
-    while field < fields_end:
-        at = _pass_literal(matcher.dialect, store.heap + field.text, field.literal_size, at, end)
-        at = min(_read_field(matcher, field, at, record), end)
-        spell_field(&pen, store, field, record)
-        if pen.at > matcher.spelled + store.most_line:
+    if not place.is_spelled:
+        while place.field < place.fields + template.field_count and place.pen.at <= limit:
+            take_field_of_line(matcher, place)
+        if place.pen.at > limit:
             return -1
-        record += field.size
-        field += 1
-    if pen.at != matcher.spelled + line.size or memcmp(matcher.spelled, line.start, line.size):
-        patch_size = _write_patch(matcher.dialect, Span(matcher.spelled, pen.at - matcher.spelled), line, matcher.output.at)
-        close_record(matcher.output, PATCH_KIND, patch_size)
-        matcher.output.unparsed_bytes += patch_size
-    add_record(matcher.output, kind, matcher.record, template.record_size)
+        spelled = Span(matcher.spelled, place.pen.at - matcher.spelled)
+        if spelled.size != line.size or memcmp(spelled.start, line.start, line.size):
+            patch_size = _write_patch(matcher.dialect, spelled, line, matcher.output.at)
+            close_record(matcher.output, PATCH_KIND, patch_size)
+            matcher.output.unparsed_bytes += patch_size
+    template.example_stretch = 0 if patch_size else matcher.stretch_count
+    template.example_line, template.example_record = line.start - matcher.text, matcher.output.at - matcher.output.start
+    put_text(matcher.output.at, matcher.record, template.record_size)
+    close_record(matcher.output, kind, template.record_size)
     return patch_size

@@ -21,7 +21,8 @@ cdef enum:
     NONE = 1000  # for a least value, when there has been none
     SCALES = 48
     PATCH_DIGITS = 14  # what a patch costs, as digits of noise
-    TRIED_SAMPLES = 32
+    TRIED_SAMPLES = 32  # for a carrier, which nearly all must fit
+    CHECKED_SAMPLES = 8  # for the whole form, which half must fit
     # What most programs do, for when the samples do not show it.
     USUAL_PLAIN_FROM = -4
     USUAL_PLAIN_TO = 16
@@ -195,12 +196,13 @@ cdef inline void _choose_digits(const Tally* tally, Form* form) noexcept nogil:
             form.scale = _most_needed(tally.scales, SCALES)
 
 
-cdef inline int misfits(const Samples* samples, const Form* form, Span picture, int most) noexcept nogil:
-    """Among a few samples, or more than `most`."""
+cdef inline int misfits(const Samples* samples, const Form* form, Span picture, int tried, int most) noexcept nogil:
+    """Among `tried` samples, or more than `most`."""
     cdef uint8_t[FIELD_ROOM] text
     cdef const Sample* sample
     cdef Value value
-    cdef int index, count = 0, tried = min(samples.count, <int>TRIED_SAMPLES)
+    cdef int index, count = 0
+    tried = min(samples.count, tried)
     for index in range(tried):
         sample = samples.items + index * samples.count // tried
         if sample.size and count <= most:
@@ -275,7 +277,7 @@ cdef inline bint _try_carrier(
     tried.precision = min(precision, <int>MOST_DIGITS) if rounding == TO_PRECISION else 0
     tried.scale = form.scale if rounding == TO_SCALE else 0
     tried.flags &= ~SIGNED_ZERO
-    if misfits(samples, &tried, Span(NULL, 0), allowed) > allowed:
+    if misfits(samples, &tried, Span(NULL, 0), TRIED_SAMPLES, allowed) > allowed:
         return False
     form[0] = tried
     return True
@@ -353,5 +355,5 @@ cdef inline bint fit_numbers(Samples* samples, Form* form, Span picture) noexcep
         _choose_carrier(&tally, samples, form)
     _choose_step(&tally, samples, form)
     _choose_width(samples, form)
-    doubtful = min(tally.count, <int>TRIED_SAMPLES) // 2
-    return misfits(samples, form, picture, doubtful) <= doubtful
+    doubtful = min(tally.count, <int>CHECKED_SAMPLES) // 2
+    return misfits(samples, form, picture, CHECKED_SAMPLES, doubtful) <= doubtful

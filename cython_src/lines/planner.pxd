@@ -3,7 +3,7 @@
 from libc.stdint cimport UINT8_MAX, uint8_t, uint32_t
 from libc.string cimport memchr, memcpy, memset
 
-from lines.cells cimport Dialect, cell_end, ends_line, past_spaces
+from lines.cells cimport Dialect, cell_end, common_size, ends_line, past_spaces
 from lines.clock_pictures cimport Picture, guess_picture
 from lines.digits cimport MOST_DIGITS, hex_bytes, is_digit, is_hex_digit, is_letter
 from lines.families cimport BY_LENGTH, UNSPLIT, Selector, Stretch, line_text
@@ -13,19 +13,21 @@ from lines.samples cimport Sample, Samples, distinct_texts, is_stray
 from lines.sharing cimport Sharing, choose_register, gather_probes, name_here, next_name
 from lines.spelling cimport sentence_checksum
 from lines.templates cimport (
-    CHECKSUM, CLOCK, COMMA, EXPONENTS, HEX, MOST_TEXT, NOTHING, NUMBER, PAD_OWN, PAD_PREVIOUS, SPACES, UPPER_CASE, Form,
-    Store, size_in_record,
+    CHECKSUM, CLOCK, COMMA, EXPONENTS, HEX, MOST_TEXT, NOTHING, NUMBER, PAD_OWN, PAD_PREVIOUS, SPACES, UPPER_CASE,
+    VERBATIM, Form, Store, size_in_record,
 )
 from support.machine cimport load64
 from support.span cimport Span
 
 
 cdef enum:
-    MOST_PARTS = 12  # fields in one cell
+    MOST_PARTS = 8  # fields in one cell
     MOST_STAND_INS = 6  # words such as NaN, in a column of numbers
     MOST_HEX_DIGITS = 128  # in one field
     LEAST_VARIED_HEX = 6
     LEAST_CLOCK_BYTES = 8
+    COMPARED_PAIRS = 16
+    LEAST_JUMBLE = 6
     FEW_SAMPLES = 16  # which cannot tell words from free text
     WORD_ROOM = 200  # up to so many words, a byte will do
     DEFINITION_ROOM = 2 * MOST_TEXT  # for one field
@@ -47,11 +49,13 @@ cdef struct Planner:
     Selector selector
     size_t free_bytes  # in all samples, that are left to patches
     size_t number_bytes
+    size_t verbatim_bytes
 
     uint8_t literal[MOST_TEXT]
     size_t literal_size
     size_t cell
     uint32_t name
+    uint32_t next_name
     bint gap_is_open
     int words_expected
 
@@ -84,8 +88,9 @@ cdef inline Form _blank(int sort) noexcept nogil:
 
 
 cdef inline void _add_literal(Planner* planner, uint8_t byte) noexcept nogil:
-    cdef Form form = _blank(NOTHING)
+    cdef Form form
     if planner.literal_size == MOST_TEXT:
+        form = _blank(NOTHING)
         _put_field(planner, &form, NULL)
     planner.literal[planner.literal_size] = byte
     planner.literal_size += 1
@@ -264,8 +269,30 @@ cdef inline bint _take_numbers(Planner* planner, int sort, uint8_t flags, bint f
     return True
 
 
+cdef inline bint _take_verbatim(Planner* planner) noexcept nogil:
+    """Text of one size. If only most have it, the family is split by size."""
+    cdef Form form = _blank(VERBATIM)
+    cdef Samples* samples = &planner.samples
+    cdef int index, others = 0, size = 0, lead = 0
+    for index in range(samples.count):  # the size that over half have, if any does
+        size = size if lead else samples.items[index].end - samples.items[index].at
+        lead += 1 if samples.items[index].end - samples.items[index].at == size else -1
+    for index in range(samples.count):
+        others += samples.items[index].end - samples.items[index].at != size
+    if not 0 < size <= MOST_TEXT or 2 * others > samples.count:
+        return False
+    if not is_stray(samples, others):
+        if size < LEAST_JUMBLE or not planner.may_split or planner.cell > UINT8_MAX:
+            return False
+        planner.selector = Selector(BY_LENGTH, planner.cell, 0, 0)
+    form.width = size
+    planner.verbatim_bytes += size * samples.count
+    _take_field(planner, &form, NULL)
+    return True
+
+
 cdef inline void _take_words(Planner* planner) noexcept nogil:
-    """Text that seldom comes again gets no field: patches put it in."""
+    """Text that seldom comes again and varies in size gets no field: patches put it in."""
     cdef Form form = _blank(NOTHING)
     cdef Sample* sample
     cdef int index, words
@@ -275,6 +302,8 @@ cdef inline void _take_words(Planner* planner) noexcept nogil:
     if planner.samples.count < FEW_SAMPLES or 3 * words <= 2 * planner.samples.count:
         form.word_width = _word_width(planner, words)
         _take_field(planner, &form, NULL)
+        return
+    if _take_verbatim(planner):
         return
     _take_literal(planner, 0)
     for index in range(planner.samples.count):
@@ -325,15 +354,38 @@ cdef inline bint _has_numbers(const Samples* samples) noexcept nogil:
     return False
 
 
+cdef inline bint _is_jumble(const Samples* samples) noexcept nogil:
+    """Whether digits and letters come in each other's places, as in base 64. Such digits are no numbers."""
+    cdef const Sample* sample
+    cdef int index, at, swaps = 0, pairs = min(samples.count - 1, <int>COMPARED_PAIRS)
+    cdef uint8_t low, high
+    for index in range(pairs):
+        sample = samples.items + index
+        if LEAST_JUMBLE <= sample.end - sample.at == sample[1].end - sample[1].at:
+            for at in range(sample.end - sample.at):
+                low, high = min(sample.at[at], sample[1].at[at]), max(sample.at[at], sample[1].at[at])
+                swaps += is_digit(low) & is_letter(high) & (not is_hex_digit(high))
+    return 2 * swaps > pairs
+
+
+cdef inline bint _is_address(const uint8_t* start, const uint8_t* end) noexcept nogil:
+    """Or a version: digits with several points, which name something."""
+    cdef int points = 0
+    while start < end and (is_digit(start[0]) or start[0] == c"."):
+        points, start = points + (start[0] == c"."), start + 1
+    return points > 1
+
+
+cdef inline bint _announces_hex(const Dialect* dialect, const uint8_t* start, const uint8_t* end) noexcept nogil:
+    return (start - 1)[0] == c"#" or (dialect.hex_bytes and end - start == 2 and (start - 1)[0] == c" ")
+
+
 cdef inline void _plan_cell(Planner* planner) noexcept nogil:
     cdef const Sample* first = planner.samples.items
-    cdef bint whole = False, announced, numeric
+    cdef bint whole = False, announced = _announces_hex(&planner.stretch.dialect, first.at, first.end), numeric
     cdef size_t common
     cdef int part
-    announced = (first.at - 1)[0] == c"#" or (
-        planner.stretch.dialect.hex_bytes and first.end - first.at == 2 and (first.at - 1)[0] == c" "
-    )
-    for part in range(<int>MOST_PARTS):
+    for part in range(0 if _is_jumble(&planner.samples) else <int>MOST_PARTS):
         common = _common_size(&planner.samples, &whole)
         if part == 0 and _take_checksum(planner):
             continue
@@ -344,9 +396,12 @@ cdef inline void _plan_cell(Planner* planner) noexcept nogil:
         if common >= 2 and first.at[0] == c"0" and first.at[1] | 0x20 == c"x":
             _take_literal(planner, 2)
             announced = True
+        elif numeric and not announced and _take_numbers(planner, CLOCK, 0, part == 0):
+            continue
+        elif part == 0 and _is_address(first.at, first.end):
+            break
         elif (
-            numeric and not announced and _take_numbers(planner, CLOCK, 0, part == 0)
-            or _take_hex(planner, announced)
+            _take_hex(planner, announced)
             or numeric and _take_numbers(planner, NUMBER, EXPONENTS, part == 0)
             or numeric and _take_numbers(planner, NUMBER, 0, part == 0)
         ):
@@ -379,36 +434,64 @@ cdef inline void _join_next_cell(Planner* planner) noexcept nogil:
     planner.cell += 1
 
 
+cdef inline bint _plan_next_cell(Planner* planner, const uint8_t* limit) noexcept nogil:
+    """False after the line's last cell; or, with nothing done, if the first sample's cell might reach `limit`."""
+    cdef const Dialect* dialect = &planner.stretch.dialect
+    cdef Sample* first = planner.samples.items
+    cdef Form form = _blank(NOTHING)
+    cdef const uint8_t* start = past_spaces(first.at)
+    cdef const uint8_t* end = cell_end(dialect, start)
+    cdef int index
+    if planner.overflowed or planner.selector.mode != UNSPLIT or (limit and (end >= limit or _clock_goes_on(start, end))):
+        return False
+    for index in range(planner.samples.count):
+        first[index].gap = past_spaces(first[index].at) - first[index].at
+        first[index].at += first[index].gap
+        first[index].end = cell_end(dialect, first[index].at) if index else end
+    planner.name, planner.next_name = name_here(planner.next_name, start, end), next_name(planner.next_name, start, end)
+    while not ends_line(dialect, first.end[0]) and _clock_goes_on(first.at, first.end):
+        _join_next_cell(planner)
+        planner.next_name = next_name(planner.next_name, first.at, first.end)
+    planner.gap_is_open = True
+    _plan_cell(planner)
+    _add_literal(planner, first.end[0])
+    if ends_line(dialect, first.end[0]):
+        _put_field(planner, &form, NULL)
+        return False
+    for index in range(planner.samples.count):
+        first[index].at = first[index].end + (not ends_line(dialect, first[index].end[0]))
+    planner.cell += 1
+    return True
+
+
+cdef inline void _plan_shared_cells(Planner* planner) noexcept nogil:
+    """Where all samples have the same text, as with keys, the first can stand for them."""
+    cdef Samples all_samples = planner.samples
+    cdef Sample* first = all_samples.items
+    cdef const uint8_t* start = first.at
+    cdef size_t shared = line_text(planner.stretch, first.line + 1) - 1 - start, numbers_before = planner.number_bytes
+    cdef int index, probe_count = planner.sharing.probe_count
+    for index in range(1, all_samples.count):
+        shared = min(shared, common_size(start, first[index].at, shared, False))
+        if shared == 0:
+            return
+    planner.samples.count, planner.samples.adjacent, planner.sharing.probe_count = 1, 1, 0
+    while _plan_next_cell(planner, start + shared):
+        pass
+    planner.samples, planner.sharing.probe_count = all_samples, probe_count
+    for index in range(1, all_samples.count):
+        first[index].at += first.at - start
+        if planner.number_bytes > numbers_before:
+            first[index].previous_size = first.previous_size
+    planner.number_bytes += (planner.number_bytes - numbers_before) * (all_samples.count - 1)
+
+
 cdef inline void plan_template(Planner* planner) noexcept nogil:
     """The definition's first two bytes are left for its number."""
-    cdef Samples* samples = &planner.samples
-    cdef const Sample* first = samples.items
-    cdef const Dialect* dialect = &planner.stretch.dialect
-    cdef uint32_t name = 0
-    cdef Sample* sample
-    cdef Form form = _blank(NOTHING)
-    cdef int index
     planner.definition.size, planner.overflowed, planner.selector = 2, False, Selector(UNSPLIT, 0, 0, 0)
-    planner.free_bytes = planner.number_bytes = planner.literal_size = planner.cell = planner.record_size = 0
-    planner.words_expected = 0
-    gather_probes(&planner.sharing, planner.stretch, samples)
-    while not planner.overflowed and planner.selector.mode == UNSPLIT:
-        for index in range(samples.count):
-            sample = samples.items + index
-            sample.gap = past_spaces(sample.at) - sample.at
-            sample.at += sample.gap
-            sample.end = cell_end(dialect, sample.at)
-        planner.name, name = name_here(name, first.at, first.end), next_name(name, first.at, first.end)
-        while not ends_line(dialect, first.end[0]) and _clock_goes_on(first.at, first.end):
-            _join_next_cell(planner)
-            name = next_name(name, first.at, first.end)
-        planner.gap_is_open = True
-        _plan_cell(planner)
-        _add_literal(planner, first.end[0])
-        if ends_line(dialect, first.end[0]):
-            _put_field(planner, &form, NULL)
-            return
-        for index in range(samples.count):
-            sample = samples.items + index
-            sample.at = sample.end + (not ends_line(dialect, sample.end[0]))
-        planner.cell += 1
+    planner.free_bytes = planner.number_bytes = planner.verbatim_bytes = planner.literal_size = planner.record_size = 0
+    planner.words_expected = planner.cell = planner.next_name = 0
+    gather_probes(&planner.sharing, planner.stretch, &planner.samples)
+    _plan_shared_cells(planner)
+    while _plan_next_cell(planner, NULL):
+        _plan_shared_cells(planner)

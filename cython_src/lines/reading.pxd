@@ -88,8 +88,9 @@ cdef inline Value number_value(Decimal number, const Form* form) noexcept nogil:
 
 cdef inline bint read_time(const uint8_t* at, uint8_t flags, Span picture, Numeral* numeral) noexcept nogil:
     """A clock as a number of seconds."""
+    cdef bint is_usual
     numeral.whole, numeral.number = at, Decimal(0, 0, False)
-    numeral.fraction = at = read_clock(at, picture.start, picture.size, &numeral.number.digits)
+    numeral.fraction = at = read_clock(at, picture.start, picture.size, &numeral.number.digits, &is_usual)
     if at == NULL:
         return False
     if at[0] == (c"," if flags & COMMA else c".") and is_digit(at[1]):

@@ -17,6 +17,7 @@ from support.span cimport Span
 
 cdef enum:
     PROBES = 24  # samples whose neighbours are looked at
+    BRIEF_PROBES = 6
     LINES_BACK = 6
     MOST_NEIGHBOURS = 64
     LAST_NAME = 1  # a line's last cell, if it has no key of its own

@@ -15,7 +15,7 @@ from lines.floats cimport (
 from lines.templates cimport (
     CHECKSUM, CLOCK, COMMA, DECIMAL, DOUBLE, EXPONENT_PLUS, EXPONENTS, HEX, MULTIPLE, NO_ZERO_FRACTION, NUMBER, PAD_OWN,
     PAD_PREVIOUS, PLUS, RELATIVE, SHORTEST_SINGLE, SIGNED_ZERO, SINGLE, SPACES, TO_PRECISION, TO_SCALE, UPPER_CASE,
-    Field, Form, Store, step_of, word_at,
+    VERBATIM, Field, Form, Store, step_of, word_at,
 )
 from support.machine cimport bit_length, load64, store64, trailing_zeros
 from support.span cimport Span
@@ -60,7 +60,7 @@ cdef inline Decimal _decimal_of(const Form* form, uint64_t value) noexcept nogil
     return Decimal(size - decades * span, form.scale - <int>min(decades, <uint64_t>MOST_DECADES), negative)
 
 
-cdef inline Decimal _digits_of_float(const Form* form, uint64_t value, int8_t last_places) noexcept nogil:
+cdef inline Decimal digits_of_float(const Form* form, uint64_t value, int8_t last_places) noexcept nogil:
     cdef Decimal number
     if form.carrier == MULTIPLE:
         value = bits_of(<double><int64_t>value * double_of(step_of(form))) + <uint64_t><int64_t>last_places
@@ -75,13 +75,13 @@ cdef inline Decimal _digits_of_float(const Form* form, uint64_t value, int8_t la
     return number
 
 
-cdef inline uint8_t _point(const Form* form) noexcept nogil:
+cdef inline uint8_t point_of(const Form* form) noexcept nogil:
     return c"," if form.flags & COMMA else c"."
 
 
 cdef inline uint8_t* _end_fraction(uint8_t* point, uint8_t* end, const Form* form, int least) noexcept nogil:
     """The fraction's digits lie between `point` and `end`. Drop the zeros that end them, or add some."""
-    point[0] = _point(form)
+    point[0] = point_of(form)
     while (end - 1)[0] == c"0":
         end -= 1
     if end == point + 1 and (least == 0 or form.flags & NO_ZERO_FRACTION):
@@ -115,7 +115,7 @@ cdef inline uint8_t* _put_short(uint8_t* out, uint32_t digits, int decimals, con
     cdef int kept = max((bit_length(fraction << 1 | 1) + 6) >> 3, <int>form.least_decimals)
     store64(out, (word | in_each_byte(c"0")) >> 8 * zeros)
     out += 8 - decimals - zeros
-    store64(out, (fraction | in_each_byte(c"0")) << 8 | _point(form))
+    store64(out, (fraction | in_each_byte(c"0")) << 8 | point_of(form))
     return out + kept + (kept > 0)
 
 
@@ -149,7 +149,7 @@ cdef inline uint8_t* put_value(
     if form.sort == NUMBER:
         if form.carrier == DECIMAL:
             return put_number(out, _decimal_of(form, value), form)
-        return put_number(out, _digits_of_float(form, value, last_places), form)
+        return put_number(out, digits_of_float(form, value, last_places), form)
     value *= max(step_of(form), <uint64_t>1)
     if form.scale == 0:
         out = put_clock(out, value, picture.start, picture.size)
@@ -170,24 +170,38 @@ cdef inline uint8_t* _put_hex(const Pen* pen, uint8_t* out, const Form* form, co
     return out + size - dropped
 
 
+cdef inline bint _has_byte(uint64_t word, uint8_t byte) noexcept nogil:
+    word ^= in_each_byte(byte)
+    return (word - in_each_byte(1)) & ~word & in_each_byte(0x80) != 0
+
+
 cdef inline uint8_t sentence_checksum(const uint8_t* line, const uint8_t* at) noexcept nogil:
     """NMEA's: over what follows the last $ or !, but for the byte just before `at`."""
     cdef const uint8_t* end = at - (at > line)
     cdef const uint8_t* stop = max(line, end - 255)
-    cdef uint8_t total = 0
+    cdef uint64_t total = 0
+    while end - stop >= 8 and not (_has_byte(load64(end - 8), c"$") | _has_byte(load64(end - 8), c"!")):
+        end -= 8
+        total ^= load64(end)
     while end > stop and (end - 1)[0] != c"$" and (end - 1)[0] != c"!":
         end -= 1
         total ^= end[0]
-    return total
+    total ^= total >> 32
+    total ^= total >> 16
+    return <uint8_t>(total ^ total >> 8)
 
 
 cdef inline Span picture_of(const Store* store, const Field* field) noexcept nogil:
     return Span(store.heap + field.text + field.literal_size, field.picture_size)
 
 
-cdef inline uint8_t* _pad(uint8_t* text, size_t size, size_t previous_size, const Form* form) noexcept nogil:
+cdef inline size_t padding(const Form* form, size_t size, size_t previous_size) noexcept nogil:
     cdef size_t taken = (size if form.pad_for & PAD_OWN else 0) + (previous_size if form.pad_for & PAD_PREVIOUS else 0)
-    cdef size_t gap = form.pad - min(taken, <size_t>form.pad)
+    return form.pad - min(taken, <size_t>form.pad)
+
+
+cdef inline uint8_t* _pad(uint8_t* text, size_t size, size_t previous_size, const Form* form) noexcept nogil:
+    cdef size_t gap = padding(form, size, previous_size)
     memmove(text + gap, text, size)
     memset(text, c" ", gap)
     return text + gap + size
@@ -219,6 +233,9 @@ cdef inline void spell_field(Pen* pen, Store* store, const Field* field, const u
     elif form.sort == CHECKSUM:
         store64(text, hex_text(sentence_checksum(pen.line, text), form.flags & UPPER_CASE))
         end += 2
+    elif form.sort == VERBATIM:
+        memcpy(text, record, form.width)
+        end += form.width
     elif form.sort == SPACES:
         end = put_repeats(text, c" ", record[0])
     cdef size_t size = end - text

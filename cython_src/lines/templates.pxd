@@ -3,7 +3,7 @@
 docs/format/lines.md gives the meaning of all that is here.
 """
 
-from libc.stdint cimport int8_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int8_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from lines.clocks cimport MOST_PICTURE
@@ -43,6 +43,7 @@ cdef enum:
     SPACES
     HEX
     CHECKSUM
+    VERBATIM
     NUMBER
     CLOCK
 
@@ -79,6 +80,13 @@ cdef enum:
     PAD_PREVIOUS = 2
 
 
+cdef enum:
+    # What the encoder does with a field whose text is as in the example.
+    READ_AGAIN
+    COPY
+    RELATE  # the same value, to a register that may have changed
+
+
 cdef struct Form:
     # As in a definition, which leaves out the zeros at the end.
     uint8_t sort
@@ -107,13 +115,22 @@ cdef struct Field:
     uint8_t picture_size
     uint8_t size  # in the record
     uint32_t text  # where the literal and then the picture lie in the heap
-    uint64_t last  # encoder only: what a line with no value here repeats
+    # Encoder only: what it was in the template's last line.
+    uint64_t last  # its value, which a line with none repeats
+    uint16_t span  # its literal, padding and text
+    uint16_t shown  # its text
+    uint16_t written  # the register, or else 0, which no field reads
+    uint16_t when_same
 
 
 cdef struct Template:
     # Its fields follow it, and then their text.
     uint32_t field_count
     uint32_t record_size
+    # Encoder only: where its last line and that line's record lie, if it needed no patch.
+    uint64_t example_stretch  # 0 for none
+    uint32_t example_line
+    uint32_t example_record
 
 
 cdef struct Store:
@@ -187,6 +204,8 @@ cdef inline bint _is_sound(const Form* form, const Store* store) noexcept nogil:
         return False
     if form.sort == HEX:
         return form.width == (form.precision + 1) // 2
+    if form.sort == VERBATIM:
+        return form.width > 0
     if form.sort < NUMBER:
         return form.width == (1 if form.sort == SPACES else 0)
     return (
@@ -239,7 +258,7 @@ cdef inline bint define(Store* store, const uint8_t* definition, size_t size) no
     if text + text_size > store.heap_size:
         return False
     cdef Field* field = <Field*>(store.heap + start)
-    (<Template*>field - 1)[0] = Template(count, max(record_size, <size_t>1))
+    (<Template*>field - 1)[0] = Template(count, max(record_size, <size_t>1), 0, 0, 0)
     rest = Span(<uint8_t*>definition + 2, size - 2)
     while rest.size and take_field(&rest, &field.form, &literal, &picture):
         field.literal_size, field.picture_size, field.size = literal.size, picture.size, size_in_record(&field.form)

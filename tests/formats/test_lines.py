@@ -199,7 +199,7 @@ def test_any_budget_takes_the_framing(memory):
     size(CLEAN[:9000].encode(), framing="lines", memory=memory)
 
 
-ONE_BYTE_NUMBER = (DEFINITION, b"\0\0" + b"\2x=" + b"\5\4\0\1\0\1" + b"\1\n\0")
+ONE_BYTE_NUMBER = (DEFINITION, b"\0\0" + b"\2x=" + b"\5\5\0\1\0\1" + b"\1\n\0")
 
 
 def test_records_as_the_format_page_gives_them():
@@ -220,7 +220,7 @@ def test_records_as_the_format_page_gives_them():
         [ONE_BYTE_NUMBER, (PATCH, b"\0\0\2a"), (TEMPLATES, b"\x81")],
         [(DEFINITION, b"\x20\0\1a\0")],
         [(DEFINITION, b"\0\0\0\0")],
-        [(DEFINITION, b"\0\0" + b"\1a\0" * 103)],
+        [(DEFINITION, b"\0\0" + b"\1a\0" * 84)],
         [(DEFINITION, b"\0\0" + (b"\xff" + bytes(256)) * 5), (TEMPLATES, b"a")],
         [(DEFINITION, b"\0\0\xff" + bytes(256)), *[(TEMPLATES, b"a")] * 129],
         [(samples.WORD, b"a")] * 127,

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 
 from tests.reference.mixing.notation import low, signed
 
-NOTHING, SPACES, HEX, CHECKSUM, NUMBER, CLOCK = range(6)
+NOTHING, SPACES, HEX, CHECKSUM, VERBATIM, NUMBER, CLOCK = range(7)
 DECIMAL, SINGLE, DOUBLE, MULTIPLE = range(4)
 FORM = struct.Struct("<6Bb6B2b2BQ")
 FORM_NAMES = (
@@ -55,7 +55,7 @@ def read_field(definition, register_count):
     field.size = field.word_width + field.width + (field.sort == NUMBER and field.carrier == MULTIPLE)
     assert field.sort <= CLOCK and field.word_width <= 2 and (literal or field.size or field.sort == CHECKSUM)
     if field.sort < NUMBER:
-        assert field.width == {SPACES: 1, HEX: (field.precision + 1) // 2}.get(field.sort, 0)
+        assert field.width == {SPACES: 1, HEX: (field.precision + 1) // 2, VERBATIM: field.width or 1}.get(field.sort, 0)
         return field
     assert 1 <= field.width <= 8 and field.slot < register_count and field.precision <= 19
     assert max(field.least_digits, field.least_decimals, field.exponent_decimals, field.exponent_digits) <= 32
@@ -183,7 +183,7 @@ class LineRestorer:
         number = definition.number(2)
         while definition.left:
             fields.append(read_field(definition, len(self.registers)))
-        self.used += -self.used % 8 + 8 + sum(40 + len(field.literal) + len(field.picture) for field in fields)
+        self.used += -self.used % 8 + 24 + sum(48 + len(field.literal) + len(field.picture) for field in fields)
         assert number < self.memory // 256
         self.templates[number] = fields
 
@@ -192,6 +192,8 @@ class LineRestorer:
             return ""
         if field.sort == SPACES:
             return " " * data[0]
+        if field.sort == VERBATIM:
+            return data.decode("latin-1")
         if field.sort == HEX:
             return hex_text(field, data)
         if field.sort == CHECKSUM:
@@ -212,7 +214,7 @@ class LineRestorer:
         for field in fields:
             line += field.literal
             word, data = values.number(field.word_width), values.take(field.size - field.word_width)
-            text = b"".join(self.words[word : word + 1]) if word else self.value_text(field, data, line).encode()
+            text = b"".join(self.words[word : word + 1]) if word else self.value_text(field, data, line).encode("latin-1")
             taken = (field.pad_for & 1) * len(text) + (field.pad_for >> 1 & 1) * len(previous)
             line, previous = line + b" " * (field.pad - taken) + text, text
         assert len(line) <= self.memory // 8
