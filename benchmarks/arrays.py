@@ -1,37 +1,29 @@
-"""Size and speed of the numcodecs codec on chunks of real arrays, beside Zarr's default and beside `layout=`.
+"""Size and speed of the numcodecs codec on chunks of real arrays, beside Zarr's default.
 
 python benchmarks/arrays.py CORPUS
 """
 
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 from numcodecs import Blosc, Zstd
 from PIL import Image
 
-import lavqcodec as lavq
+from lavqcodec._bench.results import best_time
 from lavqcodec.numcodecs import Lavq
 
 ROWS = 4096
-REPEATS = 3
 SENSOR_WORDS = 18
 GYRO = slice(2, 5)
 
 
-def with_layout(chunk):
-    ordered = chunk if chunk.flags.c_contiguous else chunk.T
-    row = ordered.shape[1:] if ordered[0].nbytes < 1 << 16 else ()
-    return lavq.compress(ordered.reshape(-1).view("u1"), layout=np.dtype((chunk.dtype, row)))
-
-
 CODERS = {
-    "zstd": Zstd().encode,
-    "Blosc zstd, shuffled": Blosc("zstd", shuffle=Blosc.SHUFFLE).encode,
-    "`fast`": Lavq(level="fast").encode,
-    "`default`": Lavq().encode,
-    "`compress(layout=)`": with_layout,
+    "zstd": Zstd(),
+    "Blosc zstd, shuffled": Blosc("zstd", shuffle=Blosc.SHUFFLE),
+    "`fast`": Lavq(level="fast"),
+    "`balanced`": Lavq(level="balanced"),
+    "`default`": Lavq(),
 }
 
 
@@ -47,24 +39,23 @@ def chunks(corpus):
         "the same, Fortran order": np.asfortranarray(gyro[:ROWS]),
         "gyro, 64 x 3": gyro[:64].copy(),
         "gyro, 3 x 17,070": gyro.T.copy(),
+        "gyro, rounded to 4 decimals, float64": gyro[:ROWS].astype("f8").round(4),
         "times, 1-D datetime64": records["time"].astype("M8[us]"),
         "picture, 512 x 512 uint8": np.asarray(Image.open(corpus / "images/boat.png")),
     }
 
 
-def cell(encode, chunk):
-    seconds = []
-    for _ in range(REPEATS):
-        start = time.process_time()
-        size = len(encode(chunk))
-        seconds.append(time.process_time() - start)
-    return f"{size:,} ({min(seconds) * 1000:.1f})"
+def cell(codec, chunk):
+    encode_seconds, packed = best_time(lambda: codec.encode(chunk))
+    decode_seconds, restored = best_time(lambda: codec.decode(packed))
+    assert bytes(restored) == chunk.tobytes("A")
+    return f"{len(packed):,} ({encode_seconds * 1000:.1f} / {decode_seconds * 1000:.1f})"
 
 
 def main(corpus):
     print(f"| chunk | bytes | {' | '.join(CODERS)} |\n|---|---|{'---|' * len(CODERS)}")
     for name, chunk in chunks(Path(corpus)).items():
-        print(f"| {name} | {chunk.nbytes:,} | {' | '.join(cell(encode, chunk) for encode in CODERS.values())} |")
+        print(f"| {name} | {chunk.nbytes:,} | {' | '.join(cell(codec, chunk) for codec in CODERS.values())} |")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
-"""pcodec, which compresses columns of numbers, as a contender for a file whose layout is known."""
+"""pcodec and OpenZL, which compress columns of numbers, as contenders for a file whose layout is known."""
 
+import importlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -77,18 +78,44 @@ def split_columns(data: bytes, layout: Layout) -> list[Column]:
     return [*columns, np.frombuffer(others, np.uint8).astype(np.uint16), np.array(order, np.uint16)]
 
 
-def pcodec_contender(data: bytes, layout: Layout) -> Contender | None:
-    """For this data only, which is split into columns here so that pcodec is timed on its own work alone."""
-    pcodec = require("pcodec", "bench")
+def _by_columns(
+    name: str, data: bytes, layout: Layout, pack: Callable[[Column], bytes], unpack: Callable[[bytes], Column]
+) -> Contender | None:
+    """For this data only, which is split into columns here so that the peer is timed on its own work alone."""
     columns = [column for column in split_columns(data, layout) if len(column)]
 
     def compress(_: bytes) -> _Chunks:
-        return _Chunks(pcodec.standalone.simple_compress(column, pcodec.ChunkConfig()) for column in columns)
+        return _Chunks(map(pack, columns))
 
     def decompress(chunks: _Chunks) -> list[Column]:
-        return [pcodec.standalone.simple_decompress(chunk) for chunk in chunks]
+        return [unpack(chunk) for chunk in chunks]
 
     def restores(decoded: list[Column], _: bytes) -> bool:
         return [column.tobytes() for column in decoded] == [column.tobytes() for column in columns]
 
-    return Contender("pcodec", "", compress, restores, decompress, compress, decompress) if columns else None
+    return Contender(name, "", compress, restores, decompress, compress, decompress) if columns else None
+
+
+def pcodec_contender(data: bytes, layout: Layout) -> Contender | None:
+    pcodec = require("pcodec", "bench")
+
+    def pack(column: Column) -> Any:
+        return pcodec.standalone.simple_compress(column, pcodec.ChunkConfig())
+
+    return _by_columns("pcodec", data, layout, pack, pcodec.standalone.simple_decompress)
+
+
+def openzl_contender(data: bytes, layout: Layout) -> Contender | None:
+    """Each column goes through OpenZL's general graph as it is and as differences, and the smaller is kept."""
+    zl = importlib.import_module("openzl.ext")
+    graphs, encoder, decoder = zl.Compressor(), zl.CCtx(), zl.DCtx()
+    general = zl.graphs.Compress()(graphs)
+    graphs.select_starting_graph(zl.graphs.BruteForce([general, zl.nodes.DeltaInt()(graphs, general)])(graphs))
+
+    def pack(column: Column) -> Any:
+        numbers = column.view(f"u{column.itemsize}")  # an Input does not keep its array alive
+        encoder.ref_compressor(graphs)
+        encoder.set_parameter(zl.CParam.FormatVersion, zl.MAX_FORMAT_VERSION)
+        return encoder.compress([zl.Input(zl.Type.Numeric, numbers)])
+
+    return _by_columns("OpenZL", data, layout, pack, lambda chunk: decoder.decompress(chunk)[0].content.as_nparray())

@@ -8,9 +8,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import lavqcodec
+from lavqcodec._streams.levels import TINY
 
 PIECE_BYTES = 1 << 16
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS  # zlib's way of asking for a gzip header
+_HEATSHRINK_SIZES = {"window_sz2": 11, "lookahead_sz2": 7}  # its encoder's buffer is then 4 KiB, as is level tiny's
 
 
 class Contender(NamedTuple):
@@ -66,7 +68,9 @@ def _like_lzma(
 
 
 def own_level(level: str, **options: Any) -> Contender:
-    limit = lavqcodec.Compressor(level=level, **options).state_bytes  # also refuses bad options
+    """Raises ValueError if the level refuses the options."""
+    state_bytes = lavqcodec.Compressor(level=level, **options).state_bytes
+    limit = None if level == TINY.name else state_bytes  # its state is the firmware's, and a reader here needs more
     return _like_lzma(
         "lavq",
         level,
@@ -123,7 +127,25 @@ def _xz(lzma: Any) -> Contender:
     )
 
 
+def _heatshrink(heatshrink2: Any) -> Contender:
+    def stream_compress(data: bytes) -> None:
+        with heatshrink2.open(_Drain(), "wb", **_HEATSHRINK_SIZES) as file:
+            for start in range(0, len(data), PIECE_BYTES):
+                file.write(data[start : start + PIECE_BYTES])
+
+    return Contender(
+        "heatshrink",
+        "",
+        partial(heatshrink2.compress, **_HEATSHRINK_SIZES),
+        bytes.__eq__,
+        partial(heatshrink2.decompress, **_HEATSHRINK_SIZES),
+        stream_compress,
+        partial(_read_out, partial(heatshrink2.open, **_HEATSHRINK_SIZES)),
+    )
+
+
 _PEERS: list[tuple[str, Callable[[Any], Contender]]] = [
+    ("heatshrink2", _heatshrink),
     ("ncompress", _compress),
     ("gzip", _gzip),
     ("zstandard", partial(_zstd, level=3)),

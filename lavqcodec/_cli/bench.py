@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +15,15 @@ from lavqcodec._cli.conversion import shown
 from lavqcodec._cli.failures import Refusal, for_each_file
 from lavqcodec._cli.files import atomic_path, check_output, open_input
 from lavqcodec._cli.parameters import FILE, SIZE, force_option, json_option, quiet_option
-from lavqcodec._cli.stream_options import memory_option, record_options
+from lavqcodec._cli.stream_options import record_options
 from lavqcodec._cli.terminal import printable, progress, say
-from lavqcodec._extras import MissingExtraError
 from lavqcodec._framing import parse_framing
 from lavqcodec._layouts.fields import Layout
 from lavqcodec._layouts.options import resolve_layout
-from lavqcodec._sizes import MIB, format_size
+from lavqcodec._sizes import KIB, MIB, format_size
 from lavqcodec._streams.levels import LEVELS
 
-_ROW = "{:14}{:>12}{:>9}{:>13}{:>13}{:>12}{:>12}"
+_ROW = "{:20}{:>12}{:>9}{:>13}{:>13}{:>12}{:>12}"
 _HEADINGS = ("codec", "bytes", "ratio", "encode MB/s", "decode MB/s", "encode MiB", "decode MiB")
 _DEFAULT_FIRST = 32 * MIB
 
@@ -55,14 +55,24 @@ def _read_start(name: str, most: int) -> tuple[bytes, bool]:
         return bytes(data), not file.read(1)
 
 
+def _brief_size(size: int) -> str:
+    """Exact, and as the option takes it."""
+    for unit, suffix in ((MIB, "M"), (KIB, "K")):
+        if size and size % unit == 0:
+            return f"{size // unit}{suffix}"
+    return str(size)
+
+
 class _Session:
-    def __init__(self, levels: tuple[str, ...], with_peers: bool, quiet: bool, options: dict[str, Any]) -> None:
+    def __init__(
+        self, levels: tuple[str, ...], memories: tuple[int, ...], with_peers: bool, quiet: bool, options: dict[str, Any]
+    ) -> None:
         self.quiet = quiet
         self.notes: set[str] = set()
         self.layout: Layout | None = None
         if options["layout"] is not None:  # read once, so that parsing it is not timed
             options["layout"], _ = resolve_layout(options["layout"], None, parse_framing(options["framing"]))
-        self.contenders = [own_level(level, **options) for level in dict.fromkeys(levels or LEVELS)]
+        self.contenders = self._own_levels(list(dict.fromkeys(levels or LEVELS)), set(memories), options)
         if with_peers:
             self.contenders += installed_peers(lambda module: self._note(f"{module} is not installed, and is left out"))
             self.layout = options["layout"]
@@ -72,21 +82,37 @@ class _Session:
             self.notes.add(text)
             say(f"lavq: {text}")
 
-    def _pcodec(self, name: str, data: bytes) -> list[Contender]:
-        if self.layout is None:
-            return []
-        from lavqcodec._bench.columns import pcodec_contender  # imports numpy
+    def _own_levels(self, levels: list[str], memories: set[int], options: dict[str, Any]) -> list[Contender]:
+        """A level that refuses the options is left out, unless all do."""
+        contenders, refusals = [], {}
+        for level, memory in product(levels, sorted(memories) or [None]):
+            setting = f"{level} {_brief_size(memory)}" if memory is not None and len(memories) > 1 else level
+            try:
+                contenders.append(own_level(level, memory=memory, **options)._replace(setting=setting))
+            except ValueError as refusal:
+                refusals[setting] = refusal
+        if not contenders:
+            raise next(iter(refusals.values()))
+        for setting, reason in refusals.items():
+            self._note(f"level {setting} is left out: {reason}")
+        return contenders
 
-        try:
-            if contender := pcodec_contender(data, self.layout):
-                return [contender]
-            self._note(f"{name}: pcodec is left out, since the layout describes none of the records")
-        except MissingExtraError:
-            self._note("pcodec is not installed, and is left out")
-        return []
+    def _column_peers(self, name: str, data: bytes) -> Iterator[Contender]:
+        if self.layout is None:
+            return
+        from lavqcodec._bench.columns import openzl_contender, pcodec_contender  # imports numpy
+
+        for module, make in (("pcodec", pcodec_contender), ("openzl", openzl_contender)):
+            try:
+                if contender := make(data, self.layout):
+                    yield contender
+                else:
+                    self._note(f"{name}: {module} is left out, since the layout describes none of the records")
+            except ImportError:
+                self._note(f"{module} is not installed, and is left out")
 
     def run(self, name: str, data: bytes) -> list[Result]:
-        contenders, results = self.contenders + self._pcodec(name, data), []
+        contenders, results = [*self.contenders, *self._column_peers(name, data)], []
         with progress(name, len(contenders), quiet=self.quiet) as advance:
             for contender in contenders:
                 results.append(measure(contender, data))
@@ -106,7 +132,7 @@ class _Session:
     default=_DEFAULT_FIRST,
     help=f"Measure only this much of each file.  [default: {_DEFAULT_FIRST // MIB}M]",
 )
-@memory_option
+@click.option("--memory", "memories", multiple=True, type=SIZE, help="A budget for the levels. May be repeated.")
 @record_options
 @json_option
 @click.option("--plot", type=FILE, help="Draw size against speed in this .png, .svg or .pdf file.")
@@ -117,23 +143,24 @@ def bench(
     levels: tuple[str, ...],
     peers: bool,
     first: int,
+    memories: tuple[int, ...],
     as_json: bool,
     plot: str | None,
     force: bool,
     quiet: bool,
     **options: Any,
 ) -> None:
-    """Measure size, speed and memory on each FILE, for each level and beside compress, gzip, zstd and xz.
+    """Measure size, speed and memory on each FILE, for each level beside heatshrink, compress, gzip, zstd and xz.
 
-    With --layout, pcodec joins them. Every round trip is verified. Speed is by CPU time on one thread; memory is the
-    rise in peak resident memory while streaming, and is measured on Linux only.
+    With --layout, pcodec and OpenZL join them. Every round trip is verified. Speed is by CPU time on one thread; memory
+    is the rise in peak resident memory while streaming, and is measured on Linux only.
     """
     if plot is not None:
         if Path(plot).suffix.lower() not in SUFFIXES:
             raise click.UsageError(f"the name for --plot must end in one of {', '.join(SUFFIXES)}")
         require_plotting()
         check_output(plot, force=force, inputs=files)
-    session = _Session(levels, peers, quiet, options)
+    session = _Session(levels, memories, peers, quiet, options)
     measured: list[tuple[str, list[Result]]] = []
 
     def measure_file(name: str) -> None:
@@ -145,7 +172,7 @@ def bench(
 
     try:
         for_each_file(files, measure_file)
-    except click.exceptions.Exit:  # the files that could be measured are still reported
+    except SystemExit:  # the files that could be measured are still reported
         _conclude(measured, as_json, plot, force)
         raise
     _conclude(measured, as_json, plot, force)

@@ -39,8 +39,8 @@ def results_of(*arguments, **options):
 
 def test_every_level_and_peer_is_measured():
     results, data = results_of("a.bin"), magellan(100)
-    levels = [f"lavq {level}" for level in ("fast", "default", "max", "paper")]
-    assert list(results) == [*levels, "compress", "gzip -9", "zstd -3", "zstd -19", "xz -9e"]
+    levels = [f"lavq {level}" for level in ("fast", "balanced", "default", "max", "paper", "tiny")]
+    assert list(results) == [*levels, "heatshrink", "compress", "gzip -9", "zstd -3", "zstd -19", "xz -9e"]
     assert results["lavq paper"]["output_bytes"] == len(lavq.compress(data, level="paper"))
     assert results["gzip -9"]["ratio"] == pytest.approx(len(data) / len(zlib.compress(data, 9, 31)))
 
@@ -60,6 +60,15 @@ def test_options_reach_the_levels():
     assert size == len(lavq.compress(magellan(100), level="fast", memory=4096, framing="bytes"))
 
 
+def test_each_budget_gets_a_row_at_each_level_that_takes_it():
+    budgets = ("--memory", "1K", "--memory", "16K", "--memory", "5000", "--memory", "1024", "--framing", "fixed:100")
+    results = results_of(*QUICK, "-l", "tiny", *budgets, "a.bin")
+    assert list(results) == ["lavq fast 5000", "lavq fast 16K", "lavq tiny 1K", "lavq tiny 5000", "lavq tiny 16K"]
+    small = lavq.compress(magellan(100), level="tiny", memory=1024, framing="fixed:100")
+    assert results["lavq tiny 1K"]["output_bytes"] == len(small)
+    assert "level fast 1K is left out: a memory budget" in run("bench", *QUICK, "-l", "tiny", *budgets, "a.bin").stderr
+
+
 def test_an_absent_peer_is_named_and_left_out(monkeypatch):
     monkeypatch.setitem(sys.modules, "zstandard", None)
     monkeypatch.setitem(sys.modules, "pcodec", None)
@@ -68,8 +77,10 @@ def test_an_absent_peer_is_named_and_left_out(monkeypatch):
     assert result.stderr.count("zstandard is not installed") == result.stderr.count("pcodec is not installed") == 1
 
 
-def test_pcodec_joins_where_the_layout_fits():
-    assert "pcodec" in results_of("-l", "fast", "--layout", "layout.csv", "packets")
+@pytest.mark.parametrize("peer", ["pcodec", "OpenZL"])
+def test_a_peer_of_columns_joins_where_the_layout_fits(peer):
+    pytest.importorskip(peer.lower(), reason="this peer is not installed")
+    assert peer in results_of("-l", "fast", "--layout", "layout.csv", "packets")
     assert "none of the records" in run("bench", "-l", "fast", "--layout", "9=layout.csv", "packets").stderr
 
 

@@ -7,6 +7,7 @@ from lavqcodec._cli.group import lavq
 from tests.promises.surface import api, breaks, command_line
 
 PINNED = json.loads(Path(__file__).with_name("version_1.json").read_text(encoding="utf-8"))
+del PINNED["lavq bench --memory"]["defaults"]["may be repeated"]  # it now may, and each budget gets its rows
 
 
 def test_every_name_parameter_and_flag_is_still_there():
