@@ -254,7 +254,7 @@ class EnvelopeReader(Reader):
             following = self._any_sync.search(window, at + 1)
             last = max(len(window) - longest_header * (ending is not Ending.END), at + 1)
             self._at = min(following.start(), last) if following else last
-            self._in_step = bool(found and not found.size and following)
+            self._in_step = bool(found and not found.size and (following or ending is Ending.END))
             self.skipped += 0 if self._in_step else self._at - at
         self._flush(window)
 

@@ -17,6 +17,7 @@ _SIZES = {name: algorithm.size for name, algorithm in ALGORITHMS.items()} | {_IS
 _MOST_TRAILER_BYTES = 4
 _SYNC_WORD_SIZES = (0, 1, 2, 4)  # that a checksum may leave out
 _NAMED_SO = re.compile(r"(?<![a-z])(crc|checksum|chksum|cksum)_?[0-9]*$", re.IGNORECASE)
+_HINTING = re.compile("check|chk|cks|csum|crc|fcs|pec", re.IGNORECASE)
 _PROVING_BITS = 32  # a checksum is believed once it has been right with different values that have more bits than this
 _FIRST_TRIALS = 4  # records; then one each time that their number has doubled
 _MOST_MISSES = 16  # of a checksum of several bytes that is not yet believed
@@ -84,6 +85,12 @@ class _Kind:
             for field in _touched(self._record, first, size)
         )
 
+    def _algorithms(self, first: int, size: int) -> list[str]:
+        """A number that is the sum of those before it may be just that, unless its name says otherwise."""
+        touched = _touched(self._record, first, size)
+        is_number = any(field.type in ("u", "i") and not _HINTING.search(field.name) for field in touched)
+        return [name for name, each in _SIZES.items() if each == size and not (is_number and name.endswith("-words"))]
+
     def _try(self, data: bytearray, at: int, length: int) -> None:
         for size in sorted(set(_SIZES.values())):
             ends = [
@@ -95,7 +102,7 @@ class _Kind:
             for place in ends + [place for place in named if place - length not in ends]:
                 if self._may_hold(place, size, length):
                     stored = data[_Seal(place, size, "", 0).span(at, length)]
-                    for algorithm in (name for name, each in _SIZES.items() if each == size):
+                    for algorithm in self._algorithms(place % length, size):
                         for start in (start for start in self._starts if start < place % length):
                             seal = _Seal(place, size, algorithm, start)
                             if (value := seal.value(data, at, length)) in (stored, stored[::-1]):

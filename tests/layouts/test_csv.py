@@ -1,6 +1,12 @@
+import io
+import random
+
+import numpy as np
 import pytest
 
+import lavqcodec as lavq
 from lavqcodec._layouts.sources import read_layout
+from tests.layouts.streams import packet, rows_of
 
 PLAIN = "name,data_type,bit_length\nclock,uint,32\nmode,uint,3\nspare,fill,5\nlabel,str,1024\nvolts,float(3),32\n"
 
@@ -64,3 +70,48 @@ def test_columns_for_apid_and_byte_order(read):
 def test_offsets_from_the_header_s_end_and_elements_that_share_one(read):
     record, _ = read("name,data_type,bit_offset,bit_length\nt,uint,0,8\nv[0],int,8,16\nv[1],int,8,16\n").records
     assert [field.offset for field in record.fields] == [48, 56, 72]
+
+
+def _assert_as_ccsdspy(tmp_path, text, bodies, definition=None):
+    ccsdspy = pytest.importorskip("ccsdspy")
+    (path := tmp_path / "layout.csv").write_text(text)
+    data = b"".join(packet(9, count, body) for count, body in enumerate(bodies))
+    table = rows_of(data, layout=path)
+    expected = (definition or ccsdspy.VariableLength.from_file(path)).load(io.BytesIO(data))
+    assert list(table.dtype.names) == list(expected)
+    for name, column in expected.items():
+        assert [np.asarray(each).tolist() for each in table[name]] == [np.asarray(each).tolist() for each in column]
+
+
+@pytest.mark.parametrize("order", ["3412", "2143", "4321", "1234", "2341", "little"])
+@pytest.mark.parametrize("type_", ["uint", "int"])
+def test_byte_orders_mean_what_they_do_to_ccsdspy(tmp_path, type_, order):
+    ccsdspy, rng = pytest.importorskip("ccsdspy"), random.Random(1)
+    definition = ccsdspy.FixedLength([ccsdspy.PacketField("x", type_, 32, byte_order=order)])
+    text = f"name,data_type,bit_length,byte_order\nx,{type_},32,{order}\n"
+    _assert_as_ccsdspy(tmp_path, text, [rng.randbytes(4) for _ in range(20)], definition)
+
+
+@pytest.mark.parametrize(
+    ("rows", "body"),
+    [
+        ("n,uint,8\na,uint(n),16\nm,uint,8\nb,uint(m),8\nend,uint,8", lambda n: bytes([n, *range(2 * n), 2, 8, 9, n])),
+        ("n,uint,8\na,uint(expand),16\nend,int,16", lambda n: bytes([n, *range(2 * n), 255, n])),
+    ],
+)
+def test_arrays_whose_lengths_vary(tmp_path, rows, body):
+    _assert_as_ccsdspy(tmp_path, f"name,data_type,bit_length\n{rows}\n", [body(count % 5) for count in range(20)])
+
+
+def test_offsets_inside_the_primary_header(tmp_path):
+    ccsdspy, text = (
+        pytest.importorskip("ccsdspy"),
+        "name,data_type,bit_length,bit_offset\ncount,uint,14,18\nx,uint,8,56\n",
+    )
+    definition = ccsdspy.FixedLength(
+        [ccsdspy.PacketField("count", "uint", 14, 18), ccsdspy.PacketField("x", "uint", 8, 56)]
+    )
+    _assert_as_ccsdspy(tmp_path, text, [bytes([0, count, 0]) for count in range(20)], definition)
+    (tmp_path / "layout.csv").write_text(text.replace("14,18", "8,16"))
+    with pytest.raises(lavq.LavqError, match="inside the primary header"):
+        rows_of(packet(9, 0, bytes(3)), layout=tmp_path / "layout.csv")

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from lavqcodec._layouts.fields import MOST_NESTING, Field, Part, Size, check_field, check_field_count
+from lavqcodec._layouts.fields import MOST_NESTING, Field, Part, Size, check_field, check_field_count, whole_bytes
 from lavqcodec._layouts.xtce.document import (
     CONTAINERS,
     PARAMETERS,
@@ -47,7 +47,7 @@ def _significances(encoding: Element, bits: int) -> list[int] | None:
     if order == "mostSignificantByteFirst":
         return None
     if order == "leastSignificantByteFirst":
-        return list(range(bits // 8))
+        return list(range(whole_bytes(bits)))
     if not order.replace(",", "").replace(" ", "").isdigit():
         raise Unsupported(f"the byte order {order!r}")
     return list(map(integer, order.replace(",", " ").split()))
@@ -57,7 +57,7 @@ def _ordered(field: Field, encoding: Element) -> Field:
     if (order := encoding.get("bitOrder", "mostSignificantBitFirst")) != "mostSignificantBitFirst" and field.bits > 1:
         raise Unsupported(f"the bit order (bitOrder) {order}")
     stored = _significances(encoding, field.bits) if field.bits > 8 and field.type != "S" else None
-    if stored is None or stored == list(reversed(range(field.bits // 8))):
+    if stored is None or stored == list(reversed(range(whole_bytes(field.bits)))):
         return field
     if field.type == "V" and encoding.find("ByteOrderList") is None:
         return field  # its raw value is its bytes as they lie
