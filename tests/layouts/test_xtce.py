@@ -3,6 +3,7 @@
 import random
 import struct
 
+import numpy as np
 import pytest
 
 import lavqcodec as lavq
@@ -51,7 +52,7 @@ def test_each_container_has_the_library_s_rows(saved, seed):
         table = quietly(rows_of, b"".join(sent), name, layout=path)
         ours = [dict(zip(table.dtype.names, row.tolist(), strict=True)) for row in table]
         assert len(ours) > 10
-        assert ours == [pytest.approx(raw, rel=0, abs=0, nan_ok=True) for kind, raw in parsed if kind == name]
+        np.testing.assert_equal(ours, [raw for kind, raw in parsed if kind == name])
 
 
 def test_a_bound_reaches_only_its_container(saved):

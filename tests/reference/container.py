@@ -115,15 +115,15 @@ def read_parameters(segment):
         found.primer_id = cursor.take(cursor.varint())
     if shape & 0x20:
         found.metadata = cursor.rest()
-    assert not shape & 0x80 and not cursor.rest()
+    assert bool(shape & 0x80) == found.metadata.startswith(b"\x07") and not cursor.rest()
     return found
 
 
 def decode_records(data, fresh_model, restore=None):
-    """The content of lossless streams.
+    """The content of streams of records.
 
     `fresh_model(parameters)` gives an object with `decode(payload) -> bytes`, and `restore(arrangement, arranged)`
-    the original bytes of an arranged block.
+    the original bytes of an arranged block. A model with a lossy filter also has `codes`, its output before that.
     """
     output, position = b"", 0
     for segment in read_segments(data):
@@ -148,9 +148,9 @@ def decode_records(data, fresh_model, restore=None):
                 assert tag == REPEATED
                 decoded = cursor.take(1) * cursor.varint()
             assert 0 < len(decoded) <= parameters.block_size and len(block.payload) <= parameters.block_size + 64
-            start = 0
-            for end, expected in [*marks, (len(decoded), None)]:
-                check, start = crc32c(decoded[start:end], check), end
+            start, checked = 0, getattr(model, "codes", decoded) if tag in (CODED, ARRANGED) else decoded
+            for end, expected in [*marks, (len(checked), None)]:
+                check, start = crc32c(checked[start:end], check), end
                 assert expected in (check, None)
             content += decoded
         sizes = Cursor(last.payload[:3:-1])
