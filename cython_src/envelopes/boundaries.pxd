@@ -24,6 +24,7 @@ cdef enum:
     TELLING_ESCAPES = 4
 
     FINALISTS = 3
+    LEAST_GAP = 6  # on average, between the places of a sync word that has no length to bear it out
     LEAST_KEY_SHARE = WHOLE // 8
     TRIAL_GAPS = 32  # a first trial reaches about so many marks in each stretch
     LEAST_SHARE = WHOLE * 2 // 5  # a window may hold other things too
@@ -31,9 +32,10 @@ cdef enum:
 
     CHAIN_HOPS = 48
     LEAST_HOPS = 12
-    MOST_LENGTHS = 16  # that differ, in a chain
-    CHAIN_BIASES = 20
+    MOST_LENGTHS = 20  # that differ, in a chain
+    CHAIN_BIASES = 32
     MOST_CHAINED_BYTES = 4400
+    BYTE_STARTS = 256
     MOST_CHAIN_TRIALS = 6
 
 
@@ -66,7 +68,9 @@ cdef inline Guess guess_stuffing(Window view, int stuffing) noexcept nogil:
                 valid_bytes += frame.size
                 escapes += stuffing == COBS or frame.size - frame.openers - length > (3 if stuffing == DLE else 1)
             at += frame.size
-    if valid >= LEAST_FRAMES and invalid <= min(valid // 16 + 1, escapes // TELLING_ESCAPES) and 4 * valid_bytes > 3 * at:
+    if valid < LEAST_FRAMES or 4 * valid_bytes <= 3 * at:
+        return guess
+    if invalid <= min(valid // 16 + 1, escapes // TELLING_ESCAPES):
         guess.envelope.stuffing, guess.share, guess.proven = stuffing, WHOLE, escapes >= TELLING_ESCAPES
     return guess
 
@@ -123,7 +127,8 @@ cdef inline Guess guess_by_anchors(Window window, const Anchors* anchors) noexce
         weigh_stated(&best, window, anchor, &sightings, False)
         if best.share >= AMPLE_SHARE:
             return best
-        admit(finalists, anchor, likeliest_key(&sightings, anchor.size))
+        if anchor.value and sightings.span >= LEAST_GAP * sightings.marks:
+            admit(finalists, anchor, likeliest_key(&sightings, anchor.size))
     for index in range(FINALISTS):
         anchor = finalists[index].anchor
         if finalists[index].key.share < LEAST_KEY_SHARE:
@@ -160,8 +165,7 @@ cdef inline Guess guess_by_lengths(Window view, Py_ssize_t starts) noexcept nogi
     cdef int form, bias, trials = 0
     for form in range(3):
         guess.envelope.kind = guess.envelope.length = Number(0, 1 if form == 2 else 2, form == 1, 0, 0)
-        # Chains of single bytes never break, and so soon run into each other.
-        for at in range(min(starts // (8 if form == 2 else 1), view.size - 2)):
+        for at in range(min(BYTE_STARTS if form == 2 else starts, view.size - 2)):
             if read_number(guess.envelope.length, view.data + at) - 1 >= MOST_CHAINED_BYTES:
                 continue
             for bias in range(CHAIN_BIASES // (2 if form == 2 else 1)):
@@ -198,6 +202,8 @@ cdef inline void shift_parts(Envelope* envelope, int start) noexcept nogil:
     """Let the records begin at what was offset `start`."""
     envelope.kind.offset -= start * (envelope.kind.size > 0)
     envelope.length.offset -= start * (envelope.length.size > 0)
+    envelope.counter.offset -= start * (envelope.counter.size > 0)
+    envelope.clock.offset -= start * (envelope.clock.size > 0)
 
 
 cdef inline void settle_anchor(Guess* best, Window window) noexcept nogil:
@@ -208,7 +214,7 @@ cdef inline void settle_anchor(Guess* best, Window window) noexcept nogil:
         changed = pair
         set_sync(&changed, pair.sync[index], 1)
         shift_parts(&changed, index)
-        weigh_change(best, changed, window, 1 if pair.length.size else WHOLE // 64)
+        weigh_change(best, changed, window, WHOLE // 128 if pair.length.size else WHOLE // 64)
         if index == 0 and not pair.length.size:
             changed.kind = Number(1, 1, 0, 0, 0)
             weigh_change(best, changed, window, WHOLE // 64)

@@ -40,6 +40,31 @@ cdef inline bint is_telling(int column) noexcept nogil:
     return column > 0
 
 
+cdef inline bint creeps_up(const Sample* sample, int offset) noexcept nogil:
+    """Whether a byte rises and never falls, as does the highest of a clock's that changes at all."""
+    cdef int index, first = VARYING, last = 0
+    for index in range(sample.count):
+        if offset < sample.lengths[index] and (offset >= 0 or sample.follows[index]):
+            if sample.starts[index][offset] < last:
+                return False
+            last = sample.starts[index][offset]
+            first = last if first == VARYING else first
+    return VARYING < first < last
+
+
+cdef inline void forget_clock_bytes(int* columns, const Sample* sample, int stop) noexcept nogil:
+    """The high bytes of a clock seem constant, but will change. Only a zero shows where a big-endian one starts."""
+    cdef int start = -BEFORE + 1, end, offset
+    while start < stop:
+        end = start
+        while is_telling(columns[end]):
+            end += 1
+        if end > start and (creeps_up(sample, start - 1) or (columns[start - 1] == 0 and creeps_up(sample, end))):
+            for offset in range(start, end):
+                columns[offset] = 0
+        start = end + 1
+
+
 cdef inline int start_of_sync(const int* columns, int first_field) noexcept nogil:
     """Where the constant that opens a record begins, or AFTER if there is none."""
     cdef int own = 0, start, offset
@@ -62,12 +87,16 @@ cdef inline void find_sync_word(Envelope* envelope, const Sample* sample, const 
     cdef int[BEFORE + AFTER + INFERRED_SYNC_BYTES] room
     cdef int* columns = room + BEFORE
     cdef Number field = envelope.length if envelope.length.size else envelope.kind
-    cdef int offset, start, end, size
+    cdef int offset, start, end, size, exceptions
     cdef uint64_t value = 0
     for offset in range(-BEFORE, AFTER + INFERRED_SYNC_BYTES):
         columns[offset] = VARYING
         if offset < field.offset and not covers(envelope.kind, offset):
-            columns[offset] = constant_at(sample, offset, 0 if envelope.length.size and offset >= 0 else sample.count // 16)
+            exceptions = 0 if envelope.length.size and offset >= 0 else sample.count // 16
+            columns[offset] = constant_at(sample, offset, exceptions)
+    if envelope.length.size:  # which can do without a sync word
+        forget_clock_bytes(columns, sample, field.offset)
+        set_sync(envelope, 0, 0)
     start = end = start_of_sync(columns, field.offset)
     if start == AFTER:
         return
@@ -85,6 +114,30 @@ cdef inline void find_sync_word(Envelope* envelope, const Sample* sample, const 
         value |= <uint64_t>columns[start + offset] << 8 * offset
     set_sync(envelope, value, size)
     shift_parts(envelope, start)
+
+
+cdef inline bint start_at_fields(Envelope* envelope, const Sample* sample) noexcept nogil:
+    """Move the start to the length or the kind, with any constants just before. False if that changes nothing.
+
+    What was taken for the start may be the end of the last record, with the checksum after it.
+    """
+    cdef int field = min(
+        envelope.length.offset if envelope.length.size else AFTER, envelope.kind.offset if envelope.kind.size else AFTER
+    )
+    cdef int start = field, offset
+    cdef uint64_t value = 0
+    while start > envelope.sync_size and is_telling(constant_at(sample, start - 1, 0)):
+        start -= 1
+    if field == AFTER or start <= envelope.sync_size or (start == field and not envelope.length.size):
+        return False
+    field = min(field, start + INFERRED_SYNC_BYTES)
+    for offset in range(start, field):
+        value |= <uint64_t>constant_at(sample, offset, 0) << 8 * (offset - start)
+    set_sync(envelope, value, field - start)
+    if envelope.counter.offset < start:
+        envelope.counter = Number(0, 0, 0, 0, 0)
+    shift_parts(envelope, start)
+    return True
 
 
 cdef inline int differences(const uint8_t* one, const uint8_t* other, int size) noexcept nogil:
@@ -150,7 +203,9 @@ cdef inline Split split_by(const Sample* sample, Number kind, int limit) noexcep
 
 
 cdef inline bint is_free(const Envelope* envelope, int offset) noexcept nogil:
-    return not (0 <= offset < envelope.sync_size or covers(envelope.length, offset) or covers(envelope.counter, offset))
+    if 0 <= offset < envelope.sync_size:
+        return False
+    return not (covers(envelope.length, offset) or covers(envelope.counter, offset))
 
 
 cdef inline int clearly_less(int cost) noexcept nogil:
@@ -189,34 +244,6 @@ cdef inline Split find_kind(const Envelope* envelope, const Sample* sample, int 
         split = split_by(sample, envelope.length, best.cost)
         if split.cost < to_replace(best):
             best = split
-    return best
-
-
-cdef inline Number find_counter(const Envelope* envelope, const Sample* sample) noexcept nogil:
-    """A number that goes up by one from nearly each record to the next."""
-    cdef Number best = Number(0, 0, 0, 0, 0), number
-    cdef int offset, form, index, steps, pairs, wraps, best_steps = 0
-    cdef uint32_t value
-    for offset in range(AFTER):
-        for form in range(3 if is_free(envelope, offset) else 0):  # a byte, then with the next, then with the last
-            number = Number(offset - (form == 2), 1 + (form > 0), form == 2, 0, 0)
-            if number.offset < 0 or not is_free(envelope, number.offset) or not is_free(envelope, offset + (form == 1)):
-                continue
-            steps = pairs = wraps = 0
-            for index in range(1, sample.count):
-                if sample.follows[index]:
-                    value = key_of(sample, index, number)
-                    pairs += 1
-                    steps += (value - key_of(sample, index - 1, number) - 1) & (0xFFFF if form else 0xFF) == 0
-                    wraps += value & 0xFF == 0
-                    if pairs - steps > sample.count // 10:
-                        break
-            if form == 0 and (pairs - steps > pairs // 10 or steps < 4):
-                break
-            if form == 0 or (wraps and steps >= best_steps):
-                best, best_steps = number, steps
-        if best.size:
-            break
     return best
 
 

@@ -4,6 +4,7 @@ from libc.stdint cimport int8_t, int16_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from envelopes.sums cimport ENGINE_MASK, ENGINES, Crcs, combined, ones, sum_of, sum_size
+from framing.block cimport NOWHERE
 from framing.kinds cimport ENVELOPED_KIND_BITS, ENVELOPED_KINDS
 from support.machine cimport bit_length, load64
 
@@ -51,7 +52,7 @@ cdef struct Envelope:
     uint8_t has_end
     uint8_t end
     uint8_t extra_scale  # the scale less 1
-    uint8_t bias_low
+    uint8_t bias_low  # with no length, a bias is the size of every record
     uint8_t bias_high
     uint8_t sync_size
     uint8_t[MOST_SYNC_BYTES] sync
@@ -71,6 +72,7 @@ cdef struct Row:
     uint64_t sync
     uint64_t sync_mask
     int sync_bits
+    int rare_offset  # of a whole byte of the sync word, if possible no zero; or NOWHERE
     int bias
     int reach  # the bytes of the prefix and the header
     int tail  # the bytes after the payload
@@ -97,7 +99,7 @@ cdef inline bint reach_number(Row* row, Number number) noexcept nogil:
     if number.size == 0:
         return True
     row.reach = max(row.reach, row.parts.prefix + number.offset + number.size)
-    return number.size <= 8 and number.offset >= -row.parts.prefix and number.low_bits + number.high_bits < 8 * number.size
+    return number.offset >= -row.parts.prefix and number.low_bits + number.high_bits < 8 * number.size <= 64
 
 
 cdef inline bint reach_check(const Crcs* crcs, Row* row, Check check) noexcept nogil:
@@ -115,6 +117,7 @@ cdef inline bint prepare_row(const Crcs* crcs, Row* row) noexcept nogil:
     """False unless all parts lie within any record of `reach + tail` bytes."""
     cdef const Envelope* parts = &row.parts
     cdef uint64_t mask
+    cdef int offset
     if parts.stuffing > DLE or parts.prefix > MOST_PREFIX_BYTES or parts.sync_size > MOST_SYNC_BYTES:
         return False
     if max(parts.kind.size, parts.length.size, parts.counter.size, parts.source.size) > 4:
@@ -126,6 +129,10 @@ cdef inline bint prepare_row(const Crcs* crcs, Row* row) noexcept nogil:
     while mask:
         mask &= mask - 1
         row.sync_bits += 1
+    row.rare_offset = NOWHERE
+    for offset in range(parts.sync_size):
+        if not parts.ignored[offset] and (row.rare_offset == NOWHERE or not parts.sync[row.rare_offset]):
+            row.rare_offset = offset
     row.bias, row.reach, row.tail = bias_of(parts), parts.prefix + parts.sync_size, parts.trailer
     return (
         reach_number(row, parts.kind) and reach_number(row, parts.length) and reach_number(row, parts.counter)

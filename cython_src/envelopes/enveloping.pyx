@@ -1,15 +1,18 @@
-"""Cuts and restores records by the description of their envelopes. lavqcodec/_envelopes is its typed face."""
+"""Infers envelopes, and cuts and restores records by them. lavqcodec/_envelopes is its typed face."""
 
 cimport cython
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memset
 
+from envelopes.boundaries cimport Guess
 from envelopes.cutting cimport Cutting, Stride, cut_block, row_of, start_cutting, start_stride
-from envelopes.envelope cimport Row, Rows, kind_number, kind_of, prepare_rows
+from envelopes.envelope cimport Envelope, Row, Rows, kind_number, kind_of, prepare_rows
+from envelopes.inference cimport Task, infer_envelope
 from envelopes.recognition cimport Memo, Memos
 from envelopes.rewriting cimport exchange_check, restore_block
 from envelopes.stuffing cimport INVALID, MOST_OPENERS, Frame, next_frame, stuff, unstuff
 from envelopes.sums cimport Crcs, fill_crcs
+from envelopes.trials cimport WHOLE, Tally, Window, share_of, try_rows
 from framing.block cimport NOWHERE
 from framing.variants cimport RULE_BYTES, Rule, Rules, rule_count, split_kinds
 from records.runs cimport LOOSE_KIND, Run, checked_run_count
@@ -22,6 +25,7 @@ cdef enum:
     LEAST_MEMOS = 64
     MOST_MEMOS = 2048
     LEAST_RUNS = 8
+    LEAST_WINDOW = 128
 
 LEAST_MEMORY = STRIDE_BYTES + LEAST_MEMOS * sizeof(Memo)
 
@@ -115,7 +119,7 @@ cdef class Cutter:
         start_stride(self.stride, Memos(<Memo*>rest.start, memos - 1))
 
     def cut(self, data, runs, arranged, bint last, bint rewrites):
-        """Return the bytes taken, those of `runs` filled, those covered, those explained, and a bit for each row used."""
+        """Return the bytes taken, those of `runs` filled, those covered and explained, and a bit for each row used."""
         cdef Span source = readable(data), table = writable(runs)
         cdef Span out = Span(NULL, source.size) if arranged is None else writable(arranged)
         cdef Cutting cutting
@@ -125,9 +129,9 @@ cdef class Cutter:
             raise ValueError(f"the run table needs room for {LEAST_RUNS} runs, aligned to 4")
         if out.size < source.size:
             raise ValueError("the data is longer than the room to arrange it")
-        start_cutting(
-            &cutting, &self.envelopes.rows, self.stride, source.start, source.size, <Run*>table.start, table.size // sizeof(Run)
-        )
+        cdef const Rows* rows = &self.envelopes.rows
+        cdef size_t capacity = table.size // sizeof(Run)
+        start_cutting(&cutting, rows, self.stride, source.start, source.size, <Run*>table.start, capacity)
         cutting.last, cutting.rewrites = last, rewrites and out.start != NULL
         cutting.out, cutting.table.size = out.start, out.size
         self.busy = True
@@ -137,3 +141,32 @@ cdef class Cutter:
             split_kinds(self.rules, &cutting.table, <const uint8_t*>(source.start if out.start == NULL else out.start))
         self.busy = False
         return cutting.at, cutting.table.used * sizeof(Run), cutting.table.at, cutting.explained, cutting.used_rows
+
+
+def infer(data, int period, bint effort, bytes algorithms not None):
+    """A packed envelope and the share of `data` that it explains, or None.
+
+    `period` is the length of the fixed records that it must do better than, or 0. `algorithms` are the checksums that
+    have a name.
+    """
+    cdef Span source = readable(data)
+    cdef Task task
+    cdef Guess guess
+    if source.size < LEAST_WINDOW or period < 0:
+        return None
+    task.window, task.period = Window(&crcs, source.start, source.size, effort), period
+    task.algorithms, task.algorithm_count = <const uint8_t*><const char*>algorithms, len(algorithms)
+    with nogil:
+        guess = infer_envelope(&task)
+    return ((<char*>&guess.envelope)[:sizeof(Envelope)], <double>guess.share / <int>WHOLE) if guess.share else None
+
+
+def try_envelopes(Envelopes envelopes not None, data, bint effort, Py_ssize_t stretch_size):
+    """The share of some stretches of `data` that the envelopes explain, and a bit for each that helped."""
+    cdef Span source = readable(data)
+    cdef Tally tally
+    if stretch_size < 1:
+        raise ValueError("a stretch needs bytes")
+    with nogil:
+        tally = try_rows(&envelopes.rows, Window(&crcs, source.start, source.size, effort), stretch_size, NULL)
+    return <double>share_of(tally) / <int>WHOLE, tally.used_rows

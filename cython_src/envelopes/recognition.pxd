@@ -73,7 +73,7 @@ cdef inline Memo* memo_for(Memos memos, uint16_t kind) noexcept nogil:
 
 
 cdef inline bint is_implied(const Row* row) noexcept nogil:
-    return not (row.parts.length.size or row.parts.has_end)
+    return not (row.parts.length.size or row.bias or row.parts.has_end)
 
 
 cdef inline void learn(Memos memos, const Header* header) noexcept nogil:
@@ -111,7 +111,7 @@ cdef inline Header read_header(Scene* scene, Py_ssize_t at) noexcept nogil:
             continue
         header = Header(row, 0, kind_of(scene.rows, index, record), False, row.sync_bits)
         memo = memo_for(scene.memos, header.kind)
-        if row.parts.length.size:
+        if row.parts.length.size or row.bias:
             stated = read_number(row.parts.length, record + row.parts.prefix)
             header.length = min(stated, <uint64_t>MOST_STATED_BYTES) * (row.parts.extra_scale + 1)
             header.length += row.parts.prefix + row.bias
@@ -137,10 +137,11 @@ cdef inline Py_ssize_t find_sync(const Scene* scene, Py_ssize_t start, Py_ssize_
     cdef const uint8_t* origins = scene.data + first.parts.prefix
     cdef const uint8_t* found
     cdef int index
-    if scene.rows.count == 1 and first.sync_mask & 0xFF == 0xFF:
+    if scene.rows.count == 1 and first.rare_offset != NOWHERE:
         stop = min(stop, scene.size - first.reach + 1)
+        origins += first.rare_offset
         while start < stop:
-            found = <const uint8_t*>memchr(origins + start, <uint8_t>first.sync, stop - start)
+            found = <const uint8_t*>memchr(origins + start, first.parts.sync[first.rare_offset], stop - start)
             if found == NULL:
                 break
             start = found - origins + 1
@@ -184,7 +185,8 @@ cdef inline Chain follow(Scene* scene, Py_ssize_t at, Header header, int bits, i
     for hops in range(MOST_HOPS):
         bit = <uint64_t>1 << ((header.kind + 4099 * <uint32_t>header.length) * <uint32_t>0x9E3779B1U >> 26)
         bits += header.bits
-        if header.length > header.row.parts.prefix + header.row.bias:  # zeros would chain, and recur
+        # Lengths of zero would chain, and recur.
+        if header.length > header.row.parts.prefix + header.row.bias or not header.row.parts.length.size:
             bits += KNOWN_BITS if header.known else RECURRENCE_BITS if seen & bit else 0
         seen |= bit
         if (hops and bits >= enough) or header.length == 0:
@@ -200,8 +202,11 @@ cdef inline Chain follow(Scene* scene, Py_ssize_t at, Header header, int bits, i
 
 
 cdef inline bint has_rival(Scene* scene, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    """Whether records start inside a supposed one. Junk too can state a length that ends at a true header."""
-    cdef Py_ssize_t at = start
+    """Whether records start inside a supposed one. Junk too can state a length that ends at a true header.
+
+    One of the same length is no rival: a header may hold its length twice.
+    """
+    cdef Py_ssize_t at = start, length = stop - start
     cdef Header header
     cdef Chain chain
     while scene.credit > 0:
@@ -210,7 +215,7 @@ cdef inline bint has_rival(Scene* scene, Py_ssize_t start, Py_ssize_t stop) noex
         if at == NOWHERE:
             return False
         header = read_header(scene, at)
-        if header.row != NULL:
+        if header.row != NULL and (header.length != length or header.row.sync_bits):
             chain = follow(scene, at, header, 0, RIVAL_BITS)
             if chain.bits >= RIVAL_BITS and chain.hops:
                 return True
@@ -257,12 +262,12 @@ cdef inline int find_witnesses(Scene* scene, Py_ssize_t at, const Header* header
         if kind_of(scene.rows, row, scene.data + at) == header.kind:
             witnesses[count] = at
             count += 1
-    scene.credit -= max(at - start, 0) // 16
+    scene.credit -= max(at - start, 0) // 8
     return count
 
 
 cdef inline Py_ssize_t measure(Scene* scene, Py_ssize_t at, const Header* header) noexcept nogil:
-    """The length of a record that does not state it: up to the next sync word, unless that seems to lie in the payload."""
+    """The length of a record that does not state it: up to the next sync word that seems no part of the payload."""
     cdef const Row* row = header.row
     cdef Py_ssize_t[WITNESSES] witnesses
     cdef Py_ssize_t end = at + row.reach + row.tail - 1, first = 0, trusted = 0
@@ -273,10 +278,14 @@ cdef inline Py_ssize_t measure(Scene* scene, Py_ssize_t at, const Header* header
         if end == NOWHERE:
             scene.credit -= MOST_UNSTATED_BYTES // 8
             break
+        after = read_header(scene, end)
+        if after.row != row and not has_sync(row, scene.data + end, scene.size - end):
+            if after.row != NULL and (after.known or is_sealed(scene, after.row, end, after.length)):
+                return end - at
+            continue  # another envelope's sync word may be much the weaker
         first = first or end - at
         if is_sealed(scene, row, at, end - at):
             return end - at
-        after = read_header(scene, end)
         if after.known and leads_on(scene, end + after.length):
             if memo_for(scene.memos, after.kind).tag >> TRUST_SHIFT:
                 trusted = end - at

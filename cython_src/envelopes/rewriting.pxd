@@ -4,7 +4,19 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
 from envelopes.envelope cimport (
-    Check, Envelope, Number, Row, Rows, Seal, greatest, load_bytes, read_number, row_in, seal_of, store_bytes, write_number,
+    Check,
+    Envelope,
+    Number,
+    Row,
+    Rows,
+    Seal,
+    greatest,
+    load_bytes,
+    read_number,
+    row_in,
+    seal_of,
+    store_bytes,
+    write_number,
 )
 from envelopes.stuffing cimport INVALID, stuff
 from envelopes.sums cimport ENGINE_MASK, Crcs, combined
@@ -118,14 +130,15 @@ cdef inline Py_ssize_t restore_record(
 
 
 cdef inline Py_ssize_t restore_block(
-    const Rows* rows, bint rewritten, uint8_t* arranged, const Run* runs, size_t run_count, uint8_t* out, Py_ssize_t room
+    const Rows* rows, bint rewritten, uint8_t* arranged, const Run* runs, size_t count, uint8_t* out, Py_ssize_t room
 ) noexcept nogil:
     cdef Carry carry
+    cdef Carry* carried = &carry if rewritten else NULL
     cdef Py_ssize_t size = 0, length
     cdef size_t index
     cdef int row
     memset(&carry, 0, sizeof(Carry))
-    for index in range(run_count):
+    for index in range(count):
         if not ENVELOPED_KINDS <= runs[index].kind < ENVELOPED_PIECE_KINDS:
             length = <Py_ssize_t>runs[index].length * runs[index].count
             if length > room - size:
@@ -139,7 +152,7 @@ cdef inline Py_ssize_t restore_block(
             return INVALID
         for _ in range(runs[index].count):
             length = restore_record(
-                rows, &rows.each[row], &carry if rewritten else NULL, arranged, runs[index].length, out + size, room - size
+                rows, &rows.each[row], carried, arranged, runs[index].length, out + size, room - size
             )
             if length == INVALID:
                 return INVALID

@@ -139,13 +139,15 @@ cdef inline bint search_ends(Search* search) noexcept nogil:
 
 
 cdef inline bint search_header(Search* search) noexcept nogil:
-    cdef int place
-    search.envelope.trailer = 0
-    for place in range(MOST_PLACE):
-        if is_free(&search.envelope, place) and not covers(search.envelope.kind, place) and mostly_differ(search, place):
-            search.envelope.check.place = place + 1
-            if try_engines(search, place, False):
-                return True
+    """With no sync word, what seems to end a record may start the next."""
+    cdef Envelope* envelope = &search.envelope
+    cdef int place, trailer
+    for trailer in range(1 if envelope.sync_size or envelope.stuffing else 3):
+        for place in range(MOST_PLACE):
+            if is_free(envelope, place) and not covers(envelope.kind, place) and mostly_differ(search, place):
+                envelope.check.place, envelope.trailer = place + 1, trailer
+                if try_engines(search, place, False):
+                    return True
     return False
 
 

@@ -1,7 +1,6 @@
 """Covering bytes that fit no record, until the step is found again or another framing starts."""
 
-from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memcmp
+from libc.stdint cimport int64_t
 
 from framing.block cimport NOWHERE, Block, add_loose, wait_for_more
 from framing.chains cimport USUAL_RECORD_BYTES, find_chain, find_prefixed_packets, is_chain
@@ -21,6 +20,7 @@ from framing.frames cimport FRAME_HEADER_BYTES, FrameLayout, marker_bytes
 from framing.headers cimport AUTO, CCSDS, FIXED, Framing, header_bytes
 from framing.kinds cimport FIXED_KIND
 from framing.state cimport State
+from framing.text cimport skip_text
 
 
 cdef enum:
@@ -31,26 +31,6 @@ cdef enum:
     FIRST_PROBE_GAP = 2048
     PROBE_BURST = 4
     SCAN_BYTES = 8192
-    TEXT_STEP = 64
-
-
-cdef inline bint has_controls(const uint8_t* data, Py_ssize_t size) noexcept nogil:
-    """Whether there is a control character other than NUL, tabs, line ends and escape."""
-    cdef uint8_t controls = 0, byte
-    cdef Py_ssize_t index
-    for index in range(size):
-        byte = data[index]
-        controls |= <uint8_t>(<uint8_t>(byte - 1) < 8) | (<uint8_t>(<uint8_t>(byte - 14) < 18) & <uint8_t>(byte != 27))
-    return controls
-
-
-cdef inline Py_ssize_t skip_text(const Block* block, Py_ssize_t at) noexcept nogil:
-    """Skip text, tar headers and fill."""
-    while at + TEXT_STEP <= block.size:
-        if has_controls(block.data + at, TEXT_STEP) and memcmp(block.data + at, block.data + at + 1, TEXT_STEP - 1):
-            return at
-        at += TEXT_STEP
-    return block.size
 
 
 cdef inline void note_loss(State* state, int64_t position) noexcept nogil:

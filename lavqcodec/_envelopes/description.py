@@ -11,6 +11,7 @@ _RANGES = {
     "prefix": range(1 - OFFSETS.start),
     "scale": range(1, 256),
     "bias": range(-32768, 32768),
+    "size": range(32768),
     "trailer": range(256),
 }
 _DEFAULTS: dict[str, Any] = {
@@ -21,6 +22,7 @@ _DEFAULTS: dict[str, Any] = {
     "length": None,
     "scale": 1,
     "bias": 0,
+    "size": 0,
     "end": b"",
     "header_checksum": None,
     "checksum": None,
@@ -71,7 +73,8 @@ class Envelope:
     sync: the bytes that open a record, or hex with x for any digit.
     kind: the number that says what a record holds.
     length: the number that gives its size: length * scale + bias bytes follow the prefix, trailer included.
-    end: in place of a length, the byte that ends a record. With neither, each kind has one size, which is learnt.
+    size: in place of a length, how many bytes follow the prefix in every record.
+    end: in place of either, the byte that ends a record. With none, each kind has one size, which is learnt.
     checksum: as "crc16-xmodem" or "crc16-modbus:be:from=2". header_checksum: a second one, with at=OFFSET.
     trailer: how many bytes follow the checksum.
     counter, source, clock: a number that counts the records of each source, and a time that runs across all kinds.
@@ -87,6 +90,7 @@ class Envelope:
     length: Number | None
     scale: int
     bias: int
+    size: int
     end: bytes
     header_checksum: Checksum | None
     checksum: Checksum | None
@@ -106,6 +110,7 @@ class Envelope:
         length: str | None = None,
         scale: int = 1,
         bias: int = 0,
+        size: int = 0,
         end: bytes | str = b"",
         header_checksum: str | None = None,
         checksum: str | None = None,
@@ -156,14 +161,16 @@ class Envelope:
         return self.trailer + (self.checksum.size if self.checksum and self.checksum.at is None else 0)
 
     def _fault(self) -> str:
-        ways = (self.stuffing != "none") + bool(self.length) + bool(self.end)
+        ways = (self.stuffing != "none") + bool(self.length) + bool(self.size) + bool(self.end)
         offsets = [number.offset for name in _MOST_BYTES if (number := getattr(self, name))]
         if ways > 1:
-            return "an envelope takes only one of stuffing, length and end"
-        if not (self.sync.value or self.length or self.stuffing != "none"):
-            return "an envelope needs a sync word, a length or stuffing, to show where its records lie"
+            return "an envelope takes only one of stuffing, length, size and end"
+        if not (self.sync.value or self.length or self.size or self.stuffing != "none"):
+            return "an envelope needs a sync word, a length, a size or stuffing, to show where its records lie"
         if not self.length and (self.scale != 1 or self.bias or self.trimmed):
             return "scale, bias and trimmed need a length"
+        if 0 < self.size < self.header_size + self.tail_size:
+            return f"the envelope's parts need {self.header_size + self.tail_size} bytes, more than its size"
         if min([*offsets, *(each.start for each in self.checksums), 0]) < -self.prefix:
             return f"an offset lies before the record, whose prefix has {self.prefix} bytes"
         if self.source and not self.counter:

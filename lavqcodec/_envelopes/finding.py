@@ -1,19 +1,23 @@
 """Finds the envelopes of a window of data: a known protocol's, or else one that is inferred."""
 
+import re
 from typing import NamedTuple
 
-from lavqcodec._envelopes.mixture import SERIAL, Mixture, mixture_of
+from lavqcodec._envelopes.mixture import SERIAL, Mixture, mixture_of, stored_name
 from lavqcodec._envelopes.packing import squeeze, unpack
 from lavqcodec._envelopes.parts import ALGORITHMS
-from lavqcodec._kernels import inference
+from lavqcodec._kernels import enveloping as kernel
 from lavqcodec._sizes import KIB
 
 # Shares of the bytes that records explain.
 _AMPLE_SHARE = 0.9
+_ENOUGH_SHARES = (0.6, _AMPLE_SHARE)  # at each effort, for a known protocol to end the search
 _LEAST_SHARE = 0.4
 _CLEARLY_MORE = 0.05
 _KNOWN = (SERIAL, "tlog", "dataflash")
 _TEXT_ROW = 1 << 5  # NMEA by itself is text, and better cut as lines
+_SENTENCE = re.compile(rb"\$[A-Z]{5},[ -~]{4,80}\*[0-9A-F]{2}\r\n")
+_SEARCHED_FOR_TEXT = 64 * KIB
 _STRETCH_BYTES = 6 * KIB
 _NAMED_ALGORITHMS = bytes(algorithm.code for algorithm in ALGORITHMS.values())
 
@@ -23,40 +27,41 @@ class Finding(NamedTuple):
     share: float
 
     @property
-    def is_bare(self) -> bool:
-        """Whether it is no more than a length prefix."""
+    def is_convincing(self) -> bool:
+        """Whether it should replace another framing that follows stated lengths."""
         _, envelope = self.mixture.rows[0]
-        return not (envelope.kind or envelope.checksum)
+        return self.share >= _AMPLE_SHARE and bool(envelope.kind or envelope.checksum)
 
 
 def _known(data: memoryview, effort: int) -> Finding | None:
     best = None
     for name in _KNOWN:
         mixture = mixture_of(name)
-        share, used_rows = inference.try_envelopes(mixture.packed, data, effort, _STRETCH_BYTES << effort)
+        share, used_rows = kernel.try_envelopes(mixture.kernel, data, effort, _STRETCH_BYTES << effort)
         if used_rows & ~_TEXT_ROW and share >= (best.share if best else _LEAST_SHARE):
             best = Finding(mixture, share)
-            if share >= _AMPLE_SHARE:
+            if share >= _ENOUGH_SHARES[effort]:
                 break
     return best
 
 
 def _inferred(data: memoryview, period: int, effort: int) -> Finding | None:
-    found = inference.infer(data, period, effort, _NAMED_ALGORITHMS)
+    found = kernel.infer(data, period, effort, _NAMED_ALGORITHMS)
     if not found:
         return None
     packed, share = found
     try:
-        unpack(packed)  # parts that overlap could be neither restored nor printed
+        envelope = unpack(packed)  # parts that overlap could be neither restored nor printed
     except ValueError:
         return None
-    return Finding(Mixture(squeeze(packed)), share)
+    has_text = envelope.stuffing == "none" and _SENTENCE.search(data[:_SEARCHED_FOR_TEXT])
+    return Finding(Mixture(squeeze(packed) + (stored_name("nmea") if has_text else b"")), share)
 
 
 def find_envelopes(data: memoryview, period: int, effort: int) -> Finding | None:
     """`period` is the length of the fixed records that were found in `data`, or 0."""
     known = _known(data, effort)
-    if known and known.share >= _AMPLE_SHARE:
+    if known and known.share >= _ENOUGH_SHARES[effort]:
         return known
     inferred = _inferred(data, period, effort)
     # What is known is worth more, unless it leaves out something in every record, such as a logger's prefix.
@@ -70,7 +75,7 @@ def find_envelopes(data: memoryview, period: int, effort: int) -> Finding | None
 def _parts(mixture: Mixture) -> int:
     _, envelope = mixture.rows[0]
     exact = envelope.checksum and envelope.checksum.seed != "any"
-    return sum(map(bool, (envelope.kind, envelope.length, envelope.counter, envelope.checksum, exact)))
+    return sum(map(bool, (envelope.kind, envelope.length, envelope.counter, envelope.clock, envelope.checksum, exact)))
 
 
 def better_envelopes(current: Mixture, data: memoryview, effort: int) -> Mixture | None:
@@ -78,6 +83,6 @@ def better_envelopes(current: Mixture, data: memoryview, effort: int) -> Mixture
     found = find_envelopes(data, 0, effort)
     if not found or found.mixture.packed == current.packed:
         return None
-    old, new = (inference.try_envelopes(each.packed, data, effort, 32 * KIB)[0] for each in (current, found.mixture))
+    old, new = (kernel.try_envelopes(each.kernel, data, effort, 32 * KIB)[0] for each in (current, found.mixture))
     is_better = new > old + _CLEARLY_MORE or (new >= old and _parts(found.mixture) > _parts(current))
     return found.mixture if is_better else None

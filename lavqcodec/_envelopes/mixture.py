@@ -54,15 +54,17 @@ def _packed_protocol(name: str) -> bytes:
     return b"".join(map(pack, protocol(name)))
 
 
+def stored_name(name: str) -> bytes:
+    return bytes([_NAMES.index(name)])
+
+
 @lru_cache(16)
 def mixture_of(framing: str) -> Mixture:
     names = envelopes_text(parse_envelopes(framing)).split("+")
     if set(names) <= set(SERIAL.split("+")):
         names = SERIAL.split("+")
     return Mixture(
-        b"".join(
-            bytes([_NAMES.index(name)]) if name in PROTOCOLS else squeeze(pack(Envelope.parse(name))) for name in names
-        )
+        b"".join(stored_name(name) if name in PROTOCOLS else squeeze(pack(Envelope.parse(name))) for name in names)
     )
 
 

@@ -96,6 +96,8 @@ class EnvelopeReader(Reader):
             key, stated = envelope.kind.read(data, origin) if envelope.kind else 0, size
             if envelope.length:
                 stated = envelope.prefix + envelope.length.read(data, origin) * envelope.scale + envelope.bias
+            elif envelope.size:
+                stated = envelope.prefix + envelope.size
             elif envelope.end:
                 stated = data.find(envelope.end, origin + envelope.header_size, at + MOST_RECORD_BYTES) + 1 - at
             elif not size:

@@ -21,6 +21,7 @@ _CONTROLS = bytes((*range(9), *range(14, 27), *range(28, 32)))
 _SAMPLES, _SAMPLE_BYTES = 4, 128
 _BURST = 4  # probes that may follow each other at once, as among the members of an archive
 _MOST_GAP = MIB
+_WINDOWS_PER_QUICK_PROBE = 6
 # How far into a block the first unit of a walked format is looked for, at each effort.
 _LEAST_REACHES = (2 * KIB, 16 * KIB)
 _REACH_SHARES = (64, 8)
@@ -63,7 +64,8 @@ def _rival_in(runs: memoryview, found: Framing, size: int) -> Framing | None:
 
 
 def _is_weak(framing: Framing) -> bool:
-    return framing.name.startswith(("bytes", "fixed", "length"))
+    """Given a free choice of prefix, other protocols' headers can pass for those of space packets."""
+    return framing.name.startswith(("bytes", "fixed", "length")) or (framing.name == "ccsds" and framing.size > 0)
 
 
 class Prober:
@@ -84,9 +86,12 @@ class Prober:
             return None
         self._paid = max(self._paid, position) + len(data)
         self._next = self._paid - _BURST * len(data)
-        if taken_up := self._ask(data, position, rival, _looks(data)):
+        looks = _looks(data)
+        if taken_up := self._ask(data, position, rival, looks):
             self._gap = 0
             return taken_up
+        if looks & BINARY and not self._options.effort:  # a failed inference takes as long as coding so many windows
+            self._gap = max(self._gap, min(_WINDOWS_PER_QUICK_PROBE * len(data), _MOST_GAP))
         self._next = max(self._next, position + taken + self._gap)
         self._gap = min(2 * self._gap + taken // 2, _MOST_GAP)
         return None
