@@ -1,6 +1,6 @@
 """Encoder only: takes a stretch's lines in turn, and decides when a family gets a template or a better one."""
 
-from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcmp
 
 from lines.families cimport (
@@ -13,8 +13,8 @@ from lines.planner cimport Planner, plan_template
 from lines.samples cimport MOST_SAMPLES, Sample, gather, look_back
 from lines.selectors cimport find_selector
 from lines.templates cimport (
-    DEFINITION_KIND, FORGET_KIND, TEMPLATE_KINDS, Field, Form, Store, Template, define, fields_of, forget, size_in_record,
-    step_of, take_field, template_at,
+    DEFINITION_KIND, FORGET_KIND, TEMPLATE_KINDS, Field, Form, Store, Template, define, fields_of, forget,
+    size_in_record, take_field, template_at,
 )
 from support.span cimport Span
 
@@ -25,6 +25,7 @@ cdef enum:
     SURE_SAMPLES = 96  # a template that was planned from fewer is planned again when there are many more
     BRIEF_SAMPLES = 96
     LEAST_BRIEF_SAMPLES = 24
+    WORD_SAMPLES = 384
     BRIEF_ROWS = 256
     BRIEF_JUDGED_ROWS = 64
     LINES_PER_BRIEF_SAMPLE = 16
@@ -32,6 +33,7 @@ cdef enum:
     LEAST_DEBT = 48
     MOST_DOUBLINGS = 10
     PATCH_OVERHEAD = 3
+    DEFINITION_BYTES_PER_OVERHEAD = 4  # they are much alike
     LINES_PER_FORGIVEN_BYTE = 7  # primes, so that families which take turns are all met
     LINES_PER_FORGIVEN_PLAN = 1021
 
@@ -112,6 +114,7 @@ cdef inline void _tell_template(Cutter* cutter, Family* family) noexcept nogil:
     if cutter.owes_forgetting:
         add_record(&cutter.output, FORGET_KIND, &nothing, 1)
     add_record(&cutter.output, DEFINITION_KIND, definition.start, definition.size)
+    cutter.output.overhead += definition.size // DEFINITION_BYTES_PER_OVERHEAD
     cutter.template_count += number == cutter.template_count
     cutter.owes_forgetting, family.template = False, number
     cutter.revision += 1
@@ -124,12 +127,21 @@ cdef inline size_t _sample_count(const Cutter* cutter, const Family* family) noe
     return min(wanted, cutter.scratch.size // sizeof(Sample))
 
 
+cdef inline void _plan_from(Cutter* cutter, Family* family, size_t index, size_t wanted) noexcept nogil:
+    cdef Planner* planner = &cutter.planner
+    planner.samples.items = <Sample*>cutter.scratch.start
+    gather(&planner.samples, &cutter.stretch, look_back(&cutter.stretch, family, index, wanted // 2), wanted)
+    planner.trusts_constants = planner.samples.count >= SURE_SAMPLES and family.plans == 0
+    plan_template(planner)
+
+
 cdef inline void _plan(Cutter* cutter, Family* family, size_t index) noexcept nogil:
     """Give the family of this line a template, or split it, or find that neither would pay."""
     cdef Stretch* stretch = &cutter.stretch
     cdef Planner* planner = &cutter.planner
     cdef size_t wanted = _sample_count(cutter, family), rows = MOST_SAMPLES if cutter.thorough else BRIEF_ROWS, size = 0
     cdef Selector selector = Selector(UNSPLIT, 0, 0, 0)
+    cdef size_t room = min(<size_t>WORD_SAMPLES, cutter.scratch.size // sizeof(Sample))
     cdef int sample
     planner.may_split = family.depth < MOST_DEPTH
     if planner.may_split and (cutter.thorough or family.basis < SURE_SAMPLES or family.plans > 1):
@@ -139,10 +151,10 @@ cdef inline void _plan(Cutter* cutter, Family* family, size_t index) noexcept no
             rows if cutter.thorough else <size_t>BRIEF_JUDGED_ROWS, cutter.scratch,
         )
     if selector.mode == UNSPLIT:
-        planner.samples.items = <Sample*>cutter.scratch.start
-        gather(&planner.samples, stretch, look_back(stretch, family, index, wanted // 2), wanted)
-        planner.trusts_constants = planner.samples.count >= SURE_SAMPLES and family.plans == 0
-        plan_template(planner)
+        _plan_from(cutter, family, index, wanted)
+        if planner.free_bytes + planner.verbatim_bytes and 2 * wanted <= min(<size_t>family.count, room):
+            wanted = room  # what seldom comes again in a few lines may do so in many
+            _plan_from(cutter, family, index, wanted)
         selector = planner.selector
     cutter.credit -= min(wanted, <size_t>family.count) * line_size(stretch, index) + family.count
     if selector.mode != UNSPLIT:

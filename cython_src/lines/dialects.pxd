@@ -20,6 +20,13 @@ cdef enum:
     LEAST_KEY_SETS = 16
 
 
+cdef struct Census:
+    size_t seen
+    size_t digits
+    size_t controls
+    size_t unit  # bytes
+
+
 cdef struct Punctuation:
     # Counts of lines.
     int lines
@@ -52,7 +59,7 @@ cdef inline int encoding_of(const uint8_t* data, size_t size) noexcept nogil:
     return UTF16_LITTLE if 4 * zeros[1] > seen else UTF16_BIG if 4 * zeros[0] > seen else BYTES
 
 
-cdef inline bint looks_like_telemetry(const uint8_t* data, size_t size) noexcept nogil:
+cdef inline Census _census(const uint8_t* data, size_t size) noexcept nogil:
     cdef int encoding = encoding_of(data, size)
     cdef size_t unit = 1 + (encoding != BYTES), index, at, seen = 0, digits = 0, controls = 0
     for index in range(<size_t>PLACES):
@@ -61,7 +68,18 @@ cdef inline bint looks_like_telemetry(const uint8_t* data, size_t size) noexcept
             digits += is_digit(data[at])
             controls += data[at] < c"\t" or c"\r" < data[at] < c" "
             seen, at = seen + 1, at + unit
-    return digits * BYTES_PER_DIGIT > seen and controls * BYTES_PER_CONTROL < seen
+    return Census(seen, digits, controls, unit)
+
+
+cdef inline bint looks_like_telemetry(const uint8_t* data, size_t size) noexcept nogil:
+    cdef Census found = _census(data, size)
+    return found.digits * BYTES_PER_DIGIT > found.seen and found.controls * BYTES_PER_CONTROL < found.seen
+
+
+cdef inline size_t digits_in(const uint8_t* data, size_t size) noexcept nogil:
+    """Roughly."""
+    cdef Census found = _census(data, size)
+    return size // found.unit * found.digits // max(found.seen, <size_t>1)
 
 
 cdef inline bint _parts_numbers(const uint8_t* space) noexcept nogil:

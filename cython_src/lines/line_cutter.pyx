@@ -1,21 +1,21 @@
 """The encoder's side of framing `lines`. See docs/text.md."""
 
-from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport UINT32_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcpy, memset
 
 from lines.cells cimport SCAN_BYTES, TEXT_MARGIN, TEXT_SLACK, ends_line
 from lines.cutting cimport LEAST_LINES, Cutter, forget_templates, take_line, wants_plan
-from lines.dialects cimport choose_dialect, encoding_of, looks_like_telemetry
+from lines.dialects cimport choose_dialect, digits_in, encoding_of, looks_like_telemetry
 from lines.families cimport NO_FAMILY, NO_TEMPLATE, Family, Line, Stretch, clear_families, line_size, list_lines
-from lines.matching cimport RECORD_SLACK, SLOTS_PER_WORD
-from lines.output cimport Output, add_loose, close_loose, runs_for_loose
+from lines.matching cimport SLOTS_PER_WORD
+from lines.output cimport Output, add_loose, runs_for_loose
 from lines.sharing cimport BRIEF_PROBES, PROBES, Probe
 from lines.templates cimport (
-    CLOCK, DOUBLE, FIELD_ROOM, HEX, LEAST_MEMORY, MULTIPLE, NUMBER, RELATIVE, SINGLE, TEMPLATE_KINDS, Field, Template,
-    fields_of, lay_out_store, template_at,
+    CLOCK, DOUBLE, FIELD_ROOM, LEAST_MEMORY, MULTIPLE, NUMBER, RELATIVE, SINGLE, SPACES, TEMPLATE_KINDS, Field,
+    Template, fields_of, lay_out_store, template_at,
 )
 from lines.wide_text cimport BYTES, narrow, source_size
-from records.runs cimport FIELD_FLOAT, FIELD_LITTLE_ENDIAN, MOST_RECORD_BYTES, Run, room_for_runs
+from records.runs cimport FIELD_FLOAT, FIELD_LITTLE_ENDIAN, Run, room_for_runs
 from support.machine cimport use_avx2
 from support.span cimport Span, carve, readable, writable
 
@@ -28,6 +28,8 @@ cdef enum:
     MEMORY_PER_LISTED_LINE = 20
     CREDIT_PER_BYTE = 4
     BYTES_PER_UNPARSED = 64
+    DIGITS_PER_OVERHEAD = 3  # with fewer, as in source code, loose bytes are smaller
+    MOST_FAMILIES_IN_PATTERN = 48
     LEAST_JUDGED = 2048  # bytes, from which to tell that text has too little pattern
 
 
@@ -36,6 +38,7 @@ cdef struct Reader:
     size_t memory_size
     size_t text_room
     bint insists  # it never gives up
+    uint64_t allowance  # for the block's overhead
     bint doubts_dialect  # the last stretch was short, or much of it fitted no template
     # The latest lines of a live stream, whose own blocks are too short to plan from.
     uint8_t* past
@@ -71,7 +74,7 @@ cdef void borrow(Reader* reader, Span block, Span table) noexcept nogil:
     start += -<size_t>start % 8
     cdef Span free = Span(start, block.start + BLOCK_PER_MEMORY * size - start)
     cutter.output = Output(
-        block.start, block.start, block.start + 13 * size // 8, <Run*>table.start, 0, table.size // sizeof(Run), 0
+        block.start, block.start, block.start + 13 * size // 8, <Run*>table.start, 0, table.size // sizeof(Run), 0, 0
     )
     cutter.stretch.most_lines = size // MEMORY_PER_LISTED_LINE
     cutter.stretch.lines = <Line*>carve(&free, (cutter.stretch.most_lines + 1) * sizeof(Line))
@@ -97,15 +100,15 @@ cdef bint needs_past(const Stretch* stretch) noexcept nogil:
 
 
 cdef bint has_pattern(const Stretch* stretch) noexcept nogil:
-    """Whether a third of the text is in families that have a template, or enough lines for one."""
-    cdef size_t index, size = 0
+    """Whether half the text is in families that have a template, or many lines."""
+    cdef size_t index, size = 0, many = max(<size_t>LEAST_LINES, stretch.line_count // MOST_FAMILIES_IN_PATTERN)
     cdef const Family* family
     for index in range(stretch.line_count):
         if stretch.lines[index].family != NO_FAMILY:
             family = stretch.families + stretch.lines[index].family
-            if family.count >= LEAST_LINES or family.template != NO_TEMPLATE:
+            if family.count >= many or family.depth or family.template != NO_TEMPLATE:
                 size += line_size(stretch, index)
-    return 3 * size > stretch.lines[stretch.line_count].start - stretch.lines[0].start
+    return 2 * size > stretch.lines[stretch.line_count].start - stretch.lines[0].start
 
 
 cdef size_t load_stretch(Reader* reader, Span source) noexcept nogil:
@@ -156,7 +159,7 @@ cdef size_t take_stretch(Reader* reader, Span source, bint* goes_on) noexcept no
         return 0
     cutter.credit = min(cutter.credit + CREDIT_PER_BYTE * <int64_t>size, CREDIT_PER_BYTE * <int64_t>reader.memory_size)
     cdef size_t unparsed_before = cutter.output.unparsed_bytes
-    while index < stretch.line_count and take_line(cutter, index):
+    while index < stretch.line_count and cutter.output.overhead <= reader.allowance and take_line(cutter, index):
         index += 1
     size = stretch.lines[index].start - start
     goes_on[0] = index == stretch.line_count and size > 0
@@ -185,10 +188,15 @@ cdef size_t cut_block(Reader* reader, Span data, bint last) noexcept nogil:
     if data.size >= LEAST_JUDGED or cutter.template_count == 0:
         if encoding_of(data.start, data.size) != cutter.encoding:
             cutter.encoding, reader.past_size = encoding_of(data.start, data.size), 0
+    reader.allowance = UINT32_MAX
+    if not reader.insists and data.size >= LEAST_JUDGED:
+        reader.allowance = digits_in(data.start, data.size) // DIGITS_PER_OVERHEAD
     while goes_on and taken < data.size:
         taken += take_stretch(reader, Span(data.start + taken, data.size - taken), &goes_on)
     if not reader.insists and max(taken, data.size * (taken == 0)) >= LEAST_JUDGED:
         if 3 * cutter.output.unparsed_bytes >= 2 * taken:
+            return 0
+        if cutter.output.overhead * data.size > reader.allowance * taken:
             return 0
     if taken == 0 or (last and taken < data.size and cutter.stretch.line_count == 0):
         taken += take_unparsed(reader, Span(data.start + taken, data.size - taken))
@@ -265,7 +273,7 @@ cdef class LineCutter:
         return bytes(hints)
 
     def templates(self):
-        """By kind, each field's literal and its size in the record."""
+        """By kind, each field's literal, with a space for any padding, and its size in the record."""
         cdef const Template* template
         cdef const Field* field
         cdef const char* heap = <const char*>self.reader.cutter.store.heap
@@ -276,5 +284,6 @@ cdef class LineCutter:
             found[TEMPLATE_KINDS + number] = fields = []
             for index in range(template.field_count):
                 field = fields_of(template) + index
-                fields.append((heap[field.text:field.text + field.literal_size], field.size))
+                padding = b" " * (field.form.pad > 0 or field.form.sort == SPACES)
+                fields.append((heap[field.text:field.text + field.literal_size] + padding, field.size))
         return found

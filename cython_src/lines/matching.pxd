@@ -5,7 +5,7 @@ from libc.string cimport memcmp, memcpy, memset
 
 from lines.cells cimport Dialect, cell_end, mixed, past_spaces, realign, signature
 from lines.digits cimport low_bytes, put_text
-from lines.output cimport Output, add_record, close_record, has_room
+from lines.output cimport Output, add_record, close_record, count_unparsed, has_room
 from lines.reading cimport Value, read_hex, read_value
 from lines.spelling cimport Pen, bias_of, picture_of, spell_field
 from lines.templates cimport (
@@ -76,7 +76,7 @@ cdef inline uint32_t _word_number(Matcher* matcher, const uint8_t* text, size_t 
         matcher.is_full = True
         return EMPTY_WORD
     add_record(matcher.output, WORD_KIND, text, size)
-    matcher.output.unparsed_bytes += size
+    count_unparsed(matcher.output, size)
     matcher.word_slots[slot] = matcher.store.word_count - 1
     return matcher.word_slots[slot]
 
@@ -231,7 +231,7 @@ cdef inline Py_ssize_t finish_line(Matcher* matcher, Template* template, uint16_
         if spelled.size != line.size or memcmp(spelled.start, line.start, line.size):
             patch_size = _write_patch(matcher.dialect, spelled, line, matcher.output.at)
             close_record(matcher.output, PATCH_KIND, patch_size)
-            matcher.output.unparsed_bytes += patch_size
+            count_unparsed(matcher.output, patch_size)
     template.example_stretch = 0 if patch_size else matcher.stretch_count
     template.example_line, template.example_record = line.start - matcher.text, matcher.output.at - matcher.output.start
     put_text(matcher.output.at, matcher.record, template.record_size)

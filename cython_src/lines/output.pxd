@@ -1,10 +1,14 @@
 """Encoder only: the block of records being made, and its table of runs."""
 
-from libc.stdint cimport uint8_t, uint16_t
+from libc.stdint cimport uint8_t, uint16_t, uint64_t
 from libc.string cimport memcpy
 
 from lines.wide_text cimport BYTES, Widener, widen
 from records.runs cimport LOOSE_KIND, MOST_RECORD_BYTES, Run, append_records
+
+
+cdef enum:
+    CONTEXT_BYTES = 128  # at the start of loose bytes, which lack the lines before them
 
 
 cdef struct Output:
@@ -15,6 +19,7 @@ cdef struct Output:
     size_t run_count
     size_t most_runs
     size_t unparsed_bytes  # of loose lines, patches and words
+    uint64_t overhead  # what loose bytes would not have cost: patches, words, definitions and broken contexts
 
 
 cdef inline bint has_room(const Output* output, size_t size, size_t runs) noexcept nogil:
@@ -32,6 +37,11 @@ cdef inline void add_record(Output* output, uint16_t kind, const uint8_t* record
     close_record(output, kind, size)
 
 
+cdef inline void count_unparsed(Output* output, size_t size) noexcept nogil:
+    output.unparsed_bytes += size
+    output.overhead += size
+
+
 cdef inline size_t runs_for_loose(size_t size) noexcept nogil:
     return 1 + size // MOST_RECORD_BYTES
 
@@ -41,9 +51,11 @@ cdef inline void close_loose(Output* output, size_t size) noexcept nogil:
     cdef Run* last = output.runs + output.run_count - (output.run_count > 0)
     output.unparsed_bytes += size
     if output.run_count and last.kind == LOOSE_KIND and last.count == 1 and last.length + size <= MOST_RECORD_BYTES:
+        output.overhead += min(size, CONTEXT_BYTES - min(<size_t>last.length, <size_t>CONTEXT_BYTES))
         last.length += size
         output.at += size
         return
+    output.overhead += min(size, <size_t>CONTEXT_BYTES)
     while size:
         close_record(output, LOOSE_KIND, min(size, <size_t>MOST_RECORD_BYTES))
         size -= min(size, <size_t>MOST_RECORD_BYTES)

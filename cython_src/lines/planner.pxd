@@ -26,6 +26,7 @@ cdef enum:
     MOST_HEX_DIGITS = 128  # in one field
     LEAST_VARIED_HEX = 6
     LEAST_CLOCK_BYTES = 8
+    UUID_BYTES = 36
     COMPARED_PAIRS = 16
     LEAST_JUMBLE = 6
     FEW_SAMPLES = 16  # which cannot tell words from free text
@@ -369,8 +370,10 @@ cdef inline bint _is_jumble(const Samples* samples) noexcept nogil:
 
 
 cdef inline bint _is_address(const uint8_t* start, const uint8_t* end) noexcept nogil:
-    """Or a version: digits with several points, which name something."""
+    """Or a version or a UUID: digits in groups, which name something."""
     cdef int points = 0
+    if end - start == UUID_BYTES and start[8] == start[13] == c"-":
+        return True
     while start < end and (is_digit(start[0]) or start[0] == c"."):
         points, start = points + (start[0] == c"."), start + 1
     return points > 1

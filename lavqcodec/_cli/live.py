@@ -11,7 +11,7 @@ from lavqcodec._cli.failures import stop_signals_calling
 from lavqcodec._cli.files import regular_status
 from lavqcodec._cli.stream_options import SyncRule
 from lavqcodec._writing.compressor import Compressor
-from lavqcodec._writing.counting import RecordCounter
+from lavqcodec._writing.counting import RecordCounter, is_text
 
 _SIGNAL_DELAY = 0.2  # seconds: the longest wait between looks at whether a signal has come
 
@@ -39,6 +39,7 @@ def _pump(
 ) -> None:
     counter = RecordCounter(framing, int(rule.records)) if rule.records < math.inf else None
     deadline = math.inf  # for the oldest byte that has not been synced
+    unfinished, unfinished_deadline = b"", math.inf  # a line's start, which is held back until it is due itself
     stopping = False
     while not stopping:
         stopping = bool(signals)  # one more turn takes what is already in the pipe
@@ -49,18 +50,26 @@ def _pump(
             except BlockingIOError:  # another reader was quicker
                 continue
             except OSError:
-                meter.write(output, compressor.sync())  # all that came is kept, but the stream gets no end
+                # All that came is kept, but the stream gets no end.
+                meter.write(output, compressor.compress(unfinished) + compressor.sync())
                 raise
             if not chunk:
                 break
             meter.count_read(len(chunk))
-            deadline = min(deadline, time.monotonic() + rule.seconds)
+            unfinished_deadline = time.monotonic() + rule.seconds
+            deadline = min(deadline, unfinished_deadline)
+            meter.write(output, compressor.compress(unfinished))
             start = 0
             for end in counter.group_ends(chunk) if counter else ():
                 meter.write(output, compressor.compress(chunk[start:end]) + compressor.sync())
                 start = end
-            meter.write(output, compressor.compress(chunk[start:]))
-        if time.monotonic() >= deadline:
+            end = max(start, chunk.rfind(b"\n") + 1 or len(chunk)) if is_text(chunk, framing) else len(chunk)
+            meter.write(output, compressor.compress(chunk[start:end]))
+            unfinished = chunk[end:]
+        if (now := time.monotonic()) >= deadline:
+            if now >= unfinished_deadline:
+                meter.write(output, compressor.compress(unfinished))
+                unfinished = b""
             meter.write(output, compressor.sync())
-            deadline = math.inf
-    meter.write(output, compressor.flush())
+            deadline = unfinished_deadline if unfinished else math.inf
+    meter.write(output, compressor.compress(unfinished) + compressor.flush())

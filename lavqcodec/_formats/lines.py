@@ -1,9 +1,10 @@
 """Telemetry that is stored as text: a line is a template and its values (docs/text.md, docs/format/lines.md)."""
 
 import struct
+from collections.abc import Mapping
 
 from lavqcodec._errors import LavqError
-from lavqcodec._formats.format import Format
+from lavqcodec._formats.format import Format, Label
 from lavqcodec._framing import LOOSE_KIND, Cut, CutOptions, Framing, restorer_memory
 
 _FIRST_ARRANGEMENT = 0x50  # plus the encoding
@@ -12,9 +13,8 @@ _RUN = struct.Struct("<HHI")
 _MOST_RECORD_BYTES = 65535
 _TEMPLATE_KINDS = 0x8010
 _KIND_NAMES = {
-    LOOSE_KIND: "loose lines",
     0x8000: "fresh starts",
-    0x8001: "templates",
+    0x8001: "definitions of templates",
     0x8002: "new words",
     0x8003: "patches and free text",
 }
@@ -29,6 +29,11 @@ class _Cutter:
         self.kernel = LineCutter(memory[: restorer_memory(options.block_size)], options.effort > 0, insists)
         self._gives_hints = options.variants
         self._hints, self._hinted = b"", self.kernel.revision
+
+    @property
+    def revision(self) -> int:
+        """It changes when a kind may have come to mean another template."""
+        return self.kernel.revision
 
     def cut(self, data: memoryview, runs: memoryview, arranged: memoryview | None, last: bool) -> Cut | None:
         if arranged is None:
@@ -78,7 +83,15 @@ class Lines(Format):
         return _Restorer(memory[: restorer_memory(block_size)])
 
     def kind_name(self, framing: Framing, kind: int) -> str:
-        return _KIND_NAMES.get(kind) or f"lines of template {kind - _TEMPLATE_KINDS}"
+        return _KIND_NAMES.get(kind) or f"template {kind - _TEMPLATE_KINDS}"
+
+    def labels(self, framing: Framing, content: memoryview, cutter: _Cutter) -> Mapping[int, Label]:
+        from lavqcodec._formats.line_columns import head_lines, template_label
+
+        head = head_lines(content, cutter.kernel.encoding)
+        templates = cutter.kernel.templates().items()
+        others = {kind: Label(name, (("all bytes", 0, _MOST_RECORD_BYTES),)) for kind, name in _KIND_NAMES.items()}
+        return others | {kind: template_label(kind - _TEMPLATE_KINDS, fields, head) for kind, fields in templates}
 
 
 def _can_parse(options: CutOptions) -> bool:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 RUN = struct.Struct("<HHI")  # kind, length and count, as in cython_src/records/runs.pxd
 _WINDOW = 64 * KIB
+_CONTROLS = bytes((*range(9), *range(14, 32)))
 
 
 def cut_whole(
@@ -29,10 +30,16 @@ def cut_whole(
         data = data[cut.consumed :]
 
 
+def is_text(piece: bytes, framing: str) -> bool:
+    """Whether a piece of live input is taken for lines."""
+    return framing == "lines" or (framing == "auto" and len(piece.translate(None, _CONTROLS)) == len(piece))
+
+
 class RecordCounter:
     """Errs towards counting too many: a record that comes in two parts counts twice.
 
-    Among bytes that fit no record, each line counts, and so does a piece of input without any line's end.
+    Among bytes that fit no record, each line counts. So does a piece of input without any line's end, unless it is
+    text and lines have come before it.
     """
 
     def __init__(self, framing: str, group_size: int) -> None:
@@ -42,10 +49,12 @@ class RecordCounter:
         self._framer = Framer(parse_framing(framing), memory, _WINDOW, variants=False, revised=True)
         self._group_size = group_size
         self._count = 0
+        self._framing, self._is_in_lines = framing, framing == "lines"
 
     def group_ends(self, piece: bytes) -> Iterator[int]:
         """The offsets in the next piece of input at which a group of records is complete."""
-        for end in self._record_ends(piece):
+        self._is_in_lines = (self._is_in_lines or b"\n" in piece) and is_text(piece, self._framing)
+        for end in _line_ends(piece, 0, len(piece)) if self._is_in_lines else self._record_ends(piece):
             self._count += 1
             if self._count % self._group_size == 0:
                 yield end

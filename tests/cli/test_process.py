@@ -72,6 +72,16 @@ def test_a_live_pipe_gets_its_output_and_a_signal_ends_it_properly(rule, sent, d
     assert decompressor.eof and process.returncode == 0
 
 
+def test_an_unfinished_line_is_synced_when_due_and_kept_at_a_signal():
+    decompressor = lavq.Decompressor()
+    with start("--sync-every", "50ms") as process:
+        send(process, b"1,2\n3")
+        assert read_content(process, decompressor, 5) == b"1,2\n3"
+        send(process, b",4\n5,6\n7")
+        process.send_signal(signal.SIGINT)
+        assert decompressor.decompress(process.stdout.read()) == b",4\n5,6\n7"
+
+
 def test_a_live_stream_is_decompressed_as_it_comes():
     compressor = lavq.Compressor(level="paper")
     with start("-d") as process:

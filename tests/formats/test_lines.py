@@ -1,10 +1,12 @@
 """Text as templates and values: exact for any bytes, and compact for each way of printing a number."""
 
 import io
+import json
 import lzma
 import random
 import struct
 from contextlib import suppress
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import pytest
@@ -14,6 +16,8 @@ from hypothesis import strategies as st
 import lavqcodec as lavq
 from lavqcodec._kernels.line_restorer import LineRestorer
 from lavqcodec._kernels.storage import allocate
+from lavqcodec._writing.counting import RecordCounter
+from tests.cli.running import run
 from tests.corpus import CORPUS, MANIFEST, corpus_names
 from tests.formats import text_samples as samples
 from tests.formats.text_samples import DEFINITION, LOOSE, PATCH, TEMPLATES, blocks_of, bytes_by_kind, runs_in
@@ -123,24 +127,83 @@ def test_prose_and_source_code_grow_no_larger(pattern):
     assert size(data, level="fast") <= 1.002 * size(data, level="fast", framing="bytes")
 
 
+def test_source_code_that_is_full_of_numbers_grows_no_larger():
+    rng = random.Random(3)
+    names = ["".join(rng.choices("abcdefghij_", k=rng.randint(4, 30))) for _ in range(2000)]
+    data = "".join(f"#define {name} {code % 977} /* {name.upper()} */\n" for code, name in enumerate(names)).encode()
+    assert size(data) == size(data, framing="bytes") < size(data, framing="lines")
+
+
+@pytest.mark.parametrize(
+    "stray",
+    [
+        *("007", "-0.0", "-0", "+1.5", "1.50", "1.", ".5", "1e3", "1.5e", "1" * 19, "9" * 20, "0." + "0" * 18 + "1", "2.5 "),
+        *("2023-02-29 00:00:00", "2024-02-29 24:00:00", "2024-04-31 23:59:60", "1899-12-31 1:02:03", "00ff00FF"),
+    ],
+)
+def test_what_is_nearly_as_its_form_asks_comes_back(stray):
+    rows = samples.table(samples.SPELLINGS, 60)
+    for row in (40, 41):
+        rows[row] = [stray] * len(rows[row])
+    for column in zip(*rows, strict=True):
+        text_round_trip("".join(f"x,{cell}\n" for cell in column).encode(), 8192, False, 1 << 20, 0)
+
+
+def explained(text, tmp_path):
+    (path := tmp_path / "log").write_bytes(text)
+    report = json.loads(run("explain", "--json", path).stdout)
+    assert report["framing"] == "lines"
+    return {field["field"]: field["bits"] for kind in report["kinds"] for field in kind["fields"]}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_explain_gives_each_columns_cost_by_its_name(name, tmp_path):
+    bits = explained(SAVED[name], tmp_path)
+    assert bits["time"] < bits["count"] < bits["current"] < bits["voltage"]
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (samples.influx(300), {"used"}),
+        (samples.json_with_varying_keys(300), {"t", "temp", "volts"}),
+        (samples.nmea(300), {"column 2", "column 8"}),
+        ("# state  x y    flux\n" + samples.aligned_columns(300), {"state", "x", "y", "flux"}),
+        ('Run 7,,,,\nt,"a, b",c,d,e\ns,V,A,,W\n' + CLEAN.partition("\n")[2][:9000], {"t", "a, b", "e"}),
+    ],
+    ids=["keys", "JSON", "no header", "aligned", "title and units"],
+)
+def test_explain_names_other_fields(text, names, tmp_path):
+    assert names <= explained(text.encode(), tmp_path).keys()
+
+
+@pytest.mark.parametrize("framing", ["auto", "lines"])
+def test_live_lines_are_counted_by_their_ends(framing):
+    data, counter = samples.aligned_columns(90).encode(), RecordCounter(framing, 7)
+    starts = [0, *range(1000, len(data), 11), len(data)]
+    ends = [at + end for at, stop in pairwise(starts) for end in counter.group_ends(data[at:stop])]
+    assert ends == list(accumulate(map(len, data.splitlines(keepends=True))))[6::7]
+
+
 def test_a_column_that_changes_its_ways_gets_a_new_template():
     rows = [*samples.table(["integer"] * 3, 600), *samples.table(["%e", "words", "fixed point"], 600)]
     data = "".join(",".join(row) + "\n" for row in rows).encode()
     assert bytes_by_kind(data, window=4000)[PATCH] < len(data) / 20
 
 
+@pytest.mark.parametrize("group", [1, 6])
 @pytest.mark.parametrize("make", [samples.csv, samples.nmea, samples.candump])
-def test_a_live_stream_sends_each_template_about_once(make):
+def test_a_live_stream_sends_each_template_about_once(make, group):
     lines, sizes = make(900).encode().splitlines(keepends=True), []
     for framing in ("auto", "bytes"):
         compressor, decompressor, total = lavq.Compressor(framing=framing), lavq.Decompressor(), 0
-        for at in range(0, len(lines), 6):
-            piece = b"".join(lines[at : at + 6])
+        for at in range(0, len(lines), group):
+            piece = b"".join(lines[at : at + group])
             packed = compressor.compress(piece) + compressor.sync()
             assert decompressor.decompress(packed) == piece
             total += len(packed)
         sizes.append(total)
-    assert sizes[0] < 0.9 * sizes[1]
+    assert sizes[0] < (0.9 if group > 1 else 1) * sizes[1]
 
 
 def test_chunks_threads_and_seeking():

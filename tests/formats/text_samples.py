@@ -174,7 +174,22 @@ def merged_csv(count=1500):
     )
 
 
+def ais(count=1200):
+    """The payloads' alphabet has digits, letters and punctuation."""
+    rng, alphabet = random.Random(8), "0123456789:;<=>?@ABCDEFGHIJKLMNOPQRSTUVW`abcdefghijklmnopqrstuvw"
+    ships = ["".join(rng.choices(alphabet, k=22)) for _ in range(40)]
+    bodies = (f"AIVDM,1,1,,A,1{rng.choice(ships)}{rng.choice(alphabet)}00{alphabet[n % 64]}0,0" for n in range(count))
+    return "".join(f"!{body}*{reduce(xor, body.encode()):02X}\r\n" for body in bodies)
+
+
+def indented_json(count=700):
+    rows = table(["rounded", "rounded"], count)
+    return json.dumps([{"temperature": float(a), "pressure": round(1000 + float(b), 2)} for a, b in rows], indent=2)
+
+
 FORMATS = [
+    ais,
+    indented_json,
     csv,
     candump,
     vector_asc,
