@@ -91,8 +91,8 @@ class Framer:
         cut = self._cut_as_format(data, runs, arranged, last) if self.cutter else None
         if cut is None:
             cut = self._cut_basically(data, runs, arranged, last)
-            if self._probes and self._is_doubtful(cut, runs, last) and self._probe(data, cut, runs):
-                cut = self._cut_as_format(data, runs, arranged, last) or self._cut_basically(data, runs, arranged, last)
+            if self._probes and self._is_doubtful(cut, runs, last):
+                cut = self._probe(data, cut, runs, arranged, last)
         self._position += cut.consumed
         return cut
 
@@ -138,11 +138,14 @@ class Framer:
         if found := self._made_prober().probe_start(data):
             self._adopt(*found)
 
-    def _probe(self, data: memoryview, cut: Cut, runs: memoryview) -> bool:
+    def _probe(self, data: memoryview, cut: Cut, runs: memoryview, arranged: memoryview | None, last: bool) -> Cut:
+        """The cut of the first format that takes the block, or else the basic `cut`."""
         rival = Framing(*self._basic.found())
-        if found := self._made_prober().probe(data, self._position, rival, cut.consumed, runs[: cut.run_bytes]):
+        for found in self._made_prober().probe(data, self._position, rival, cut.consumed, runs[: cut.run_bytes]):
             self._adopt(*found)
-        return bool(found)
+            if better := self._cut_as_format(data, runs, arranged, last):
+                return better
+        return self._cut_basically(data, runs, arranged, last) if self._basic_is_stale else cut
 
 
 def record_kind(framing: Framing, record: bytes | bytearray | memoryview) -> int:

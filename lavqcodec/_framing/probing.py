@@ -77,35 +77,35 @@ class Prober:
 
     def probe(
         self, data: memoryview, position: int, found: Framing, taken: int, runs: memoryview
-    ) -> "tuple[Format, Cutter] | None":
-        """The basic cutter has `found` so much in the stream, and has covered `taken` bytes of `data` with `runs`."""
+    ) -> "Iterator[tuple[Format, Cutter]]":
+        """The basic cutter has `found` so much in the stream, and has covered `taken` bytes of `data` with `runs`.
+
+        To ask for a further cutter is to say that the last gave up at once.
+        """
         if position < self._next:
-            return None
+            return
         rival = _rival_in(runs, found, taken)
         if rival is None:
-            return None
+            return
         self._paid = max(self._paid, position) + len(data)
         self._next = self._paid - _BURST * len(data)
-        looks = _looks(data)
-        if taken_up := self._ask(data, position, rival, looks):
-            self._gap = 0
-            return taken_up
+        looks, gap, self._gap = _looks(data), self._gap, 0
+        yield from self._ask(data, position, rival, looks)
+        self._gap = gap
         if looks & BINARY and not self._options.effort:  # a failed inference takes as long as coding so many windows
             self._gap = max(self._gap, min(_WINDOWS_PER_QUICK_PROBE * len(data), _MOST_GAP))
         self._next = max(self._next, position + taken + self._gap)
         self._gap = min(2 * self._gap + taken // 2, _MOST_GAP)
-        return None
 
     def probe_start(self, data: memoryview) -> "tuple[Format, Cutter] | None":
         """A stream that starts with a format's magic number need not be shown to the basic cutter."""
-        return self._ask(data, 0, _BYTES, WALKED)
+        return next(self._ask(data, 0, _BYTES, WALKED), None)
 
-    def _ask(self, data: memoryview, position: int, rival: Framing, looks: int) -> "tuple[Format, Cutter] | None":
+    def _ask(self, data: memoryview, position: int, rival: Framing, looks: int) -> "Iterator[tuple[Format, Cutter]]":
         for entry in self._suspects(data, rival, looks):
             format_ = load(entry)
             if cutter := format_.detect(data, rival, self._memory, position, self._options):
-                return format_, cutter
-        return None
+                yield format_, cutter
 
     def _suspects(self, data: memoryview, rival: Framing, looks: int) -> Iterator[Entry]:
         """A walked format is sure where it shows, so it comes first. Planes of samples are the last guess."""

@@ -55,7 +55,9 @@ def read_field(definition, register_count):
     field.size = field.word_width + field.width + (field.sort == NUMBER and field.carrier == MULTIPLE)
     assert field.sort <= CLOCK and field.word_width <= 2 and (literal or field.size or field.sort == CHECKSUM)
     if field.sort < NUMBER:
-        assert field.width == {SPACES: 1, HEX: (field.precision + 1) // 2, VERBATIM: field.width or 1}.get(field.sort, 0)
+        assert field.width == {SPACES: 1, HEX: (field.precision + 1) // 2, VERBATIM: field.width or 1}.get(
+            field.sort, 0
+        )
         return field
     assert 1 <= field.width <= 8 and field.slot < register_count and field.precision <= 19
     assert max(field.least_digits, field.least_decimals, field.exponent_decimals, field.exponent_digits) <= 32
@@ -214,7 +216,9 @@ class LineRestorer:
         for field in fields:
             line += field.literal
             word, data = values.number(field.word_width), values.take(field.size - field.word_width)
-            text = b"".join(self.words[word : word + 1]) if word else self.value_text(field, data, line).encode("latin-1")
+            text = (
+                b"".join(self.words[word : word + 1]) if word else self.value_text(field, data, line).encode("latin-1")
+            )
             taken = (field.pad_for & 1) * len(text) + (field.pad_for >> 1 & 1) * len(previous)
             line, previous = line + b" " * (field.pad - taken) + text, text
         assert len(line) <= self.memory // 8
