@@ -15,7 +15,8 @@ from lavqcodec._cli.terminal import printable, progress, say
 from lavqcodec._experiments import comparison
 from lavqcodec._experiments.report import page
 from lavqcodec._extras import require
-from lavqcodec._media.files import read_picture
+from lavqcodec._media.files import plain_picture, read_colours
+from lavqcodec._media.request import Request
 from lavqcodec._pictures.geometry import Picture
 
 
@@ -48,7 +49,7 @@ def compare(pictures: tuple[str, ...], output: str, crop: tuple[int, int] | None
 
     def load(name: str) -> None:
         with open_input(name) as file:
-            picture = read_picture(file)
+            picture = plain_picture(read_colours(file, Request(say)))
         alone = [Path(other).name for other in pictures].count(Path(name).name) == 1
         loaded.append(
             (printable(shown(Path(name).name if alone else name)), picture, comparison.crop_window(picture, crop))

@@ -15,7 +15,9 @@ from lavqcodec._errors import LavqError
 from lavqcodec._experiments import picture_tables
 from lavqcodec._experiments.record_tables import SAMPLE_BYTES, detected_record_size, record_tables
 from lavqcodec._experiments.tables import Report, Table
-from lavqcodec._media.files import EXACT_FORMATS, JPEG_SUFFIXES, read_picture
+from lavqcodec._media.files import plain_picture, read_colours
+from lavqcodec._media.request import Request
+from lavqcodec._media.sequences import is_picture
 from lavqcodec._pictures.geometry import Picture
 
 _PICTURE_EXPERIMENTS = {
@@ -58,8 +60,8 @@ class _Inputs:
     def add(self, path: Path) -> None:
         """Raises LavqError if the file suits no experiment."""
         name = printable(path if path.name in self.pictures or path.name in self.records else path.name)
-        if path.suffix.lower() in (*EXACT_FORMATS, *JPEG_SUFFIXES):
-            self.pictures[name] = _grey(read_picture(path))
+        if is_picture(path.name):
+            self.pictures[name] = _grey(plain_picture(read_colours(path, Request(lambda note: None))))
             return
         with path.open("rb") as file:
             sample = file.read(SAMPLE_BYTES)

@@ -1,18 +1,20 @@
 """`lavq vq`."""
 
 import os
-from functools import partial
-from typing import Any, Literal
+from typing import Any, BinaryIO, Literal
 
 import click
 
 from lavqcodec import vq as codec
 from lavqcodec._cli.failures import Refusal
 from lavqcodec._cli.files import check_output
-from lavqcodec._cli.image import decode_file_options, decode_files, encode_file_options, encode_files
+from lavqcodec._cli.image import NO_LIMIT, Encoded, decode_file_options, decode_files, encode_file_options, encode_files
 from lavqcodec._cli.parameters import FILE
 from lavqcodec._cli.train import USUAL_SIZE, block_option, load_codebook, size_option, staged_progress, threads_option
-from lavqcodec._pictures.geometry import Picture
+from lavqcodec._media.files import plain_picture, read_colours
+from lavqcodec._media.meaning import Still
+from lavqcodec._media.request import Request
+from lavqcodec._pictures.quality import Quality, measure
 from lavqcodec.vq._blocks import USUAL_BLOCK
 
 
@@ -60,16 +62,24 @@ def encode(
     if given is None:
         block = block or USUAL_BLOCK
 
-    def encode_one(picture: Picture) -> bytes:
+    def encode_one(file: BinaryIO, request: Request) -> Encoded:
+        picture = plain_picture(read_colours(file, request))
         with staged_progress(files["quiet"]) as report:
             running: dict[str, Any] = {"threads": threads, "progress": report}
             book = given or codec.lbg(codec.blocks(picture, block=block or USUAL_BLOCK), size, **running)
             try:
-                return codec.encode(picture, book, block=block, method=method, seed=seed, embed=not separate, **running)
+                packed = codec.encode(
+                    picture, book, block=block, method=method, seed=seed, embed=not separate, **running
+                )
             except ValueError as error:  # the codebook may yet suit the other pictures
                 raise Refusal(str(error)) from None
 
-    encode_files(encode_one, partial(codec.decode, codebook=given), remark=_both_rates, **files)
+        def quality() -> Quality:
+            return measure(picture, codec.decode(packed, given, max_pixels=NO_LIMIT))
+
+        return Encoded(packed, Still(picture), quality, _both_rates(packed))
+
+    encode_files(encode_one, **files)
 
 
 @vq.command()
@@ -77,4 +87,5 @@ def encode(
 @click.option("--codebook", type=FILE, help="For a picture that was encoded with --separate.")
 def decode(codebook: str | None, **files: Any) -> None:
     """Decode each FILE to its name less .lavq, or as PNG or .npy where that format would change the values."""
-    decode_files(partial(codec.decode, codebook=_codebook(codebook, files["output"])), **files)
+    book = _codebook(codebook, files["output"])
+    decode_files(lambda packed, most: Still(codec.decode(packed, book, max_pixels=most)), **files)

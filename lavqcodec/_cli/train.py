@@ -18,10 +18,13 @@ from lavqcodec._cli.conversion import shown
 from lavqcodec._cli.failures import Refusal, for_each_file
 from lavqcodec._cli.files import check_output, is_stdout, open_input, open_output
 from lavqcodec._cli.parameters import FILE, force_option, json_option, quiet_option
-from lavqcodec._cli.picture_options import parse_block
+from lavqcodec._cli.picture_options import notifier, parse_block
 from lavqcodec._cli.terminal import progress, say
 from lavqcodec._errors import LavqError
-from lavqcodec._media.files import read_picture
+from lavqcodec._media import npy
+from lavqcodec._media.files import read_colours
+from lavqcodec._media.meaning import Notify
+from lavqcodec._media.request import Request
 from lavqcodec.vq._blocks import USUAL_BLOCK
 from lavqcodec.vq._checks import MOST_VECTORS, checked_rows
 from lavqcodec.vq._starts import STARTS
@@ -29,6 +32,8 @@ from lavqcodec.vq._workers import Progress
 
 USUAL_SIZE = 256
 _BAR_STEPS = 1000
+# A table has few columns, or many more rows than columns.
+_MOST_TABLE_COLUMNS, _MOST_PICTURE_ROWS_PER_COLUMN = 16, 4
 _START_OPTIONS = ("init", "offset", "threshold", "seed")
 # The function, and the options that it alone takes
 _METHODS: dict[str, tuple[Any, tuple[str, ...]]] = {
@@ -77,16 +82,35 @@ def _parse_weights(ctx: click.Context, parameter: click.Parameter, text: str | N
         raise click.BadParameter(f"{text!r} is not numbers with commas between, such as 1,1,4") from None
 
 
-def _read_table(data: bytes) -> NDArray[Any]:
+def _read_table(data: bytes, is_sure: bool, notify: Notify) -> NDArray[Any] | None:
+    """None if the array is not sure to be a table, and has the type and shape of a picture."""
     try:
-        return checked_rows(np.load(io.BytesIO(data), allow_pickle=False), "the vectors", MOST_VECTORS)
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+        if not is_sure and array.ndim > 2:
+            return None
+        if not is_sure and array.ndim == 2 and array.shape[1] > _MOST_TABLE_COLUMNS:
+            rows, columns = array.shape
+            if array.dtype.kind in "bui" and array.itemsize <= 2 and rows <= _MOST_PICTURE_ROWS_PER_COLUMN * columns:
+                notify("taken as a picture: --vectors takes its rows as vectors")
+                return None
+            notify("taken as a table of vectors: --block takes it as a picture")
+        return checked_rows(array, "the vectors", MOST_VECTORS)
     except MemoryError:
         raise
     except Exception as error:  # numpy raises many types for a broken file
         raise LavqError(f"not a table of vectors: {error}") from error
 
 
-def _read_vectors(files: tuple[str, ...], block: tuple[int, int] | None) -> tuple[NDArray[Any], tuple[int, int] | None]:
+def _read_blocks(data: bytes, block: tuple[int, int], notify: Notify) -> NDArray[Any]:
+    pictures = read_colours(io.BytesIO(data), Request(notify)).pictures
+    if pictures.dtype.kind == "f" and not np.isfinite(pictures).all():
+        raise LavqError("a picture with NaN or an infinity cannot be trained on")
+    return np.concatenate([vq.blocks(picture, block=block) for picture in pictures])
+
+
+def _read_vectors(
+    files: tuple[str, ...], block: tuple[int, int] | None, are_tables: bool, quiet: bool
+) -> tuple[NDArray[Any], tuple[int, int] | None]:
     """All files' vectors, and their block if they are pictures."""
     tables: list[NDArray[Any]] = []
     kinds: list[str] = []
@@ -94,11 +118,13 @@ def _read_vectors(files: tuple[str, ...], block: tuple[int, int] | None) -> tupl
     def read(name: str) -> None:
         with open_input(name) as file:
             data = file.read()
-        if block is None and data.startswith(np.lib.format.MAGIC_PREFIX):
-            table, kind = _read_table(data), "vectors"
-        else:
-            table = vq.blocks(read_picture(io.BytesIO(data)), block=block or USUAL_BLOCK)
-            kind = f"{8 * table.itemsize}-bit blocks"
+        notify, table, kind = notifier(quiet, name), None, "vectors"
+        if are_tables or (block is None and data.startswith(npy.MAGIC)):
+            follows_a_table = bool(kinds) and kinds[0].startswith(kind)
+            table = _read_table(data, are_tables or follows_a_table, notify)
+        if table is None:
+            table = _read_blocks(data, block or USUAL_BLOCK, notify)
+            kind = f"{8 * table.itemsize}-bit {({'i': 'signed ', 'f': 'float '}).get(table.dtype.kind, '')}blocks"
         kind += f" of {table.shape[1]} dimensions"
         if kinds and kind != kinds[0]:
             raise Refusal(f"it gives {kind}, but an earlier file gives {kinds[0]}")
@@ -114,6 +140,7 @@ def _read_vectors(files: tuple[str, ...], block: tuple[int, int] | None) -> tupl
 @click.option("-o", "--output", type=FILE, required=True, help="The codebook to write, or - for stdout.")
 @size_option
 @block_option
+@click.option("--vectors", "are_tables", is_flag=True, help="Every .npy FILE is a table, whatever its shape.")
 @click.option("--method", type=click.Choice(list(_METHODS)), default="lbg", help="scl is competitive learning; lbg.")
 @click.option("--weights", callback=_parse_weights, metavar="W,W,...", help="Of each coordinate's squared error.")
 @click.option("--init", metavar="START", help=f"LBG, SCL: {', '.join(STARTS)}, or a codebook file; pnn, threshold.")
@@ -135,6 +162,7 @@ def train(
     files: tuple[str, ...],
     output: str,
     block: tuple[int, int] | None,
+    are_tables: bool,
     method: str,
     as_json: bool,
     force: bool,
@@ -143,12 +171,15 @@ def train(
 ) -> None:
     """Train a codebook on the blocks of pictures, or on the rows of .npy tables.
 
-    With --block, a .npy FILE is a picture too. `lavq vq encode` and `lavq image encode -l paper` take the codebook.
+    A .npy FILE is a picture if it has the type and shape of one, or with --block. `lavq vq encode` and
+    `lavq image encode -l paper` take the codebook.
     """
     function, own_options = _METHODS[method]
     options = {name: value for name, value in given.items() if value is not None}
     if foreign := options.keys() - {"size", "weights", "threads", *own_options}:
         raise click.UsageError(f"--{min(foreign).replace('_', '-')} does not apply to --method {method}")
+    if are_tables and block:
+        raise click.UsageError("--block is for pictures, and --vectors for tables")
     if as_json and is_stdout(output):
         raise click.UsageError("--json and the codebook cannot both go to stdout")
     check_output(output, force=force, inputs=files)
@@ -159,7 +190,7 @@ def train(
         block = block or options["init"].block
     elif "distortion" not in options:
         options.setdefault("size", USUAL_SIZE)
-    vectors, block = _read_vectors(files, block)
+    vectors, block = _read_vectors(files, None if are_tables else block, are_tables, quiet)
 
     started = time.perf_counter()
     with staged_progress(quiet) as report:

@@ -16,11 +16,17 @@ from lavqcodec._cli.conversion import shown
 from lavqcodec._cli.failures import Refusal, for_each_file
 from lavqcodec._cli.files import STANDARD, check_output, open_input, open_output, regular_status
 from lavqcodec._cli.parameters import FILE, force_option, quiet_option
-from lavqcodec._cli.picture_options import coding_choices, coding_options, figures
+from lavqcodec._cli.picture_options import coding_choices, coding_options, figures, notifier, warner
 from lavqcodec._cli.stream_options import SUFFIX
 from lavqcodec._cli.terminal import progress, say
-from lavqcodec._media import y4m
-from lavqcodec._pictures.geometry import MOST_STRIP_PIXELS, Frame, checked_frame
+from lavqcodec._media import ffmpeg_frames, metadata, y4m
+from lavqcodec._media.clip import Clip, Shot
+from lavqcodec._media.coding import declared_by
+from lavqcodec._media.meaning import Meaning, Notify
+from lavqcodec._media.sequences import NUMBER_FIELD, sequence_names
+from lavqcodec._pictures.clips import last_description, write_metadata
+from lavqcodec._pictures.geometry import MOST_STRIP_PIXELS, Frame, Picture, checked_frame
+from lavqcodec._pictures.options import Options
 from lavqcodec._pictures.packets import KEYFRAME_INTERVAL
 from lavqcodec._pictures.quality import Quality, measure
 
@@ -37,17 +43,32 @@ def _parse_rate(ctx: click.Context, parameter: click.Parameter, text: str | None
         raise click.BadParameter(f"{text!r} is not a rate such as 25, 29.97 or 30000/1001") from None
 
 
-def _notifier(quiet: bool) -> video_files.Notify:
-    return lambda note: None if quiet else say(f"note: {note}")
+def _first_plane(frame: Frame) -> Picture:
+    return frame[0] if isinstance(frame, tuple) else frame
 
 
-def _within_bits(frame: Frame, tags: str) -> Frame:
-    """The codec knows only 8 and 16 bits. Holding a 10-bit frame to its range can only lessen its errors."""
-    geometry = checked_frame(frame)[1]
-    peak = (1 << y4m.used_bits(tags, geometry)) - 1
-    if peak == geometry.peak:
-        return frame
-    return tuple(np.minimum(plane, peak) for plane in frame) if isinstance(frame, tuple) else np.minimum(frame, peak)
+def _within_bits(shot: Shot, tags: str) -> Shot:
+    """Version 1 knew only 8 and 16 bits. Holding a 10-bit frame to its range can only lessen its errors."""
+    frame, bits = shot.frame, y4m.used_bits(Shot(shot.frame), tags)
+    if shot.meaning.top or not 8 < bits < 16 or _first_plane(frame).dtype != np.uint16:
+        return shot
+    peak = (1 << bits) - 1
+    held = tuple(np.minimum(plane, peak) for plane in frame) if isinstance(frame, tuple) else np.minimum(frame, peak)
+    return Shot(held, shot.meaning._replace(bit_depth=bits))
+
+
+def _described(
+    shots: Iterator[Shot], writer: codec.Writer, given: Options, first: Options, notify: Notify
+) -> Iterator[Frame]:
+    """Each frame, once the writer has its metadata. The range and no-data must stay those of the `first` options."""
+    meaning: Meaning | None = None
+    for number, shot in enumerate(shots, 1):
+        if shot.meaning != meaning:
+            meaning = shot.meaning
+            if declared_by(meaning, given, _first_plane(shot.frame), notify) != first:
+                raise Refusal(f"frame {number} has another bit depth, maximum or no-data value than the first")
+            write_metadata(writer, metadata.pack(meaning, notify))
+        yield shot.frame
 
 
 @click.group()
@@ -63,6 +84,7 @@ def video() -> None:
     "--keyframe-interval", type=click.IntRange(1), default=KEYFRAME_INTERVAL, show_default=True, help="In frames."
 )
 @click.option("--scene-cuts/--no-scene-cuts", default=True, help="Put a key frame at each cut between scenes; on.")
+@click.option("--salvage", is_flag=True, help="Code what can be read of a cut or damaged video, with a warning.")
 @coding_options
 @force_option
 @quiet_option
@@ -72,29 +94,35 @@ def encode(
     frame_rate: Fraction | None,
     keyframe_interval: int,
     scene_cuts: bool,
+    salvage: bool,
     force: bool,
     quiet: bool,
     **given: Any,
 ) -> None:
     """Encode one video as INPUT.lavq.
 
-    It may be Y4M (- for stdin), anything that PyAV opens, or pictures: several files, a folder, or a pattern such as
-    frame%04d.png. A goal holds for each frame. The summary gives bits per pixel, PSNR and the largest error.
+    It may be Y4M (- for stdin), anything that PyAV opens, or pictures: several files, a folder, a pattern such as
+    frame%04d.png, or one stack. A goal holds for each frame. The summary gives bits per pixel, PSNR and the largest
+    error.
     """
     options = coding_choices(given)
-    if output is None and (len(inputs) > 1 or (video_files.NUMBER_FIELD.search(inputs[0]))):
+    if output is None and (len(inputs) > 1 or NUMBER_FIELD.search(inputs[0])):
         raise click.UsageError("a sequence of pictures needs -o")
     target = output or (STANDARD if inputs[0] == STANDARD else os.path.relpath(inputs[0]) + SUFFIX)
 
     def encode_one(name: str) -> None:
-        pictures = video_files.sequence_names(inputs)
+        notify, warn = notifier(quiet), warner(name)
+        pictures = sequence_names(inputs, warn)
         check_output(target, force=force, inputs=pictures or inputs)
         quality, frames, pixels, size, start = Quality(), 0, 0, 0, time.perf_counter()
         with (
-            video_files.reading(name, pictures, _notifier(quiet)) as clip,
+            video_files.reading(name, pictures, notify, warn, salvage) as clip,
             open_output(target, force=force, inputs=pictures or inputs) as file,
             progress(shown(name), clip.length, quiet=quiet) as advance,
         ):
+            if (first := next(clip.shots, None)) is None:
+                raise Refusal("the video has no frames")
+            declared = declared_by(first.meaning, options, _first_plane(first.frame), notify)
             rate = clip.frame_rate if frame_rate is None else frame_rate
             writer = codec.Writer(
                 file,
@@ -102,21 +130,22 @@ def encode(
                 tags=clip.tags,
                 keyframe_interval=keyframe_interval,
                 scene_cuts=scene_cuts,
-                **options,
+                **declared,
             )
-            for frame in clip.frames:
+            for frame in _described(chain([first], clip.shots), writer, options, declared, notify):
                 geometry = checked_frame(frame)[1]
-                if frames == 0 and given["psnr"] and y4m.used_bits(clip.tags, geometry) != geometry.depth:
-                    raise ValueError("--psnr is for 8- and 16-bit samples: give --mse")
-                size, frames, pixels = size + writer.write(frame), frames + 1, pixels + geometry.width * geometry.height
+                try:
+                    size += writer.write(frame)
+                except TypeError as error:  # an option that does not suit this type of sample
+                    raise Refusal(str(error)) from None
+                frames, pixels = frames + 1, pixels + geometry.width * geometry.height
                 if not quiet:
-                    quality = quality.joined(measure(frame, _within_bits(writer.last_decoded(), clip.tags)))
+                    quality = quality.joined(measure(frame, writer.last_decoded(), declared["nodata"]))
                 advance(1)
-            if not frames:
-                raise Refusal("the video has no frames")
             size += writer.close()
         if not quiet:
-            quality = quality._replace(peak=(1 << y4m.used_bits(clip.tags, geometry)) - 1)
+            bit_depth = declared["bit_depth"]
+            quality = quality._replace(peak=(1 << bit_depth) - 1 if bit_depth else declared["maximum"] or quality.peak)
             speed = f"{frames / (time.perf_counter() - start):.1f} frames/s"
             say(f"{shown(name)} -> {target}: {frames} frames, {figures(size, pixels, quality)}, {speed}")
 
@@ -124,7 +153,8 @@ def encode(
 
 
 def _decoded_name(name: str, first: Frame) -> str:
-    suffix = ".y4m" if y4m.can_hold(checked_frame(first)[1]) else ".mkv"
+    geometry = checked_frame(first)[1]
+    suffix = ".y4m" if y4m.can_hold(geometry) else ".mkv" if ffmpeg_frames.can_hold(geometry) else "-%04d.tif"
     return STANDARD if name == STANDARD else os.path.splitext(name.removesuffix(SUFFIX))[0] + suffix
 
 
@@ -135,9 +165,9 @@ def _decoded_name(name: str, first: Frame) -> str:
 @force_option
 @quiet_option
 def decode(name: str, output: str | None, max_pixels: int, force: bool, quiet: bool) -> None:
-    """Decode FILE to .y4m, to .mkv (lossless FFV1), or to pictures by a pattern such as frame%04d.png.
+    """Decode FILE to .y4m, to .mkv (lossless FFV1), to a stack, or to pictures by a pattern such as frame%04d.png.
 
-    Without -o it writes Y4M beside FILE, or .mkv if the frames are RGB.
+    Without -o it writes Y4M beside FILE, .mkv if the frames are RGB, or numbered TIFF files if neither holds them.
     """
 
     def decode_one(name: str) -> None:
@@ -147,18 +177,23 @@ def decode(name: str, output: str | None, max_pixels: int, force: bool, quiet: b
                 raise Refusal("the video has no frames")
             target, count = output or _decoded_name(name, first), 0
 
-            def frames() -> Iterator[Frame]:
+            def shots() -> Iterator[Shot]:
                 nonlocal count
-                read = 0
+                read, described, meaning = 0, None, Meaning()
                 for frame in chain([first], reader):
-                    yield _within_bits(frame, reader.tags)
+                    if (description := last_description(reader)) != described:
+                        described, meaning = description, metadata.unpack(description)
+                    if not isinstance(frame, tuple):
+                        metadata.restored(frame, meaning, description)
+                    yield _within_bits(Shot(frame, meaning), reader.tags)
                     position = source.tell() if status else count + 1
                     advance(position - read)
                     count, read = count + 1, position
 
             with progress(shown(name), status.st_size if status else None, quiet=quiet) as advance:
-                clip = y4m.Clip(frames(), reader.frame_rate, reader.tags)
-                video_files.write(clip, target, force=force, source=name, notify=_notifier(quiet))
+                clip = Clip(shots(), reader.frame_rate, reader.tags)
+                altered = last_description(reader).max_error != 0
+                video_files.write(clip, target, altered=altered, force=force, source=name, notify=notifier(quiet))
         if not quiet:
             geometry = checked_frame(first)[1]
             rate = f", {figures(status.st_size, count * geometry.width * geometry.height)}" if status else ""

@@ -2,71 +2,38 @@
 
 import io
 import os
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import count, takewhile
-from typing import BinaryIO
+from typing import BinaryIO, cast
+
+import numpy as np
 
 from lavqcodec._cli.failures import Refusal
 from lavqcodec._cli.files import STANDARD, atomic_path, open_input, open_output, regular_status
 from lavqcodec._container import MAGIC
-from lavqcodec._errors import ForeignError, LavqError
-from lavqcodec._media import ffmpeg, y4m
-from lavqcodec._media.files import EXACT_FORMATS, JPEG_SUFFIXES, check_suffix, read_picture, write_picture
+from lavqcodec._errors import ForeignError
+from lavqcodec._media import ffmpeg_reading, y4m
+from lavqcodec._media.clip import Clip, Shot, tag_names
+from lavqcodec._media.ffmpeg_frames import to_rgb
+from lavqcodec._media.files import check_suffix, file_of
+from lavqcodec._media.matroska import write_ffv1
+from lavqcodec._media.meaning import Notify, Still, name_dropped
+from lavqcodec._media.sequences import NUMBER_FIELD, numbered, read_sequence
 from lavqcodec._pictures.clips import DEFAULT_FRAME_RATE
-from lavqcodec._pictures.geometry import Frame, checked_frame
+from lavqcodec._pictures.geometry import checked_frame
 
-Notify = Callable[[str], None]
-NUMBER_FIELD = re.compile(r"%(0[0-9])?d")
-_FIRST_NUMBERS = range(5)  # where a pattern's pictures may start, as in FFmpeg
+_STACK_SUFFIXES = (".tif", ".tiff", ".fits", ".npy")
 
 
-def _numbered(pattern: str, number: int) -> str:
-    return NUMBER_FIELD.sub(lambda field: field[0] % number, pattern, count=1)
-
-
-def _is_picture(name: str) -> bool:
-    return name.lower().endswith((*EXACT_FORMATS, *JPEG_SUFFIXES))
-
-
-def _natural_order(name: str) -> list[str | int]:
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name))]
-
-
-def sequence_names(names: tuple[str, ...]) -> list[str]:
-    """The pictures that the arguments stand for, or none if they name one video."""
-    name = names[0]
-    if len(names) > 1:
-        return list(names)
-    if os.path.isdir(name):
-        entries = [entry for entry in os.listdir(name) if _is_picture(entry) and not entry.startswith(".")]
-        found = [os.path.join(name, entry) for entry in sorted(entries, key=_natural_order)]
-    elif NUMBER_FIELD.search(name) and not os.path.exists(name):
-        first = next((number for number in _FIRST_NUMBERS if os.path.exists(_numbered(name, number))), 0)
-        found = list(takewhile(os.path.exists, (_numbered(name, number) for number in count(first))))
-    else:
-        return [name] if _is_picture(name) else []
-    if not found:
-        raise Refusal("no pictures were found")
-    return found
-
-
-def _alike(frames: Iterator[Frame], remedy: str) -> Iterator[Frame]:
+def _alike(shots: Iterator[Shot]) -> Iterator[Shot]:
     first = None
-    for number, frame in enumerate(frames, 1):
-        geometry = checked_frame(frame)[1]
+    for number, shot in enumerate(shots, 1):
+        geometry = checked_frame(shot.frame)[1]
         if geometry != (first := first or geometry):
-            raise Refusal(f"frame {number} is {geometry}, but the first is {first}{remedy}")
-        yield frame
-
-
-def _read_pictures(names: list[str]) -> Iterator[Frame]:
-    for name in names:
-        try:
-            yield read_picture(name)
-        except LavqError as error:
-            raise Refusal(f"{name}: {error}") from error
+            raise Refusal(
+                f"frame {number} is {geometry}, but the first is {first}: write pictures, such as frame%04d.png"
+            )
+        yield shot
 
 
 class _Rejoined(io.RawIOBase):
@@ -84,45 +51,69 @@ class _Rejoined(io.RawIOBase):
 
 
 @contextmanager
-def reading(name: str, pictures: list[str], notify: Notify) -> Iterator[y4m.Clip]:
+def reading(name: str, pictures: list[str], notify: Notify, warn: Notify, salvage: bool) -> Iterator[Clip]:
+    def refuse(cause: str) -> None:
+        raise Refusal(f"{cause}; --salvage codes what can be read")
+
     if pictures:
-        yield y4m.Clip(_read_pictures(pictures), DEFAULT_FRAME_RATE, "", len(pictures))
+        yield Clip(read_sequence(pictures, notify), DEFAULT_FRAME_RATE, "", len(pictures) if pictures[1:] else None)
         return
     with open_input(name) as file:
         start, status = file.read(len(y4m.SIGNATURE)), regular_status(file)
+        size, damaged = status.st_size if status else None, warn if salvage else refuse
         if start == y4m.SIGNATURE:
-            yield y4m.read_y4m(file, status.st_size if status else None)
+            yield y4m.read_y4m(file, size, notify, damaged)
         elif start.startswith(MAGIC) or not start:
             raise ForeignError("this is already a lavqcodec stream" if start else "the input is empty")
         else:
             if status:
                 file.seek(0)
-            with ffmpeg.reading(file if status else _Rejoined(start, file), notify) as clip:  # type: ignore[arg-type]
+            source = file if status else cast("BinaryIO", _Rejoined(start, file))
+            with ffmpeg_reading.reading(source, size, notify, warn, damaged) as clip:
                 yield clip
 
 
-def _write_pictures(clip: y4m.Clip, pattern: str, force: bool, source: str, notify: Notify) -> None:
-    suffix = os.path.splitext(pattern)[1].lower()
-    check_suffix(suffix)
-    with ExitStack() as pending:  # no picture takes its name until all are written
-        for number, frame in enumerate(clip.frames, 1):
-            if number == 1 and (isinstance(frame, tuple) or suffix in JPEG_SUFFIXES):
-                notify("JPEG, and turning YUV into RGB, add errors of their own")
-            path = pending.enter_context(atomic_path(_numbered(pattern, number), force=force, inputs=[source]))
-            with open(path, "wb") as file:
-                write_picture(ffmpeg.to_rgb(frame, clip.tags) if isinstance(frame, tuple) else frame, file, suffix)
+def _stills(clip: Clip, altered: bool, notify: Notify) -> Iterator[Still]:
+    for shot in clip.shots:
+        frame, lost = shot.frame, tag_names(clip.tags)
+        if isinstance(frame, tuple):
+            notify("turning YUV into RGB, like JPEG, changes the samples: the pictures have errors of their own")
+            lost = {key: name for key, name in lost.items() if key not in ("range", "matrix", "siting")}
+            still = Still(to_rgb(shot, clip.tags), shot.meaning._replace(bit_depth=None, maximum=None), altered=True)
+        else:
+            still = Still(frame, shot.meaning, checked_frame(frame)[1].pictures > 0, altered)
+        name_dropped(lost.values(), notify, "dropped from the pictures")
+        yield still
 
 
-def write(clip: y4m.Clip, target: str, *, force: bool, source: str, notify: Notify) -> None:
-    suffix = os.path.splitext(target)[1].lower()
-    alike = clip._replace(frames=_alike(clip.frames, ": write pictures, such as frame%04d.png"))
+def write(clip: Clip, target: str, *, altered: bool, force: bool, source: str, notify: Notify) -> None:
+    """`altered` says that the coding was lossy."""
+    suffix, alike = os.path.splitext(target)[1].lower(), clip._replace(shots=_alike(clip.shots))
     if suffix == ".y4m" or target == STANDARD or not suffix:
         with open_output(target, force=force, inputs=[source]) as file:
-            y4m.write_y4m(alike, file)
+            y4m.write_y4m(alike, file, notify)
     elif suffix == ".mkv":
         with atomic_path(target, force=force, inputs=[source]) as path:
-            ffmpeg.write_ffv1(alike, path)
+            write_ffv1(alike, path, notify)
     elif NUMBER_FIELD.search(target):
-        _write_pictures(clip, target, force, source, notify)
+        check_suffix(suffix)
+        with ExitStack() as pending:  # no picture takes its name until all are written
+            for number, still in enumerate(_stills(clip, altered, notify), 1):
+                path = pending.enter_context(atomic_path(numbered(target, number), force=force, inputs=[source]))
+                path.write_bytes(file_of(still, suffix, notify))
+    elif suffix in _STACK_SUFFIXES:
+        with open_output(target, force=force, inputs=[source]) as file:
+            stills = list(_stills(alike, altered, notify))
+            if stills[0].stack:
+                raise Refusal("each frame is a stack: write pictures, such as frame%04d.tif")
+            name_dropped((item.name for item in stills[0].meaning.items if item.name), notify, "dropped from the stack")
+            meaning = stills[0].meaning._replace(shape=(), items=())
+            join = np.ma.stack if np.ma.isMaskedArray(stills[0].samples) else np.stack
+            file.write(
+                file_of(Still(join([still.samples for still in stills]), meaning, True, altered), suffix, notify)
+            )
     else:
-        raise ValueError("the output must be .y4m, .mkv (lossless FFV1) or a pattern such as frame%04d.png")
+        stacks = ", ".join(_STACK_SUFFIXES)
+        raise ValueError(
+            f"the output must be .y4m, .mkv (lossless FFV1), a stack ({stacks}) or a pattern such as frame%04d.png"
+        )

@@ -10,7 +10,8 @@ import numpy as np
 from lavqcodec import __version__
 from lavqcodec._experiments.comparison import CROP_SIDE, JPEG, METHODS, Comparison, Point
 from lavqcodec._extras import require
-from lavqcodec._media.files import write_picture
+from lavqcodec._media.files import file_of
+from lavqcodec._media.meaning import Still
 from lavqcodec._pictures.geometry import Picture
 
 _ENLARGEMENT = 4
@@ -61,9 +62,7 @@ def _png(samples: Picture, whole: Picture) -> bytes:
     if samples.itemsize > 1:
         scaled = (samples.astype(float) - whole.min()) * 255 / max(int(np.ptp(whole)), 1)
         samples = np.rint(scaled).clip(0, 255).astype(np.uint8)
-    file = io.BytesIO()
-    write_picture(samples, file, ".png")
-    return file.getvalue()
+    return file_of(Still(samples), ".png", print)
 
 
 def _chart(points: Sequence[Point], measure: str, label: str) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import chain
 from numbers import Real
 from types import TracebackType
 from typing import BinaryIO, Self, Unpack
@@ -14,9 +13,9 @@ from lavqcodec._container import Block, Header, StreamType, read_stream
 from lavqcodec._errors import DamagedError, ForeignError, LavqError
 from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._pictures.geometry import MOST_STRIP_PIXELS, Frame
-from lavqcodec._pictures.header import Description, check_metadata, describe
+from lavqcodec._pictures.header import Description, check_metadata
 from lavqcodec._pictures.options import Options
-from lavqcodec._pictures.packets import FILE_MODEL, KEYFRAME_INTERVAL, Decoder, Encoder, FrameLike, is_keyframe
+from lavqcodec._pictures.packets import FILE_MODEL, KEYFRAME_INTERVAL, Decoder, Encoder, FrameLike
 from lavqcodec._transfer import flush, write_all
 
 DEFAULT_FRAME_RATE = Fraction(25)
@@ -138,16 +137,11 @@ class Reader(Uncopyable):
 
 
 def write_metadata(writer: Writer, metadata: bytes) -> None:
-    """Give each key frame's header bytes that the codec does not look into. Call it before the first frame."""
+    """Give each key frame's header bytes that the codec does not look into. A change makes the next frame one."""
     writer._encoder._metadata = check_metadata(metadata)
 
 
-def first_description(reader: Reader) -> Description | None:
-    """Of the first frame, with its metadata; None if there is no frame. Call it before that frame is read."""
-    with reader._guard:
-        block = next(reader._blocks, None)
-        if block is None:
-            return None
-        block = block._replace(payload=memoryview(bytes(block.payload)))
-        reader._blocks = chain([block], reader._blocks)
-        return describe(read_stream(block.payload, StreamType.VIDEO)[0]) if is_keyframe(block.payload) else None
+def last_description(reader: Reader) -> Description:
+    """Of the frame that was read last, with its key frame's metadata."""
+    assert reader._decoder._coder is not None
+    return reader._decoder._coder.description

@@ -166,7 +166,7 @@ def clip_reads(clip, y4m):
     with suppress(lavqcodec.LavqError):
         list(Reader(io.BytesIO(clip), max_pixels=MAX_PIXELS))
     with suppress(lavqcodec.LavqError):
-        list(read_y4m(io.BytesIO(y4m)).frames)
+        list(read_y4m(io.BytesIO(y4m), None, str, str).shots)
 
 
 def _damaged_packets(packets, rng):

@@ -17,11 +17,6 @@ FRAMES = planar(pan(4, 33, 47))
 Y4M = HEADER + b"".join(b"FRAME\n" + b"".join(plane.tobytes() for plane in frame) for frame in FRAMES)
 
 
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def frames_of(name):
     with open(name, "rb") as file:
         return list(video.Reader(file))

@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from lavqcodec import image, video
 from lavqcodec._errors import LimitError
-from lavqcodec._pictures.clips import first_description, write_metadata
+from lavqcodec._pictures.clips import last_description, write_metadata
 from lavqcodec._pictures.header import MOST_METADATA_BYTES
 from lavqcodec._pictures.options import LEVELS
 from lavqcodec._pictures.stills import description_of, encode_picture
@@ -217,5 +217,5 @@ def test_metadata_travels_in_the_header(level):
         writer.write(picture)
         writer.write(picture)
     reader = video.Reader(io.BytesIO(file.getvalue()))
-    assert first_description(reader).metadata == metadata
     assert np.array_equal(list(reader), [picture, picture])
+    assert last_description(reader).metadata == metadata
