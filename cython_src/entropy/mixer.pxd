@@ -40,6 +40,7 @@ cdef enum:
     MAX_FIRST_WEIGHT = 512
     DEFAULT_SLOWNESS = 3  # of the weights
     MAX_SLOWNESS = 4
+    REVISED_MAX_SLOWNESS = 5  # with 16 inputs, quicker weights mostly follow noise
     GROWTH_SHARE = 8  # the table doubles when an eighth of its counters have been started
 
 
@@ -47,18 +48,20 @@ cdef struct Mixer:
     const uint16_t* squash
     uint32_t* counters  # rows of one line per input, so that sparse contexts cannot crowd out dense ones
     uint32_t* shared_weights  # sets chosen by the sort of decision
-    uint32_t* local_weights  # level max only: sets chosen by the field, and added to those
+    uint32_t* local_weights  # sets chosen by the field, and added to those; NULL in version 1's level default
     uint32_t row_mask
     uint32_t most_rows
     uint32_t shared_mask
     uint32_t local_mask
     uint32_t claims  # counters started since the table last grew
+    int32_t slowness  # at level max
 
 
 cdef struct DefaultLevel:
     uint32_t contexts[DEFAULT_INPUTS]
     uint32_t lines[DEFAULT_INPUTS]
     uint32_t checks[DEFAULT_INPUTS]
+    uint32_t* local_weights
 
 
 cdef struct MaxLevel:
@@ -96,7 +99,7 @@ cdef inline void reset_mixer(Mixer* mixer, int inputs) noexcept nogil:
     mixer.row_mask = rows - 1
     mixer.claims = 0
     memset(mixer.counters, BLANK_COUNTER_BYTE, rows * inputs * LINE_SLOTS * sizeof(uint32_t))
-    if inputs == MAX_INPUTS:
+    if mixer.local_weights:
         memset(mixer.local_weights, 0, (mixer.local_mask + 1) * inputs * sizeof(uint32_t))
     for index in range((mixer.shared_mask + 1) * inputs):
         mixer.shared_weights[index] = (MAX_FIRST_WEIGHT if inputs == MAX_INPUTS else DEFAULT_FIRST_WEIGHT) << 16
@@ -111,6 +114,14 @@ cdef inline void grow_counters(Mixer* mixer, Level* level) noexcept nogil:
         mixer.claims = 0
 
 
+cdef inline void use_contexts(
+    uint32_t* contexts, int quad, uint32_t first, uint32_t second, uint32_t third, uint32_t fourth
+) noexcept nogil:
+    """Four of a level's `contexts`. Level default has only quad 0. The order is part of the format."""
+    contexts += 4 * quad
+    contexts[0], contexts[1], contexts[2], contexts[3] = first, second, third, fourth
+
+
 cdef inline void select(Mixer* mixer, Level* level, uint32_t step) noexcept nogil:
     """Find the counters of `level.contexts`. Each `step` has counters of its own."""
     cdef int quad
@@ -122,8 +133,9 @@ cdef inline void select(Mixer* mixer, Level* level, uint32_t step) noexcept nogi
 
 
 cdef inline void select_local_weights(Mixer* mixer, Level* level, uint32_t context) noexcept nogil:
-    if Level is MaxLevel:
-        level.local_weights = mixer.local_weights + ((digest(context) >> 16) & mixer.local_mask) * MAX_INPUTS
+    level.local_weights = mixer.local_weights
+    if Level is MaxLevel or mixer.local_weights:
+        level.local_weights += ((digest(context) >> 16) & mixer.local_mask) * input_count(level)
 
 
 cdef inline int code_decision(
@@ -132,10 +144,8 @@ cdef inline int code_decision(
     cdef Quad[MAX_QUADS] quads
     cdef int quad, quad_total = input_count(level) // 4
     cdef uint32_t* shared = mixer.shared_weights + (weight_set & mixer.shared_mask) * input_count(level)
-    cdef uint32_t* local = NULL
+    cdef uint32_t* local = level.local_weights
     cdef uint32_t claims = 0
-    if Level is MaxLevel:
-        local = level.local_weights
     for quad in range(quad_total):
         claims += quad_read(quads + quad, mixer.counters, level.lines + 4 * quad, level.checks + 4 * quad, node)
     mixer.claims += claims
@@ -145,10 +155,10 @@ cdef inline int code_decision(
     cdef int32_t chance = mixer.squash[(logit + LOGIT_LIMIT) >> SQUASH_SHIFT]
     bit = code_bit(coder, chance, bit)
 
-    cdef int16_t error = ((bit << 16) - chance) >> (MAX_SLOWNESS if Level is MaxLevel else DEFAULT_SLOWNESS)
+    cdef int16_t error = ((bit << 16) - chance) >> (mixer.slowness if Level is MaxLevel else DEFAULT_SLOWNESS)
     for quad in range(quad_total):
         quad_train(quads + quad, shared + 4 * quad, error)
-        if Level is MaxLevel:
+        if Level is MaxLevel or local:
             quad_train(quads + quad, local + 4 * quad, error)
         quad_count(quads + quad, bit)
     return bit

@@ -6,11 +6,14 @@ from libc.string cimport memcpy, memset
 from entropy.mixer cimport Level, MaxLevel, code_flag, digest
 from entropy.range_coder cimport Coder, Decoder, Encoder, overran
 from mixing.fields cimport code_fields, code_loose
-from mixing.headers cimport code_kind, code_length, code_plan
+from mixing.headers cimport code_kind, code_length
 from mixing.history cimport kept_distance, longest_piece, make_room, position
-from mixing.kinds cimport Kind, PastRecord, columns_of, find_kind, past_record, provide_columns, remembered
+from mixing.kinds cimport (
+    Fold, Kind, PastRecord, columns_of, find_kind, fold_of, past_record, provide_columns, remembered,
+)
 from mixing.ledger cimport Ledger
 from mixing.planner cimport Plan, propose_plan
+from mixing.plans cimport code_plan
 from mixing.samples cimport Ahead
 from mixing.state cimport Model
 from records.runs cimport LOOSE_KIND, Run, append_records
@@ -21,12 +24,15 @@ cdef enum:
     LOOSE_PIECE = 4096  # the counter table may grow between pieces
     CREDIT_PER_BYTE = 16  # runs that the planner may scan for each byte coded
     MOST_CREDIT = 1 << 22
+    LONGEST_SAMPLE = 16  # a run of records no longer than this is taken for one signal, whose filter spans records
+    MOST_SEEN = (1 << 30) - 1
 
 
 cdef struct Block:
     Ahead ahead  # encoder only, as are the next two
     Span hints
     Ledger ledger
+    Plan* plan
     Span out  # decoder only: the room that is left
 
 
@@ -76,10 +82,14 @@ cdef inline void _begin_record(Model* model, Kind* kind, uint32_t length) noexce
     model.follower_lead = kind.follower_lead
     model.careful = kind.careful
     model.above_hits = model.left_residuals = model.left_surprises = 0
-    memset(model.left_errors, 0, sizeof(model.left_errors))
+    if model.revision:
+        model.revision.record_above = model.above
+        model.revision.three_above = _distance_to(model, kind, 2, model.two_above)
+    if model.revision == NULL or length > LONGEST_SAMPLE or model.neighbour != model.above:
+        memset(model.left_errors, 0, sizeof(model.left_errors))
     model.last_record = here
     # The count keeps its place in the ring when it would wrap.
-    kind.seen = kind.seen + 1 if kind.seen < 0x3FFFFFFF else 0x20000000
+    kind.seen = kind.seen + 1 if kind.seen < MOST_SEEN else (MOST_SEEN + 1) // 2
     past_record(&model.kinds, kind, 0)[0] = PastRecord(here, length)
 
 
@@ -95,22 +105,25 @@ cdef inline uint32_t _code_record(
     if Coder is Decoder:
         if length == 0 or length > block.out.size:
             return 0
+    cdef Fold* fold = NULL
+    if model.revision:
+        fold = fold_of(&model.kinds, kind)
+        model.revision.symbol_credit = model.kinds.symbol_credits + (kind - model.kinds.slots)
     if name[0] == LOOSE_KIND:
         _code_loose_pieces(coder, model, level, block, length)
         return length
 
     cdef uint32_t piece = min(length, longest_piece(&model.history))
-    cdef Plan plan = Plan(0, 0, False)
     provide_columns(&model.kinds, kind, piece)
     cdef bint planned = False
     if Coder is Encoder:
-        planned = propose_plan(model, kind, &block.ahead, block.hints, Level is MaxLevel, &plan)
+        planned = propose_plan(model, kind, &block.ahead, block.hints, Level is MaxLevel, block.plan)
     if code_flag(coder, model.plan_comes + (kind.seen > 0), planned):
-        if not code_plan(coder, model, level, kind, &plan):
+        if not code_plan(coder, model, level, kind, block.plan):
             return 0
     _begin_piece(coder, model, level, block, piece)
     _begin_record(model, kind, length)
-    code_fields(coder, model, level, &block.ledger, columns_of(&model.kinds, kind), kind.column_count, piece)
+    code_fields(coder, model, level, &block.ledger, columns_of(&model.kinds, kind), kind.column_count, fold, piece)
     kind.follower_lead = model.follower_lead
     _end_piece(coder, model, block, piece)
     _code_loose_pieces(coder, model, level, block, length - piece)

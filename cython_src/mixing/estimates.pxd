@@ -1,30 +1,40 @@
 """Encoder only: roughly what a field of some shape would cost over the samples, in 1/256ths of a bit."""
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport abs
 from libc.string cimport memset
 
+from mixing.arithmetic cimport BIT, log_of, low_mask, magnitude
+from mixing.floats cimport (
+    SINGLE_FRACTION, FloatSpan, exponent_bias, exponent_of, float_to_fixed, is_finite, last_place, lost_bits,
+    span_for,
+)
 from mixing.samples cimport Sample, Samples
 from mixing.shapes cimport (
-    HEADROOM, exponent_of, float_to_fixed, is_float, last_place, load_field, magnitude, sign_extended, width_of,
+    BIG_PAIR, BIG_SECOND, is_double, is_float, load_field, load_half_before, sign_extended, spare_bits, width_of,
+    wrapped,
 )
 from support.machine cimport bit_length, load16
 
 
 cdef enum:
-    BIT = 256
     UNFIT = 1 << 28
-    TRIED_PREDICTORS = 3
+    TRIED_PREDICTORS = 4
     BY_LINE = 1
     BY_LEFT = 2
-    NEAR = 16
-    SMOOTH_GAIN = 768
+    BY_NEIGHBOUR = 3
+    HEADER_BYTES = 64  # fields that run across kinds lie in them
+    NEAR = 16  # a byte that moves no further may be the top of a number
+    SMOOTH_GAIN = 768  # what a line must gain for curves to be expected to gain more
     FOLLOWER_SLOTS = 2048
     MOST_NOVELTY = 1950  # 7.6 bits for a byte that is new to its column
     LANE_COST = 3000  # keeps a few lucky samples from making a number of noise
     VARYING_SHARE = 4  # a byte varies if it is unforeseen in more than a quarter of the samples
     # Measured quantities lie between about 1e-15 and 1e15.
-    LEAST_LIKELY_EXPONENT = 77
-    MOST_LIKELY_EXPONENT = 177
+    LIKELY_EXPONENTS = 50
+    # A number is given up if it saves under a bit and a half on each of its first few samples.
+    HOPELESS_SAMPLES = 8
+    HOPELESS_SAVING = 3 * BIT // 2
 
 
 cdef struct Context:
@@ -37,13 +47,6 @@ cdef struct Context:
     uint32_t erratic  # it mostly leaps
 
 
-cdef inline int32_t log_of(uint32_t value) noexcept nogil:
-    """Base two, in 1/256ths, to within 0.01."""
-    cdef int whole = bit_length(value | 1) - 1
-    cdef int32_t fraction = ((<uint64_t>value << 8) >> whole) & 0xFF
-    return whole * BIT + fraction + (fraction * (BIT - fraction) * 89 >> 16)
-
-
 cdef inline int32_t _choice_cost(int32_t these, int32_t those) noexcept nogil:
     return (these + those) * log_of(these + those) - these * log_of(these) - those * log_of(those)
 
@@ -52,10 +55,16 @@ cdef inline bint _is_near(uint8_t difference, int reach) noexcept nogil:
     return <uint8_t>(difference + reach) <= 2 * reach
 
 
-cdef inline bint _leaps(const Sample* sample, uint32_t offset, uint32_t stride) noexcept nogil:
+cdef inline bint _runs_across(const Samples* samples, uint32_t offset) noexcept nogil:
+    return samples.revised and samples.neighbours_differ and offset < HEADER_BYTES
+
+
+cdef inline bint _leaps(const Sample* sample, uint32_t offset, uint32_t stride, bint across) noexcept nogil:
     """Whether the byte is far from all that a lane could predict it by."""
     cdef uint8_t byte = sample.record[offset], above = sample.above[offset]
     if _is_near(byte - above, NEAR) or _is_near(byte - 2 * above + sample.two_above[offset], 1):
+        return False
+    if across and sample.neighbour != sample.record and _is_near(byte - sample.neighbour[offset], NEAR):
         return False
     return offset < stride or not _is_near(byte - sample.record[offset - stride], 1)
 
@@ -84,7 +93,7 @@ cdef inline int32_t symbol_cost(
         if others[0] + others[1] == 0:
             memset(counts, 0, sizeof(counts))
         others[left_hit] += 1
-        leaps += _leaps(sample, offset, stride)
+        leaps += _leaps(sample, offset, stride, _runs_across(samples, offset))
         key = (load16(at - 2) * <uint32_t>40503 >> 3) % FOLLOWER_SLOTS if offset >= 2 else 0
         if context.followers[key] == at[0]:
             followed += 1
@@ -115,11 +124,14 @@ cdef inline int32_t number_cost(
     """
     cdef int32_t[TRIED_PREDICTORS] sums, squares, lengths
     cdef uint64_t[TRIED_PREDICTORS] errors
-    cdef int32_t hits = 0, misses = 0, cost = UNFIT, bits, unheld = 0, spread, scale = 0
+    cdef int32_t hits = 0, misses = 0, gaps = 0, cost = UNFIT, bits, unheld = 0, lost = 0, spread, scale = 0
     cdef uint32_t index, width = width_of(shape)
-    cdef uint64_t value, previous, before, left
+    cdef uint64_t value, previous, before, left, neighbour = 0, greater
     cdef const Sample* sample
-    cdef int tried, least_exponent
+    cdef bint has_partner = _runs_across(samples, offset) or shape >= BIG_PAIR
+    cdef int tried, predictors = TRIED_PREDICTORS if has_partner else BY_NEIGHBOUR
+    cdef bint wide = is_double(shape)
+    cdef FloatSpan span
     stride = max(stride, width)
     for tried in range(<int>TRIED_PREDICTORS):
         sums[tried] = squares[tried] = lengths[tried] = 0
@@ -132,29 +144,49 @@ cdef inline int32_t number_cost(
         if value == previous or value == previous + sample.growth:
             hits += 1
             continue
+        if samples.revised and is_float(shape) and not (is_finite(value, wide) and is_finite(previous, wide)):
+            gaps += 1  # a mark for no data, or the value after one: it is sent whole
+            continue
         misses += 1
         before = load_field(sample.two_above + offset, shape)
         left = load_field(sample.record + offset - stride, shape) if offset >= stride else previous
+        if shape >= BIG_PAIR:
+            neighbour = previous
+            if offset >= width or shape >= BIG_SECOND:
+                left = load_half_before(sample.record + offset, shape)
+                neighbour = previous + left - load_half_before(sample.above + offset, shape)
+        elif predictors > BY_NEIGHBOUR:
+            neighbour = load_field(sample.neighbour + offset, shape) if sample.neighbour != sample.record else previous
         if is_float(shape):
-            if <uint32_t>(value << 1) and not LEAST_LIKELY_EXPONENT <= exponent_of(value) <= MOST_LIKELY_EXPONENT:
+            if wrapped(value << 1, shape) and abs(exponent_of(value, wide) - exponent_bias(wide)) > LIKELY_EXPONENTS:
                 return UNFIT
-            least_exponent = max(exponent_of(value), exponent_of(previous)) - HEADROOM
-            value = float_to_fixed(value, least_exponent)
-            previous, before = float_to_fixed(previous, least_exponent), float_to_fixed(before, least_exponent)
-            left = float_to_fixed(left, least_exponent)
-            unheld, scale = last_place(magnitude(value)), least_exponent
+            greater = value if exponent_of(value, wide) >= exponent_of(previous, wide) else previous
+            span = span_for(greater | (value & low_mask(SINGLE_FRACTION)), wide)
+            value, previous = float_to_fixed(value, span), float_to_fixed(previous, span)
+            before, left = float_to_fixed(before, span), float_to_fixed(left, span)
+            neighbour = float_to_fixed(neighbour, span) if predictors > BY_NEIGHBOUR else 0
+            unheld, lost = last_place(magnitude(value), span), lost_bits(magnitude(value), span)
+            scale = span.least_exponent
         errors[0], errors[1] = value - previous, value - 2 * previous + before
-        errors[2] = value - left
-        for tried in range(<int>TRIED_PREDICTORS):
+        errors[<int>BY_LEFT], errors[<int>BY_NEIGHBOUR] = value - left, value - neighbour
+        for tried in range(predictors):
             bits = bit_length(magnitude(errors[tried] if is_float(shape) else sign_extended(errors[tried], shape)))
             bits = max(bits, unheld)
-            lengths[tried] += bits - unheld
+            lengths[tried] += bits - unheld + lost
             sums[tried] += bits + scale
             squares[tried] += (bits + scale) * (bits + scale)
+        if samples.revised and misses == HOPELESS_SAMPLES and hits == 0:
+            bits = lengths[0]
+            for tried in range(1, predictors):
+                bits = min(bits, lengths[tried])
+            if bits * BIT > misses * ((64 - spare_bits(shape)) * BIT - HOPELESS_SAVING):
+                return UNFIT
     along[0] = False
+    if gaps > misses:
+        return UNFIT
     if misses == 0:
         return 0 if hits else UNFIT
-    for tried in range(<int>TRIED_PREDICTORS):
+    for tried in range(predictors):
         # The entropy of a bell curve is half the log of 17 times its variance.
         spread = (<int64_t>squares[tried] * misses - <int64_t>sums[tried] * sums[tried]) * 17 * 16 // (misses * misses)
         bits = lengths[tried] * BIT + misses * (log_of(spread + 16) - 4 * BIT) // 2
@@ -165,6 +197,6 @@ cdef inline int32_t number_cost(
             along[0] = bits < cost + misses * BIT // 2 + 2 * BIT and hits <= misses
         cost = min(cost, bits)
     # Noise is better off as symbols, where the follower can start at any byte.
-    if hits == 0 and cost > misses * (8 * <int32_t>width - 1) * BIT:
+    if hits == 0 and cost > misses * (63 - spare_bits(shape)) * BIT:
         return UNFIT
-    return cost + _choice_cost(hits, misses) + LANE_COST
+    return cost + _choice_cost(hits, misses) + gaps * 8 * width * BIT + LANE_COST

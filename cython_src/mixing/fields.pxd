@@ -3,22 +3,47 @@
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
-from entropy.mixer cimport Level, MaxLevel, code_decision, digest, grow_counters, select, select_local_weights
+from entropy.mixer cimport (
+    Level, MaxLevel, code_decision, digest, grow_counters, select, select_local_weights, use_contexts,
+)
 from entropy.range_coder cimport Coder, Decoder, Encoder
-from mixing.history cimport advance, match_grade
-from mixing.kinds cimport QUIET, Column, shape_of
+from mixing.arithmetic cimport latest
+from mixing.folding cimport Folding, start_folding, turn_block
+from mixing.high_parts cimport RESIDUAL_BITS
+from mixing.history cimport advance, bytes_before, foresee_advance, match_grade
+from mixing.kinds cimport QUIET, Column, Fold
 from mixing.ledger cimport Ledger, note_field
 from mixing.numbers cimport code_number
-from mixing.shapes cimport INSIDE, SYMBOL, width_of
-from mixing.state cimport SETS_FOR_SPANS, SPAN_STEP, Model, finish_field
+from mixing.shapes cimport INSIDE, SYMBOL, TO_SECOND, is_pair, width_of
+from mixing.state cimport (
+    AS_ABOVE, AS_FOLLOWER, KNOWN, SETS_FOR_SPANS, SPAN_STEP, SPAN_WEIGHTS, Model, effort_of, finish_field,
+)
 from mixing.symbols cimport code_symbol
 from support.machine cimport bit_length, load64
 
 
 cdef enum:
-    LONGEST_SPAN = 64
+    LONGEST_SPAN = 64  # a longer one would lose more when it is refused than it saves
     STREAK_FOR_SPANS = 32  # after which the follower is tried for half as many bytes at once
-    LOOSE_STRIDE = 2
+    LOOSE_STRIDE = 2  # 16-bit words are the commonest thing that has no records
+    # A span's inputs at level max.
+    FIRST_HITS_INPUT = 4  # after ever more fields' hits
+    HITS_PER_INPUT = 4
+    FIRST_BYTES_INPUT = 10  # after ever more bytes
+    STREAK_INPUT = 14
+    RESIDUAL_INPUT = 15
+
+
+cdef inline void _add_max_contexts(
+    const Model* model, uint32_t* contexts, uint32_t field, uint32_t sort
+) noexcept nogil:
+    cdef int index
+    for index in range(FIRST_BYTES_INPUT - FIRST_HITS_INPUT):
+        contexts[FIRST_HITS_INPUT + index] = field + (sort | latest(model.above_hits, HITS_PER_INPUT * index) << 2)
+    for index in range(STREAK_INPUT - FIRST_BYTES_INPUT):
+        contexts[FIRST_BYTES_INPUT + index] = field + sort + digest(bytes_before(model.history.cursor, index + 1))
+    contexts[<int>STREAK_INPUT] = sort | bit_length(model.streak) << 2 | latest(model.follower_hits, 8) << 7
+    contexts[<int>RESIDUAL_INPUT] = field + (sort | latest(model.left_residuals, RESIDUAL_BITS) << 2)
 
 
 cdef inline bint _code_span(
@@ -33,19 +58,15 @@ cdef inline bint _code_span(
         min(distance, other) >= length and memcmp(cursor - distance, cursor - other, length) == 0
     )
     cdef uint32_t left = model.above_hits, sort = by_follower | agree << 1
-    level.contexts[0] = field + (sort | (left & 1) << 2)
-    level.contexts[1] = sort | match_grade(&model.history) << 2 | bit_length(length) << 5 | (left & 3) << 9
-    level.contexts[2] = field + (sort | (left & 0xFF) << 2 | length << 10)
-    level.contexts[3] = digest(load64(cursor - distance) if distance >= 8 else 0) + (sort | length << 2)
+    cdef uint32_t the_field = field + (sort | latest(left, 1) << 2)
+    cdef uint32_t situation = sort | match_grade(&model.history) << 2 | bit_length(length) << 5 | latest(left, 2) << 9
+    cdef uint32_t after_changes = field + (sort | latest(left, 8) << 2 | length << 10)
+    cdef uint32_t content = digest(load64(cursor - distance) if distance >= 8 else 0) + (sort | length << 2)
+    use_contexts(level.contexts, 0, the_field, situation, after_changes, content)
     if Level is MaxLevel:
-        for index in range(4, 10):
-            level.contexts[index] = field + (sort | (left & ((1 << 4 * (index - 4)) - 1)) << 2)
-        for index in range(10, 14):
-            level.contexts[index] = field + sort + digest(load64(cursor - 8) >> (56 - 8 * (index - 10)))
-        level.contexts[14] = sort | bit_length(model.streak) << 2 | (model.follower_hits & 0xFF) << 7
-        level.contexts[15] = field + (sort | (model.left_residuals & 0xFF) << 2)
+        _add_max_contexts(model, level.contexts, field, sort)
     select(&model.mixer, level, SPAN_STEP)
-    select_local_weights(&model.mixer, level, field + 2)
+    select_local_weights(&model.mixer, level, field + SPAN_WEIGHTS)
     if not code_decision(coder, &model.mixer, level, 0, SETS_FOR_SPANS + by_follower, repeats):
         return False
     if Coder is Decoder:
@@ -55,11 +76,11 @@ cdef inline bint _code_span(
             for index in range(length):
                 cursor[index] = (cursor - distance)[index]
     if by_follower:
-        finish_field(model, level, length, agree, True)
+        finish_field(model, level, length, AS_FOLLOWER | AS_ABOVE * agree)
     else:
         if not agree:
             model.streak = 0
-        advance(&model.history, length, agree, Level is MaxLevel)
+        advance(&model.history, length, agree, effort_of(level))
     return True
 
 
@@ -69,7 +90,7 @@ cdef inline uint32_t _follower_span(const Model* model, uint32_t most) noexcept 
 
 cdef inline uint32_t _whole_fields(const Column* columns, uint32_t offset, uint32_t end, uint32_t count) noexcept nogil:
     """`end`, moved back to the start of the field that it lies in."""
-    while offset < end < count and shape_of(columns + end) == INSIDE:
+    while offset < end < count and columns[end].shape == INSIDE:
         end -= 1
     return end
 
@@ -87,20 +108,25 @@ cdef inline uint32_t _quiet_end(const Column* columns, uint32_t offset, uint32_t
     while end < limit and columns[end].quiet & QUIET:
         end += 1
     end = _whole_fields(columns, offset, end, count)
-    return end if end > offset + width_of(shape_of(columns + offset)) else offset
+    return end if end > offset + width_of(columns[offset].shape) else offset
 
 
 cdef inline void code_fields(
-    Coder* coder, Model* model, Level* level, Ledger* ledger, Column* columns, uint32_t column_count, uint32_t length
+    Coder* coder, Model* model, Level* level, Ledger* ledger, Column* columns, uint32_t column_count, const Fold* fold,
+    uint32_t length,
 ) noexcept nogil:
     """Code `length` bytes at the cursor. Those past the last column, or in a field cut short, are symbols."""
     cdef uint32_t offset = 0, refused_until = 0, end, width, index, quiet, planned = min(length, column_count)
     cdef uint16_t spare_history = 0
-    cdef uint32_t field
+    cdef uint32_t field, shape
     cdef Column* column
-    cdef bint hit, by_follower
+    cdef bint by_follower
+    cdef int facts
+    cdef Folding folding = start_folding(model, fold)
     while offset < length:
-        field = digest(<uint64_t>model.kind + offset)
+        if offset >= folding.turn:
+            turn_block(model, fold, &folding, offset)
+        field = digest(<uint64_t>model.kind + offset - folding.back)
         if offset >= refused_until:
             end = offset
             if model.streak >= STREAK_FOR_SPANS:
@@ -115,23 +141,25 @@ cdef inline void code_fields(
                     continue
                 refused_until = end
 
-        width = 1
-        if offset >= planned:
-            hit = code_symbol(coder, model, level, field, &spare_history)
+        column = columns + offset
+        shape = column.shape if offset < planned else <uint32_t>INSIDE
+        width = width_of(shape)
+        if shape == SYMBOL or shape == INSIDE or offset + width > planned:
+            width = 1
+            facts = code_symbol(coder, model, level, field, &column.state if shape == SYMBOL else &spare_history)
         else:
-            column = columns + offset
-            if shape_of(column) == SYMBOL:
-                hit = code_symbol(coder, model, level, field, &column.state)
-            elif shape_of(column) == INSIDE or offset + width_of(shape_of(column)) > planned:
-                hit = code_symbol(coder, model, level, field, &spare_history)
-            else:
-                width = width_of(shape_of(column))
-                hit = code_number(coder, model, level, column)
-            quiet = min(column.quiet + 1, <int>QUIET) if model.above_hits & 1 else 0
+            if Coder is not Decoder:
+                foresee_advance(&model.history, width)
+            facts = -1  # what holds of both numbers of a pair
+            for index in range(<uint32_t>(1 + is_pair(shape))):
+                facts &= code_number(coder, model, level, column + index, shape + index * TO_SECOND)
+        finish_field(model, level, width, facts)
+        if offset < planned:
+            quiet = min(column.quiet + 1, <int>QUIET) if facts & AS_ABOVE else 0
             if quiet != column.quiet:
                 for index in range(width):
                     column[index].quiet = quiet
-        note_field(coder, ledger, width, hit)
+        note_field(coder, ledger, width, facts & KNOWN)
         offset += width
     grow_counters(&model.mixer, level)
 
@@ -140,7 +168,7 @@ cdef inline void code_loose(Coder* coder, Model* model, Level* level, Ledger* le
     """Code `length` bytes at the cursor. The follower before the present one stands in for the record above."""
     cdef uint32_t offset = 0, refused_until = 0, span
     cdef uint16_t history = 0
-    cdef bint hit
+    cdef int facts
     model.stride = LOOSE_STRIDE
     while offset < length:
         model.above = model.two_above = model.history.former_follower
@@ -152,7 +180,8 @@ cdef inline void code_loose(Coder* coder, Model* model, Level* level, Ledger* le
                 offset += span
                 continue
             refused_until = offset + span
-        hit = code_symbol(coder, model, level, model.kind, &history)
-        note_field(coder, ledger, 1, hit)
+        facts = code_symbol(coder, model, level, model.kind, &history)
+        finish_field(model, level, 1, facts)
+        note_field(coder, ledger, 1, facts & KNOWN)
         offset += 1
     grow_counters(&model.mixer, level)

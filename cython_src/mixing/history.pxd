@@ -11,19 +11,29 @@ from entropy.mixer cimport digest
 from support.machine cimport bit_length, load64, prefetch
 
 
+cdef extern from "mixing/likeness.h" nogil:
+    uint32_t equal_bytes(const uint8_t* end, const uint8_t* other_end, uint32_t* unbroken)
+
+
+cdef enum:
+    # How hard to look for a better follower: by long keys only, by short ones too, or by all three everywhere.
+    SKIMMING = 0
+    LOOKING = 1
+    SEARCHING = 2
+
+
 cdef enum:
     MARGIN = 64  # bytes that may be read behind the oldest byte that a distance can name
     TAIL = 8  # and past the newest, by a wide load that is then masked
     NEAREST = 8  # the distance that stands in for one that is lost; any field fits in it
-    COMPARED_WORDS = 4
     CHECK_BITS = 8  # a place holds 24 bits of a position, and a check of its key
     CHECK_MASK = 0xFF
-    FIRST_PLACES = 1024
+    FIRST_PLACES = 1024  # the table grows with the data, so that a short input touches little memory
     SHORT_KEY_BYTES = 3
     MIDDLE_KEY_BYTES = 6
     LONG_KEY_BYTES = 12
-    LONG_KEY_INTERVAL = 4
-    UNBROKEN_WEIGHT = 3
+    LONG_KEY_INTERVAL = 4  # a long repeat is still found, a few bytes late
+    UNBROKEN_WEIGHT = 3  # a match at the very end says more than scattered equal bytes do
     SETTLED_MATCH = 16  # a follower that has been right this long is not replaced
     LONGEST_MATCH = 0xFFFF
 
@@ -81,24 +91,10 @@ cdef inline void make_room(History* history, uint32_t length, bint thorough) noe
         history.place_count *= 2
 
 
-cdef inline uint32_t _equal_bytes(uint64_t difference) noexcept nogil:
-    """How many bytes of an exclusive-or are zero."""
-    cdef uint64_t low_bits = 0x7F7F7F7F7F7F7F7FULL
-    cdef uint64_t zeros = ~(((difference & low_bits) + low_bits) | difference | low_bits)
-    return ((zeros >> 7) * 0x0101010101010101ULL) >> 56
-
-
 cdef inline uint32_t _likeness(const uint8_t* cursor, uint32_t distance, uint32_t* matched) noexcept nogil:
     """Equal bytes among the last 32; those in the unbroken match at the end, `matched`, count for more."""
-    cdef uint32_t equal = 0, unbroken = 0, word
-    cdef uint64_t difference
-    for word in range(<uint32_t>COMPARED_WORDS):
-        difference = load64(cursor - 8 * (word + 1)) ^ load64(cursor - 8 * (word + 1) - distance)
-        equal += _equal_bytes(difference)
-        if unbroken == 8 * word:
-            unbroken += (64 - bit_length(difference)) >> 3
-    matched[0] = unbroken
-    return equal + UNBROKEN_WEIGHT * unbroken
+    cdef uint32_t equal = equal_bytes(cursor, cursor - distance, matched)
+    return equal + UNBROKEN_WEIGHT * matched[0]
 
 
 cdef inline void _try_following(History* history, uint32_t distance) noexcept nogil:
@@ -141,17 +137,18 @@ cdef inline void foresee_advance(const History* history, uint32_t length) noexce
     prefetch(_place_of(history, digest(bytes_before(end, SHORT_KEY_BYTES)), False))
 
 
-cdef inline void advance(History* history, uint32_t length, bint follower_was_right, bint thorough) noexcept nogil:
+cdef inline void advance(History* history, uint32_t length, bint follower_was_right, int effort) noexcept nogil:
     """Move past bytes that are now in the window."""
     history.cursor += length
     history.matched = min(history.matched + length, <uint32_t>LONGEST_MATCH) if follower_was_right else 0
     cdef const uint8_t* end = history.cursor
     # Long keys find far repeats, and those of data whose short keys all look alike. A sample, by content, will do.
-    if thorough or digest(load64(end - 8)) % LONG_KEY_INTERVAL == 0:
+    if effort == SEARCHING or digest(load64(end - 8)) % LONG_KEY_INTERVAL == 0:
         _consider(history, _long_key(end), True)
-    if thorough:
+    if effort == SEARCHING:
         _consider(history, bytes_before(end, MIDDLE_KEY_BYTES), False)
-    _consider(history, bytes_before(end, SHORT_KEY_BYTES), False)
+    if effort != SKIMMING:
+        _consider(history, bytes_before(end, SHORT_KEY_BYTES), False)
 
 
 cdef inline uint32_t match_grade(const History* history) noexcept nogil:

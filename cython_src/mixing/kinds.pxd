@@ -1,23 +1,27 @@
 """What is kept for each kind of record: where its last records lie, and a column for each byte offset."""
 
-from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memmove, memset
 
 from codebook.recency cimport Recency, claim_front, move_to_front, start_recency
+from mixing.lane cimport LIKELY
 from mixing.shapes cimport SYMBOL
+from mixing.shares cimport FIRST_SYMBOL_CREDIT
 
 
 cdef enum:
     NO_SLOT = 0xFFFF
-    MOST_COLUMNS = 16384
+    MOST_COLUMNS = 16384  # that a plan describes
+    ENDLESS = 0xFFFF  # also the most columns in the revised models, where a fold reaches past its plan
     QUIET = 8  # repeats, after which a column is coded together with its quiet neighbours
     FIRST_FOLLOWER_LEAD = 200  # until its columns prove themselves, a kind is taken to have none
     CELL_BYTES = 4  # the pool's unit: a column is one cell and a past record two
     KIND_BYTES = 32  # with its link and its hash chain's head, a kind takes KIND_BYTES + 6
+    NAME_HASH = 40503  # 2**16 over the golden ratio
 
 
 cdef struct Column:
-    uint8_t shapes  # low half: the shape in force; high half: the planner's scratch
+    uint8_t shape
     uint8_t quiet  # how many times running it has equalled the record above
     uint16_t state  # a number's lane, or a symbol's history of hits
 
@@ -41,7 +45,17 @@ cdef struct Kind:
     uint8_t careful  # whether level default takes no short cuts with its numbers
 
 
+cdef struct Fold:
+    # Revised models only: a stretch of the kind's records that is one block of fields, over and over.
+    uint16_t start
+    uint16_t period  # 0 if there is no such stretch
+    uint16_t end  # ENDLESS if it runs to the end of any record
+    uint16_t by_block  # whether the block before stands in for the record above
+
+
 cdef struct Kinds:
+    Fold* folds  # one for each slot, or NULL
+    int16_t* symbol_credits  # likewise: the mixer's with unguessed symbols (shares.pxd)
     Kind* slots
     uint16_t* chains
     Column* pool
@@ -56,6 +70,10 @@ cdef inline Column fresh_column(uint32_t shape, uint16_t state) noexcept nogil:
     return Column(shape, QUIET - 1, state)
 
 
+cdef inline Fold no_fold() noexcept nogil:
+    return Fold(0, 0, 0, False)
+
+
 cdef inline void reset_kinds(Kinds* kinds) noexcept nogil:
     start_recency(&kinds.order, kinds.order.links, kinds.order.capacity)
     memset(kinds.chains, 0xFF, kinds.order.capacity * sizeof(uint16_t))
@@ -63,7 +81,7 @@ cdef inline void reset_kinds(Kinds* kinds) noexcept nogil:
 
 
 cdef inline uint32_t most_columns(const Kinds* kinds) noexcept nogil:
-    return min(kinds.pool_cells // 2, <uint32_t>MOST_COLUMNS)
+    return min(kinds.pool_cells // 2, <uint32_t>(ENDLESS if kinds.folds else MOST_COLUMNS))
 
 
 cdef inline PastRecord* past_records(const Kinds* kinds, const Kind* kind) noexcept nogil:
@@ -85,7 +103,7 @@ cdef inline uint32_t remembered(const Kinds* kinds, const Kind* kind) noexcept n
 
 
 cdef inline uint16_t* _chain_of(const Kinds* kinds, uint16_t name) noexcept nogil:
-    return kinds.chains + ((name * <uint32_t>40503 >> 4) & (kinds.order.capacity - 1))
+    return kinds.chains + ((name * <uint32_t>NAME_HASH >> 4) & (kinds.order.capacity - 1))
 
 
 cdef inline void _move_cells(Kinds* kinds, Kind* kind, uint32_t column_count) noexcept nogil:
@@ -102,11 +120,14 @@ cdef inline void _move_cells(Kinds* kinds, Kind* kind, uint32_t column_count) no
     kind.column_count = column_count
 
 
-cdef inline void _start_kind(Kind* kind, uint16_t name, uint16_t next_in_chain) noexcept nogil:
+cdef inline void _start_kind(Kinds* kinds, Kind* kind, uint16_t name, uint16_t next_in_chain) noexcept nogil:
+    if kinds.folds:
+        fold_of(kinds, kind)[0] = no_fold()
+        kinds.symbol_credits[kind - kinds.slots] = FIRST_SYMBOL_CREDIT
     memset(kind, 0, sizeof(Kind))
     kind.name = name
     kind.next_in_chain = next_in_chain
-    kind.same_length = 0xC000
+    kind.same_length = LIKELY
     kind.follower_lead = FIRST_FOLLOWER_LEAD
 
 
@@ -121,7 +142,7 @@ cdef inline Kind* find_kind(Kinds* kinds, uint16_t name) noexcept nogil:
     if slot != NO_SLOT:
         move_to_front(&kinds.order, slot)
         if kinds.cells_taken - kinds.slots[slot].first_cell > kinds.pool_cells:
-            _start_kind(kinds.slots + slot, name, kinds.slots[slot].next_in_chain)
+            _start_kind(kinds, kinds.slots + slot, name, kinds.slots[slot].next_in_chain)
         return kinds.slots + slot
 
     slot = claim_front(&kinds.order)
@@ -130,19 +151,31 @@ cdef inline Kind* find_kind(Kinds* kinds, uint16_t name) noexcept nogil:
         while link[0] != slot:
             link = &kinds.slots[link[0]].next_in_chain
         link[0] = kinds.slots[slot].next_in_chain
-    _start_kind(kinds.slots + slot, name, chain[0])
+    _start_kind(kinds, kinds.slots + slot, name, chain[0])
     chain[0] = slot
     return kinds.slots + slot
 
 
+cdef inline Fold* fold_of(const Kinds* kinds, const Kind* kind) noexcept nogil:
+    return kinds.folds + (kind - kinds.slots)
+
+
+cdef inline void repeat_block(const Kinds* kinds, const Kind* kind, uint32_t first) noexcept nogil:
+    """Make the fold's columns from `first` on like those of its first block, whose lanes they then share."""
+    cdef const Fold* fold = fold_of(kinds, kind)
+    cdef Column* columns = columns_of(kinds, kind)
+    cdef uint32_t offset
+    for offset in range(first, min(fold.end, kind.column_count)):
+        columns[offset] = columns[offset - fold.period]
+        columns[offset].quiet = 0
+
+
 cdef inline void provide_columns(Kinds* kinds, Kind* kind, uint32_t length) noexcept nogil:
     """Widen the kind to a record's length, as far as memory allows, and keep its cells from being overwritten."""
-    cdef uint32_t wanted = min(length, most_columns(kinds))
-    if wanted > kind.column_count:
-        _move_cells(kinds, kind, min(max(wanted, <uint32_t>kind.column_count * 5 // 4), most_columns(kinds)))
+    cdef uint32_t wanted = min(length, most_columns(kinds)), had = kind.column_count
+    if wanted > had:
+        _move_cells(kinds, kind, min(max(wanted, had * 5 // 4), most_columns(kinds)))
+        if kinds.folds:
+            repeat_block(kinds, kind, had)
     elif kinds.cells_taken - kind.first_cell > kinds.pool_cells - kinds.pool_cells // 8:
         _move_cells(kinds, kind, kind.column_count)
-
-
-cdef inline uint32_t shape_of(const Column* column) noexcept nogil:
-    return column.shapes & 0xF

@@ -7,15 +7,20 @@ from entropy.mixer cimport DEFAULT_INPUTS, MAX_INPUTS, SQUASH_ENTRIES, DefaultLe
 from entropy.range_coder cimport Decoder, Encoder, finish_encoder, start_decoder, start_encoder
 from mixing.blocks cimport Block, decode_block, encode_block
 from mixing.kinds cimport KIND_BYTES, Kind
-from mixing.lane cimport LANE_BYTES, Lane
+from mixing.lane cimport BY_PARTNER, LANE_BYTES, REVISED_LANE_BYTES, Lane
 from mixing.ledger cimport Ledger
-from mixing.state cimport LEAST_MODEL_BYTES, STATE_BYTES, Model, lay_out_model, reset_model
+from mixing.planner cimport Plan
+from mixing.state cimport LEAST_MODEL_BYTES, REVISION_BYTES, STATE_BYTES, Model, Revision, lay_out_model, reset_model
 from records.runs cimport Run, checked_run_count, room_for_runs
 from support.span cimport Span, readable, writable
 
 LEAST_MEMORY = LEAST_MODEL_BYTES
 
-if sizeof(Model) > STATE_BYTES or sizeof(Lane) > LANE_BYTES or sizeof(Kind) > KIND_BYTES:
+cdef Lane any_lane
+if (
+    sizeof(Model) > STATE_BYTES or sizeof(Revision) > REVISION_BYTES or sizeof(Kind) > KIND_BYTES
+    or sizeof(Lane) > REVISED_LANE_BYTES or <char*>(any_lane.costs + <int>BY_PARTNER) - <char*>&any_lane > LANE_BYTES
+):
     raise ImportError("this compiler lays the model out in more memory than the format allows")
 
 cdef uint16_t[SQUASH_ENTRIES] squash
@@ -23,19 +28,19 @@ draw_squash(squash)
 
 
 cdef class MixingModel:
-    """A RecordModel (lavqcodec/_model.py); `strong` chooses level `max`."""
+    """A RecordModel (lavqcodec/_model.py); `strong` chooses level `max`, and `revised` version 2's model."""
 
     cdef object memory
     cdef Model* model
     cdef bint strong
 
-    def __cinit__(self, memory, bint strong):
+    def __cinit__(self, memory, bint strong, bint revised=False):
         cdef Span span = writable(memory)
         if span.size < LEAST_MODEL_BYTES or <size_t>span.start % 8:
             raise ValueError(f"the model needs at least {LEAST_MEMORY} bytes, aligned to 8")
         self.memory = memoryview(memory)
         self.strong = strong
-        self.model = lay_out_model(span, MAX_INPUTS if strong else DEFAULT_INPUTS, squash)
+        self.model = lay_out_model(span, MAX_INPUTS if strong else DEFAULT_INPUTS, revised, squash)
         self.reset()
 
     def reset(self):
@@ -60,11 +65,13 @@ cdef class MixingModel:
         cdef DefaultLevel default_level
         cdef MaxLevel max_level
         cdef Block block
+        cdef Plan plan
         cdef bint fitted
         memset(&block, 0, sizeof(Block))
+        default_level.local_weights = NULL
         block.ahead.data, block.ahead.end = data.start, data.start + data.size
         block.hints = Span(hints, len(hints))
-        block.ledger = ledger
+        block.ledger, block.plan = ledger, &plan
         with nogil:
             start_encoder(&coder, out.start, out.size)
             if self.strong:
@@ -82,6 +89,7 @@ cdef class MixingModel:
         cdef Block block
         cdef Py_ssize_t run_count
         memset(&block, 0, sizeof(Block))
+        default_level.local_weights = NULL
         block.out = target
         with nogil:
             start_decoder(&coder, source.start, source.size)

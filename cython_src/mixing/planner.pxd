@@ -3,15 +3,26 @@
 The plan is sent in the stream, so none of this is part of the format.
 """
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.math cimport fabs
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdlib cimport abs
 from libc.string cimport memset
 
-from mixing.estimates cimport Context, number_cost, symbol_cost
-from mixing.kinds cimport Column, Kind, columns_of, shape_of
+from mixing.arithmetic cimport BIT
+from mixing.estimates cimport UNFIT, Context, number_cost, symbol_cost
+from mixing.fold_search cimport find_fold, sample_blocks
+from mixing.grid_search cimport find_grid, step_of
+from mixing.grids cimport Grid, no_grid
+from mixing.kinds cimport ENDLESS, MOST_COLUMNS, Column, Fold, Kind, columns_of, fold_of, no_fold
+from mixing.lane cimport Traits
+from mixing.partner_search cimport find_partner
 from mixing.readouts cimport hides_readout
-from mixing.samples cimport Ahead, Sample, Samples, gather_samples
-from mixing.shapes cimport BIG_16, BIG_64, BIG_FLOAT, JOINED, NUMBER_8, SHAPE_COUNT, SYMBOL, is_float, width_of
-from mixing.state cimport Model
+from mixing.samples cimport MOST_QUICK_SAMPLES, MOST_SAMPLES, Ahead, Sample, Samples, gather_samples
+from mixing.shapes cimport (
+    BIG_16, BIG_64, BIG_DOUBLE, BIG_FLOAT, BIG_PAIR, FIRST_SHAPE_COUNT, INSIDE, JOINED, NUMBER_8, SHAPE_COUNT, SYMBOL,
+    TO_SECOND, is_float, is_pair, width_of,
+)
+from mixing.state cimport Model, lane_of
 from records.runs cimport FIELD_FLOAT, FIELD_LITTLE_ENDIAN, FIELD_WIDTH_MASK
 from support.machine cimport load16
 from support.span cimport Span
@@ -22,7 +33,15 @@ cdef enum:
     MOST_STRIDE = 31
     STRIDE_SAMPLES = 4
     REACH = 16  # a ring of costs that is longer than any field
-    NO_HINT = 15
+    NO_HINT = JOINED
+    MOST_TRAITS = 192  # changed by one plan
+    LEAST_TRAIT_POPULATION = 24  # fewer records would not pay for one
+    GLANCED_SAMPLES = 12  # in which a grid is looked for while the fields are still being cut
+    LEAST_GRIDDED_COST = 4 * BIT  # of a float, for each sample; so few are not trusted to show less
+    STEP_TOLERANCE = 64  # a step within this part of the one in force is the same
+    LONGEST_ALIGNED_PERIOD = 16  # a longer block loses little if its edge cuts a field
+    ALIGNING_BYTES = 40  # cut to find where fields start, which has settled after a period
+    LONGEST_STRIDED_PERIOD = 8
     LEAST_HORIZON = 512  # records that a plan looks ahead and lasts for; it grows with the number seen
     MOST_HORIZON = 16384
     MOST_DEBT = 1 << 20  # in runs scanned; it keeps planning linear however many kinds there are
@@ -42,18 +61,33 @@ cdef enum:
 
 
 cdef struct Plan:
-    # The shapes themselves are left in the columns.
     uint32_t length
     uint32_t stride
     bint careful
+    Fold fold
+    uint8_t shapes[MOST_COLUMNS]  # by offset
+    uint32_t trait_count
+    uint16_t trait_offsets[MOST_TRAITS]
+    Traits traits[MOST_TRAITS]
 
 
-cdef inline uint32_t proposed_shape(const Column* column) noexcept nogil:
-    return column.shapes >> 4
+cdef struct Survey:
+    # What the parts of a plan are worked out from.
+    const Samples* samples
+    const Column* columns
+    const Fold* fold  # if the samples are its blocks
+    uint32_t start
+    uint32_t end
+    bint first  # of the kind's plans
+    bint thorough
 
 
-cdef inline void _propose(Column* column, uint32_t shape) noexcept nogil:
-    column.shapes = shape_of(column) | shape << 4
+cdef inline const Traits* proposed_traits(const Plan* plan, uint32_t offset) noexcept nogil:
+    cdef uint32_t index
+    for index in range(plan.trait_count):
+        if plan.trait_offsets[index] == offset:
+            return plan.traits + index
+    return NULL
 
 
 cdef inline uint32_t _choose_stride(const Samples* samples, uint32_t length) noexcept nogil:
@@ -78,39 +112,46 @@ cdef inline uint32_t _choose_stride(const Samples* samples, uint32_t length) noe
     return best
 
 
-cdef inline uint32_t _hinted_shape(uint8_t code) noexcept nogil:
+cdef inline uint32_t _hinted_shape(uint8_t code, bint revised) noexcept nogil:
     cdef uint32_t width = code & FIELD_WIDTH_MASK, little = code & FIELD_LITTLE_ENDIAN != 0
     if width == 4 and code & FIELD_FLOAT:
         return BIG_FLOAT + little
+    if width == 8 and code & FIELD_FLOAT and revised:
+        return BIG_DOUBLE + little
     if 2 <= width <= 4:
         return BIG_16 + 2 * (width - 2) + little
     return BIG_64 + little if width == 8 else <uint32_t>NO_HINT
 
 
-cdef inline bint _mark_hints(Column* columns, uint32_t length, uint16_t name, Span hints) noexcept nogil:
-    """Leave each hinted field's shape as the proposal at its offset. False if the kind has no hints."""
+cdef inline void _mark_hints(Plan* plan, uint16_t name, Span hints, bint revised) noexcept nogil:
+    """Leave each hinted field's shape at its offset."""
     cdef size_t at = 0, count, index
-    cdef uint32_t offset
-    for offset in range(length):
-        _propose(columns + offset, NO_HINT)
+    cdef uint32_t offset = 0
+    cdef const uint8_t* codes
+    memset(plan.shapes, NO_HINT, plan.length)
+    plan.careful = False
     while at + 4 <= hints.size:
-        count = min(<size_t>load16(hints.start + at + 2), hints.size - at - 4)
+        codes, count = hints.start + at + 4, min(<size_t>load16(hints.start + at + 2), hints.size - at - 4)
         if load16(hints.start + at) == name:
-            offset = 0
-            for index in range(at + 4, at + 4 + count):
-                if offset < length:
-                    _propose(columns + offset, _hinted_shape(hints.start[index]))
-                offset += hints.start[index] & FIELD_WIDTH_MASK
-            return True
+            # Whoever gives a layout wants small files, and its description has to be paid for.
+            plan.careful = True
+            for index in range(count):
+                if offset < plan.length:
+                    plan.shapes[offset] = _hinted_shape(codes[index], revised)
+                offset += codes[index] & FIELD_WIDTH_MASK
+            return
         at += 4 + count
-    return False
 
 
-cdef inline bint _could_fit(uint32_t shape, const Context* context) noexcept nogil:
+cdef inline bint _could_fit(uint32_t shape, const Context* context, bint folded) noexcept nogil:
     """A quick sieve. A number's low end must move, and its high end must not be noise."""
     cdef uint32_t width = width_of(shape), whole = (1 << width) - 1, low_end = 1, high_end = 1 << (width - 1)
     if is_float(shape):
         return context.varying & whole and context.erratic & whole != whole
+    if is_pair(shape):
+        if shape == BIG_PAIR and context.varying & 0b110 == 0b110 and not context.erratic & 0b001:
+            return True
+        return context.varying & whole == whole or (folded and context.varying & 0b101)
     if width == 8:
         low_end = 0x1F if shape & 1 else 0xF8
         high_end = high_end if shape & 1 else 1
@@ -119,80 +160,204 @@ cdef inline bint _could_fit(uint32_t shape, const Context* context) noexcept nog
     return context.varying & low_end == low_end and not context.erratic & high_end
 
 
-cdef inline void _cut_fields(
-    const Samples* samples, Column* columns, const Plan* plan, bint first, bint thorough
+cdef inline int32_t _field_cost(
+    const Samples* samples, uint32_t offset, uint32_t shape, uint32_t stride, bint hinted, bint* along
 ) noexcept nogil:
+    """As a number, on its grid if it has one."""
+    cdef int32_t cost = number_cost(samples, offset, shape, stride, along), count = samples.count, saved
+    cdef Grid grid
+    if is_pair(shape):
+        return cost if cost >= UNFIT else cost + number_cost(samples, offset, shape + TO_SECOND, stride, along)
+    if not samples.revised or samples.population < LEAST_TRAIT_POPULATION:
+        return cost
+    if is_float(shape) and count * LEAST_GRIDDED_COST < cost < UNFIT:
+        saved = find_grid(samples, GLANCED_SAMPLES, offset, shape, &grid)
+        return max(cost - max(saved, 0), count * LEAST_GRIDDED_COST)
+    if hinted and not is_float(shape) and cost >= UNFIT:  # it looks like noise, but may move in large steps
+        saved = find_grid(samples, GLANCED_SAMPLES, offset, shape, &grid)
+        if saved > 0:
+            return count * 8 * width_of(shape) * BIT - saved
+    return cost
+
+
+cdef inline void _cut_fields(const Survey* survey, Plan* plan) noexcept nogil:
     """Propose at each offset the first field of the cheapest way from there to the end."""
+    cdef const Samples* samples = survey.samples
     cdef int64_t[REACH] rest
     cdef int64_t cost, least
     cdef uint32_t offset, shape, best, hinted, current, width, next_element
     cdef int32_t count = samples.count, own_cost
     # What a change costs, in the stream and in statistics to relearn, scaled down to the samples.
-    cdef int32_t change = CHANGE_COST * count // <int32_t>samples.population + (0 if first else REPLAN_COST * count)
-    cdef int64_t symbol_weight = THOROUGH_SYMBOL_WEIGHT if thorough else QUICK_SYMBOL_WEIGHT
+    cdef int32_t change = CHANGE_COST * count // <int32_t>samples.population
+    change += 0 if survey.first else REPLAN_COST * count
+    cdef int64_t symbol_weight = THOROUGH_SYMBOL_WEIGHT if survey.thorough else QUICK_SYMBOL_WEIGHT
+    cdef uint32_t shape_count = SHAPE_COUNT if samples.revised else FIRST_SHAPE_COUNT
     cdef bint along = False
     cdef Context context
     memset(&context, 0, sizeof(context))
-    rest[plan.length % REACH] = 0
-    for offset in range(plan.length - 1, -1, -1):
-        hinted, current = proposed_shape(columns + offset), shape_of(columns + offset)
+    rest[survey.end % REACH] = 0
+    offset = survey.end
+    while offset > survey.start:
+        offset -= 1
+        hinted, current = plan.shapes[offset], survey.columns[offset].shape
         best = SYMBOL
         least = symbol_cost(samples, offset, plan.stride, &context) * symbol_weight // 64 + count * SYMBOL_COST
         least += rest[(offset + 1) % REACH] + change * (current != SYMBOL)
-        for shape in range(<uint32_t>NUMBER_8, <uint32_t>SHAPE_COUNT):
+        for shape in range(<uint32_t>NUMBER_8, shape_count):
             width = width_of(shape)
-            if offset + width > plan.length or not (shape in (current, hinted) or _could_fit(shape, &context)):
+            if offset + width > survey.end:
                 continue
-            own_cost = number_cost(samples, offset, shape, plan.stride, &along)
+            if not (shape in (current, hinted) or _could_fit(shape, &context, survey.fold != NULL)):
+                continue
+            own_cost = _field_cost(samples, offset, shape, plan.stride, shape == hinted, &along)
             cost = own_cost + rest[(offset + width) % REACH] + change * (current != shape)
             cost -= count * (NUMBER_BONUS + FLOAT_BONUS * is_float(shape) + HINT_BONUS * (shape == hinted))
             next_element = offset + max(plan.stride, width)
-            if next_element < plan.length and proposed_shape(columns + next_element) == shape:
+            if next_element < survey.end and plan.shapes[next_element] == shape:
                 cost -= REPEAT_BONUS + count * ARRAY_BONUS * along
             if cost < least and not hides_readout(samples, offset, shape, own_cost):
                 best, least = shape, cost
         rest[offset % REACH] = least
-        _propose(columns + offset, best)
+        plan.shapes[offset] = best
 
 
-cdef inline bint _join_arrays(const Samples* samples, Column* columns, const Plan* plan) noexcept nogil:
-    """Let the elements of an array share a lane. Returns whether any shape differs from the one in force."""
-    cdef uint8_t[MOST_STRIDE + 1] starts  # a ring of the shape that starts at each recent offset
-    cdef uint32_t offset = 0, shape, step, inside
+cdef inline void _mark_insides(const Survey* survey, Plan* plan) noexcept nogil:
+    """Leave a shape only where a field starts."""
+    cdef uint32_t offset = survey.start, width
+    while offset < survey.end:
+        width = width_of(plan.shapes[offset])
+        memset(plan.shapes + offset + 1, INSIDE, width - 1)
+        offset += width
+
+
+cdef inline bint _propose_traits(const Model* model, const Survey* survey, Plan* plan, uint32_t offset) noexcept nogil:
+    """Whether the field's traits are to change."""
+    cdef uint32_t shape = plan.shapes[offset]
+    cdef Traits* traits = plan.traits + plan.trait_count
+    cdef Grid grid = no_grid()
+    if plan.trait_count == MOST_TRAITS or survey.samples.population < LEAST_TRAIT_POPULATION:
+        return False
+    memset(traits, 0, sizeof(Traits))
+    if survey.columns[offset].shape == shape:
+        traits[0] = lane_of(model, survey.columns + offset).traits
+    cdef uint32_t partner = find_partner(survey.samples, survey.fold, plan.shapes, offset, shape, traits.partner)
+    cdef int found = find_grid(survey.samples, MOST_SAMPLES, offset, shape, &grid)
+    if found <= 0:
+        grid = no_grid()
+    cdef bint regridded = found >= 0 and fabs(step_of(&grid) - step_of(&traits.grid)) > step_of(&grid) / STEP_TOLERANCE
+    if not regridded and partner == traits.partner:
+        return False
+    traits.partner = partner
+    if regridded:
+        traits.grid = grid
+    plan.trait_offsets[plan.trait_count] = offset
+    plan.trait_count += 1
+    return True
+
+
+cdef inline bint _plan_part(const Model* model, const Survey* survey, Plan* plan) noexcept nogil:
+    """Cut it into fields, and let the elements of an array share a lane. Returns whether anything is to change."""
+    cdef uint32_t offset, shape, step
     cdef bint changed = False, along = False
-    while offset < plan.length:
-        shape = proposed_shape(columns + offset)
-        step = max(plan.stride, width_of(shape))
-        changed |= shape != shape_of(columns + offset)
-        if shape != SYMBOL and offset >= step and starts[(offset - step) & MOST_STRIDE] == shape:
-            along = False
-            number_cost(samples, offset, shape, plan.stride, &along)
-            if along:
-                _propose(columns + offset, JOINED)
-        for inside in range(width_of(shape)):
-            starts[(offset + inside) & MOST_STRIDE] = SYMBOL if inside else shape
-        offset += width_of(shape)
+    _cut_fields(survey, plan)
+    _mark_insides(survey, plan)
+    # From the end, so that the shapes to the left are still there to be seen.
+    offset = survey.end
+    while offset > survey.start:
+        offset -= 1
+        shape = plan.shapes[offset]
+        if shape == INSIDE:
+            continue
+        changed |= shape != survey.columns[offset].shape
+        if shape == SYMBOL:
+            continue
+        step, along = max(plan.stride, width_of(shape)), False
+        if offset >= survey.start + step and plan.shapes[offset - step] == shape:
+            number_cost(survey.samples, offset, shape, plan.stride, &along)
+        if along:
+            plan.shapes[offset] = JOINED
+        elif model.revision != NULL and not is_pair(shape):
+            changed |= _propose_traits(model, survey, plan, offset)
     return changed
+
+
+cdef inline void _align_fold(Survey* survey, Plan* plan, const Fold* in_force) noexcept nogil:
+    """Move the fold's start to a field's, and its end to a block's."""
+    cdef Fold* fold = &plan.fold
+    cdef uint32_t offset = fold.start, limit = min(<uint32_t>fold.end, plan.length), reach
+    cdef int near = max(fold.period, <int>LONGEST_ALIGNED_PERIOD)
+    if in_force.period == fold.period and abs(in_force.start - fold.start) <= near:
+        offset = in_force.start
+    elif fold.period <= LONGEST_ALIGNED_PERIOD:
+        survey.start, survey.end = fold.start, min(fold.start + <uint32_t>ALIGNING_BYTES, limit)
+        _cut_fields(survey, plan)
+        while offset < min(fold.start + <uint32_t>LONGEST_ALIGNED_PERIOD, survey.end):
+            offset += width_of(plan.shapes[offset])
+        offset = fold.start + (offset - fold.start) % fold.period
+    fold.start = offset
+    if offset + 2 * fold.period > limit:
+        fold[0] = no_fold()
+    elif fold.end != ENDLESS:
+        # The search for the stretch may have stopped a little short of a block's end.
+        reach = min(fold.end + <uint32_t>fold.period // 2, plan.length)
+        fold.end = offset + (reach - offset) // fold.period * fold.period
 
 
 cdef inline bint propose_plan(
     Model* model, Kind* kind, const Ahead* ahead, Span hints, bint thorough, Plan* plan
 ) noexcept nogil:
     """Whether a new plan is due and differs from the one in force."""
-    cdef Samples samples
-    cdef uint32_t index, horizon = LEAST_HORIZON + min(kind.seen, <uint32_t>MOST_HORIZON)
     if kind.seen < kind.next_plan or model.planning_credit < -MOST_DEBT:
         return False
+    return _make_plan(model, kind, ahead, hints, thorough, plan)
+
+
+cdef inline bint _make_plan(
+    Model* model, Kind* kind, const Ahead* ahead, Span hints, bint thorough, Plan* plan
+) noexcept nogil:
+    cdef Samples samples, blocks
+    cdef uint32_t index, horizon = LEAST_HORIZON + min(kind.seen, <uint32_t>MOST_HORIZON)
+    cdef uint32_t wanted = MOST_SAMPLES if thorough else MOST_QUICK_SAMPLES
+    cdef Fold* fold = &plan.fold
+    cdef const Fold* in_force = fold_of(&model.kinds, kind) if model.revision else fold
     gather_samples(model, kind, ahead, horizon, thorough, &samples)
     kind.next_plan = kind.seen + max(samples.ahead + 1, min(kind.seen * 2 + 3, <uint32_t>LEAST_HORIZON))
-    if samples.count < LEAST_SAMPLES:
-        return False
+    plan.length = plan.trait_count = 0
+    fold[0] = no_fold()
     for index in range(samples.count):
         plan.length = max(plan.length, <uint32_t>samples.items[index].shared)
-    plan.length = min(plan.length, <uint32_t>kind.column_count)
+    plan.length = min(plan.length, <uint32_t>kind.column_count, <uint32_t>MOST_COLUMNS)
+    cdef Survey survey = Survey(&blocks, columns_of(&model.kinds, kind), fold, 0, 0, kind.stride == 0, thorough)
+    if model.revision != NULL and samples.count:
+        fold[0] = find_fold(&samples, plan.length, plan.shapes)
+    if samples.count < LEAST_SAMPLES and not fold.period:
+        return False
     plan.stride = _choose_stride(&samples, plan.length)
-    cdef Column* columns = columns_of(&model.kinds, kind)
-    # Whoever gives a layout wants small files, and its description has to be paid for.
-    plan.careful = _mark_hints(columns, plan.length, kind.name, hints)
-    _cut_fields(&samples, columns, plan, kind.stride == 0, thorough)
-    return _join_arrays(&samples, columns, plan) or kind.stride == 0
+    if fold.period:
+        if fold.by_block and fold.period <= LONGEST_STRIDED_PERIOD:
+            plan.stride = fold.period
+        sample_blocks(&samples, fold, wanted, &blocks)
+        if blocks.count >= LEAST_SAMPLES:
+            _mark_hints(plan, kind.name, hints, True)
+            _align_fold(&survey, plan, in_force)
+        if fold.period:
+            sample_blocks(&samples, fold, wanted, &blocks)
+        if blocks.count < LEAST_SAMPLES:
+            fold[0] = no_fold()
+    _mark_hints(plan, kind.name, hints, model.revision != NULL)
+
+    cdef bint changed = kind.stride == 0 or (
+        fold.start != in_force.start or fold.period != in_force.period or fold.end != in_force.end
+        or fold.by_block != in_force.by_block
+    )
+    if fold.period:
+        survey.start, survey.end = fold.start, fold.start + fold.period
+        changed |= _plan_part(model, &survey, plan)
+    survey.samples, survey.fold, survey.start, survey.end = &samples, NULL, 0, fold.start
+    changed |= _plan_part(model, &survey, plan)
+    if fold.end != ENDLESS:
+        if fold.period:
+            memset(plan.shapes + fold.start + fold.period, INSIDE, fold.end - fold.start - fold.period)
+        survey.start, survey.end = fold.end, plan.length
+        changed |= _plan_part(model, &survey, plan)
+    return changed

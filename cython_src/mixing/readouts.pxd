@@ -5,9 +5,9 @@ Symbols learn such a table and numbers do not, but the samples are too few for t
 
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
-from mixing.estimates cimport BIT, log_of
+from mixing.arithmetic cimport BIT, log_of
 from mixing.samples cimport MOST_SAMPLES, Sample, Samples
-from mixing.shapes cimport is_float, load_field, width_of
+from mixing.shapes cimport is_float, is_pair, load_field, width_of
 
 
 cdef enum:
@@ -38,7 +38,7 @@ cdef inline bint hides_readout(const Samples* samples, uint32_t offset, uint32_t
     cdef uint32_t index, changes = 0, once = 0, twice = 0
     cdef uint64_t value, previous
     cdef const Sample* sample
-    if is_float(shape) or cost < <int32_t>samples.count * LEAST_COST:
+    if is_float(shape) or is_pair(shape) or cost < <int32_t>samples.count * LEAST_COST:
         return False
     tally.distinct = 0
     for index in range(samples.count):

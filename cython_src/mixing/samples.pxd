@@ -31,6 +31,9 @@ cdef struct Sample:
     const uint8_t* record
     const uint8_t* above
     const uint8_t* two_above
+    const uint8_t* neighbour  # the record before, of whatever kind; the one above where that is not known
+    const uint8_t* above_neighbour
+    const uint8_t* record_above  # it differs from `above` in a sample of an array's block
     uint16_t length
     uint16_t shared  # bytes that all three have
     int32_t growth  # in length, from the record above
@@ -45,18 +48,27 @@ cdef struct Samples:
     uint32_t due
     uint32_t population
     uint32_t ahead  # how many of the population are still to be coded
+    bint revised
+    bint neighbours_differ  # from the records above
 
 
-cdef inline void _offer(Samples* samples, const uint8_t* record, uint32_t length) noexcept nogil:
+cdef inline void _offer(
+    Samples* samples, const uint8_t* record, uint32_t length, const uint8_t* neighbour
+) noexcept nogil:
     """Take the record if it is due, so that the samples spread evenly over the population."""
     cdef Sample last = samples.latest
     cdef uint32_t shared = min(length, <uint32_t>last.length), jitter
     if last.shared < shared:
         last.above = last.record
-    samples.latest = Sample(record, last.record, last.above, length, shared, length - last.length)
+    if neighbour == NULL:
+        neighbour = last.record if shared == length else record
+    samples.latest = Sample(
+        record, last.record, last.above, neighbour, last.neighbour, last.record, length, shared, length - last.length
+    )
     if samples.offered >= samples.due and samples.count < samples.wanted:
         samples.items[samples.count] = samples.latest
         samples.count += 1
+        samples.neighbours_differ |= neighbour != last.record and neighbour != record
         # The jitter keeps the samples from locking on to one phase of a cycle.
         jitter = samples.count * 40503 % samples.population
         samples.due = (samples.count * samples.population + jitter) // samples.wanted
@@ -67,6 +79,8 @@ cdef inline uint32_t _walk_ahead(Model* model, const Ahead* ahead, uint32_t most
     """Count the coming records of the current kind, up to `most`, and offer them to `samples` if it is given."""
     cdef const Run* run = ahead.run
     cdef const uint8_t* data = ahead.data
+    cdef const uint8_t* before = NULL
+    cdef const uint8_t* record
     cdef uint32_t found = 0, left = run.count - ahead.done_in_run, index, taken
     while True:
         if run.kind == ahead.run.kind:
@@ -75,11 +89,13 @@ cdef inline uint32_t _walk_ahead(Model* model, const Ahead* ahead, uint32_t most
             taken = min(<size_t>taken, <size_t>max(ahead.end - data - 8, 0) // run.length)
             if samples:
                 for index in range(taken):
-                    _offer(samples, data + <size_t>index * run.length, run.length)
+                    record = data + <size_t>index * run.length
+                    _offer(samples, record, run.length, record - run.length if index else before)
             found += taken
         if found == most or run == ahead.last_run or run - ahead.run == MOST_RUNS_SCANNED:
             break
         data += <size_t>left * run.length
+        before = data - run.length
         run += 1
         left = run.count
     model.planning_credit -= run - ahead.run
@@ -100,7 +116,8 @@ cdef inline void gather_samples(
         behind += 1
     samples.count = samples.offered = 0
     samples.due = 1
-    samples.latest = Sample(NULL, NULL, NULL, 0, 0, 0)
+    samples.revised, samples.neighbours_differ = model.revision != NULL, False
+    samples.latest = Sample(NULL, NULL, NULL, NULL, NULL, NULL, 0, 0, 0)
     samples.population = behind + samples.ahead
     if samples.population == 0:
         return
@@ -109,5 +126,5 @@ cdef inline void gather_samples(
     samples.wanted = min(max(share, <uint32_t>FEWEST_WANTED), most)
     for lag in range(behind, 0, -1):
         past = past_record(&model.kinds, kind, lag - 1)
-        _offer(samples, model.history.cursor - <uint32_t>(position(&model.history) - past.position), past.length)
+        _offer(samples, model.history.cursor - <uint32_t>(position(&model.history) - past.position), past.length, NULL)
     _walk_ahead(model, ahead, samples.ahead, samples)

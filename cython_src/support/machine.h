@@ -22,6 +22,9 @@
 /* Inlines every callee, so that a direction or CPU path passed as a constant is resolved at compile time. */
 #define LAVQ_FLATTEN __attribute__((flatten))
 
+/* A function that starts by calling this is compiled for size and not inlined, which is also quick to compile. */
+__attribute__((cold, noinline, unused)) static void lavq_seldom(void) { __asm__(""); }
+
 /* LAVQ_PORTABLE=1 in the environment forces the portable twins, which give the same bytes. */
 static inline int lavq_use_avx2(void) {
 #if LAVQ_X86

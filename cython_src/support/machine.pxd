@@ -9,6 +9,7 @@ cdef extern from "support/machine.h" nogil:
     ctypedef void avx2_build "LAVQ_AVX2 LAVQ_FLATTEN void"
     ctypedef void portable_build "LAVQ_FLATTEN void"
 
+    void seldom "lavq_seldom" ()
     bint use_avx2 "lavq_use_avx2" ()
     int bit_length "lavq_bit_length" (uint64_t value)
     int trailing_zeros "__builtin_ctzll" (uint64_t nonzero)

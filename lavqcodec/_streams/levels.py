@@ -100,7 +100,7 @@ class ModelChoice(NamedTuple):
             return fast.FastModel(memory, self.revised, self.level is BALANCED)
         from lavqcodec._kernels import mixing
 
-        return mixing.MixingModel(memory, self.level is MAX)
+        return mixing.MixingModel(memory, self.level is MAX, self.revised)
 
 
 def level_named(name: str) -> Level:

@@ -29,7 +29,7 @@ def decompress(stream):
         elif level == FAST:
             model = (RevisedFastDecoder if header.model in REVISED else FastDecoder)(header.model_memory)
         else:
-            model = MixingDecoder(header.model_memory, level == MAX)
+            model = MixingDecoder(header.model_memory, level == MAX, header.model in REVISED)
         return FilteredModel(model, lossy) if lossy.rules else model
 
     def restore(arrangement, block):

@@ -3,15 +3,19 @@
 from operator import mul
 
 from tests.reference.mixing.differences import read_difference
-from tests.reference.mixing.notation import clamp, rounded, signed
+from tests.reference.mixing.notation import clamp, rounded, signed, size_of
 
 
-def read_new_codeword(state, lane, sources):
+def _length(error):
+    return 256 * abs(error).bit_length()
+
+
+def read_new_codeword(state, lane, sources, partner_point):
     if lane.is_float and not lane.in_span.read(state.coder):
-        lane.anchor(state.coder.raw(32))
+        lane.anchor(state.coder.raw(lane.bits))
         return lane.value
 
-    predictions, taps = lane.predictions(sources), lane.errors + state.left_errors
+    predictions, taps = lane.predictions(sources, partner_point), lane.errors + state.left_errors
     plain, power = predictions[lane.predictor], (lane.plain_cost >> 8) - 9
     output = sum(map(mul, lane.weights, taps)) >> 13
     filtered = signed(plain + (output << power if power >= 0 else rounded(output, -power)))
@@ -21,21 +25,26 @@ def read_new_codeword(state, lane, sources):
 
     error = lane.error(point, plain)
     scaled = clamp(error >> power if power >= 0 else error << -power, -2047, 2047)
-    miss = clamp(scaled - output, -1024, 1024) * (2 if lane.age >= 128 else 4)
+    gain = lane.plain_cost - lane.filtered_cost if state.revised else 0
+    miss = clamp(scaled - output, -1024, 1024) * (4 if lane.age < 128 else 2 if gain < 64 else 4 if gain < 256 else 8)
     for index, tap in enumerate(taps):
         lane.weights[index] = clamp(lane.weights[index] + rounded(tap * miss, 15), -32768, 32767)
     lane.errors = [scaled, *lane.errors[:3]]
     state.push(scaled, lane.residuals & 255)
 
-    lane.plain_cost = lane.averaged(lane.plain_cost, error)
-    lane.filtered_cost = lane.averaged(lane.filtered_cost, lane.error(point, filtered))
-    lane.scale = lane.averaged(lane.scale, lane.error(point, prediction), 5)
+    measure = size_of if state.revised else _length
+    if state.revised:
+        lane.spread.track(state, size_of(lane.error(point, prediction)), lane.age)
+    lane.plain_cost = lane.averaged(lane.plain_cost, measure(error))
+    lane.filtered_cost = lane.averaged(lane.filtered_cost, measure(lane.error(point, filtered)))
+    lane.scale = lane.averaged(lane.scale, _length(lane.error(point, prediction)), 5)
     if abs(lane.scale - 256 * lane.size_class) > 192:
         lane.size_class = min(lane.scale + 128 >> 8, 63)
     if state.careful or lane.age < 64 or lane.age % 8 == 0:
-        for index, other in enumerate(predictions):
-            lane.costs[index] = lane.averaged(lane.costs[index], lane.error(point, other))
-        if min(lane.costs) < lane.costs[lane.predictor] - 64:
-            lane.predictor = lane.costs.index(min(lane.costs))
+        for index, other in enumerate(predictions[: state.judged]):
+            lane.costs[index] = lane.averaged(lane.costs[index], _length(lane.error(point, other)))
+        least, gain = min(lane.costs[: state.judged]), lane.plain_cost - lane.filtered_cost if state.revised else 0
+        if least < lane.costs[lane.predictor] - 64 - max(gain, 0):
+            lane.predictor = lane.costs.index(least)
     lane.age = lane.age + 1 if lane.age < 255 else 128
     return value

@@ -1,7 +1,10 @@
 """A value from its difference from a prediction: the high part, and then the low part."""
 
-from tests.reference.mixing.lanes import unheld
+from functools import partial
+
+from tests.reference.mixing.buckets import read_residual_on_trial
 from tests.reference.mixing.notation import clamp, digest, low, signed, tracked
+from tests.reference.mixing.shapes import DOUBLES
 
 
 def _clipped(number):
@@ -34,6 +37,10 @@ def _contexts(state, lane, sources, base, shift, expected):
         sized + based + digest(lane.value + (lane.codewords[1] << 24)),
         sized + low(base, 4) + (low(lane.outcomes, 6) << 4),
     ]
+    if state.revised:
+        over = lane.spread.foreseen(state) - 256 * shift
+        contexts[1] = expected | clamp(over >> 6, 0, 63) << 4 | (shift > 0) << 16
+        contexts[10 if state.strong else 3] = sized + (gap(lane.point_of(lane.codewords[1])) | gap(lane.point) << 8)
     if shift and not state.strong:
         contexts[2:4] = contexts[13], lane.owner + scaled
     return contexts
@@ -66,14 +73,21 @@ def _bit_length(state, longer, expected):
 
 
 def _residual(state, lane, sources, base, shift):
-    mixer, noisy, expected = state.mixer, lane.size_class > 5, max(lane.size_class - shift - 1, 0)
-    mixed = state.careful or not (noisy or lane.size_class - shift >= 3)
+    expected = max(lane.size_class - shift - 1, 0)
+    mixed = state.careful or not (lane.size_class > 5 or lane.size_class - shift >= 3)
+    bit_by_bit = partial(_bit_by_bit, state, lane, sources, base, shift, expected, mixed or state.revised)
+    residual = read_residual_on_trial(state, lane, shift, mixed, bit_by_bit) if state.revised else bit_by_bit()
+    state.left_surprises = low(state.left_surprises << 3 | clamp(abs(residual).bit_length() - expected + 3, 0, 7), 32)
+    return residual
+
+
+def _bit_by_bit(state, lane, sources, base, shift, expected, mixed):
+    mixer, noisy = state.mixer, lane.size_class > 5
     if mixed:
         contexts = _contexts(state, lane, sources, base, shift, expected)
         mixer.select(contexts, 40)
         mixer.localise(lane.owner + 1)
     bits = _bit_length(state, mixer.decide if mixed else _plain_question(state, lane, shift, expected), expected)
-    state.left_surprises = low(state.left_surprises << 3 | clamp(bits - expected + 3, 0, 7), 32)
     if bits == 0:
         return 0
     word, modelled, leading = 0, min(bits, 2 if noisy else 4) if mixed else 0, 1 << bits - 1
@@ -99,6 +113,8 @@ def _low_part(state, lane, high, bits, place, usual):
         contexts = [lane.owner + (lane.content_rate >> 5)] * 16
         contexts[1:3] = key + known, lane.content_rate >> 4 | (known == 0) << 4
         state.mixer.select(contexts, 38)
+        if state.revised:
+            state.mixer.localise(lane.owner + 2)
         tail = known if state.mixer.decide(82) else raw(rest)
     lane.content_rate = tracked(lane.content_rate, tail == known, 4)
     state.contents[key % state.sizes.contents] = low(tail, 32)
@@ -108,26 +124,33 @@ def _low_part(state, lane, high, bits, place, usual):
 def _float(state, lane, high, shift):
     high = signed(high, 64 - shift)
     size = ~high if high < 0 else high
-    while size == 0 and shift > 23:
+    while size == 0 and shift > (0 if lane.fraction == 52 else 23):
         size, shift = state.coder.raw(1), shift - 1
-    bits = shift - unheld(size << shift)
+    bits = shift - lane.unheld(size << shift)
     if size and bits > 0:
         shift -= bits
         size = size << bits | _low_part(state, lane, high, bits, shift, 0)
-    up = unheld(size << shift)
-    pattern = low(lane.least_exponent + up, 8) << 23 | low(size << shift >> up, 23) if size else 0
-    return pattern | (high < 0) << 31
+    size, stored = size << shift, 52 if lane.shape in DOUBLES else 23
+    length, pattern = size.bit_length(), 0
+    if size:
+        exponent = low(lane.least_exponent + length - lane.fraction - 1, lane.bits - 1 - stored)
+        lost = state.coder.raw(max(53 - length, 0) if lane.fraction == 52 else 0)
+        pattern = exponent << stored | low(size << stored + 1 >> length, stored) | lost
+    return pattern | (high < 0) << lane.bits - 1
 
 
 def read_difference(state, lane, sources, prediction):
-    noisy = lane.size_class > 5
-    shift = max(lane.size_class - 3 if noisy else 0, unheld(prediction) if lane.is_float else 0)
+    noisy, unheld = lane.size_class > 5, lane.unheld(prediction)
+    shift = max(lane.size_class - 3 if noisy else 0, unheld)
+    if state.revised and unheld:
+        prediction = signed(prediction + (~(1 << unheld - 1) if prediction < 0 else 1 << unheld - 1))
     residual = _residual(state, lane, sources, prediction >> shift, shift)
     high = (prediction >> shift) + residual
     if lane.is_float:
         value = _float(state, lane, high, shift)
     else:
-        value = low(high << shift | _low_part(state, lane, high, shift, 0, lane.point), lane.bits)
+        point = high << shift | _low_part(state, lane, high, shift, 0, lane.point)
+        value = lane.grid.read_value(state, lane, point) if lane.grid else low(point, lane.bits)
     lane.residuals = low(lane.residuals << 8 | _clipped(residual), 16)
     lane.surprises = low(lane.surprises << 3 | low(state.left_surprises, 3), 16)
     if noisy:

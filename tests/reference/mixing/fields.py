@@ -1,7 +1,7 @@
 """A piece's bytes, as spans, symbols and numbers."""
 
 from tests.reference.mixing.notation import digest, low
-from tests.reference.mixing.numbers import read_number
+from tests.reference.mixing.numbers import read_numbers
 from tests.reference.mixing.shapes import INSIDE, SYMBOL, WIDTHS, Column
 from tests.reference.mixing.symbols import read_symbol
 
@@ -54,10 +54,17 @@ def _quiet_end(columns, offset, limit):
     return end if end > offset and end > offset + WIDTHS[columns[offset].shape] else offset
 
 
-def read_fields(state, columns, length):
+def read_fields(state, columns, fold, length):
     offset, refused, spare, planned = 0, 0, Column(), min(length, len(columns))
+    own_distances, block_distances = (state.above, state.two_above, state.three_above), None
     while offset < length:
-        field = digest(state.kind + offset)
+        place, distances = offset, own_distances
+        if fold and fold.start + fold.period <= offset < fold.end:
+            place = fold.start + (offset - fold.start) % fold.period
+            if fold.by_block:
+                distances = block_distances or [state.history.kept(lag * fold.period) for lag in (1, 2, 3)]
+                block_distances = distances
+        field, (state.above, state.two_above, state.three_above) = digest(state.kind + place), distances
         if offset >= refused:
             end = _whole(columns, offset, offset + _follower_span(state, length - offset))
             by_follower = end > offset
@@ -71,7 +78,7 @@ def read_fields(state, columns, length):
         elif column.shape == INSIDE or offset + WIDTHS[column.shape] > planned:
             read_symbol(state, field, spare)
         else:
-            read_number(state, column)
+            read_numbers(state, columns[offset : offset + 2])
             width = WIDTHS[column.shape]
         quiet = min(column.quiet + 1, 8) if state.above_hits & 1 else 0
         if offset < planned and quiet != column.quiet:

@@ -40,15 +40,17 @@ class History:
         while len(self.places) < min(self.sizes.places, needed * 2 if self.strong else needed // 2):
             self.places *= 2
 
-    def advance(self, content, as_follower):
+    def advance(self, content, as_follower, eased=False):
         self.window += content
         self.position = low(self.position + len(content), 32)
         self.matched = min(self.matched + len(content), 65535) if as_follower else 0
-        if self.strong or digest(self.last(8)) % 4 == 0:
+        searching = self.strong and not eased
+        if searching or digest(self.last(8)) % 4 == 0:
             self._consider(self.last(8) + digest(low(self.last(12), 32)), 1)
-        if self.strong:
+        if searching:
             self._consider(self.last(6), 0)
-        self._consider(self.last(3), 0)
+        if self.strong or not eased:
+            self._consider(self.last(3), 0)
 
     def _consider(self, key, odd):
         hashed = digest(key)

@@ -24,8 +24,8 @@ def squash(value):
 
 
 class Mixer:
-    def __init__(self, sizes, strong):
-        self.sizes, self.strong, self.inputs = sizes, strong, 16 if strong else 4
+    def __init__(self, sizes, strong, revised):
+        self.sizes, self.inputs, self.slowness = sizes, 16 if strong else 4, 4 + revised if strong else 3
         self.rows, self.claims = min(sizes.rows, 64), 0
         self.counters = [0x80808080] * (self.rows * self.inputs * 16)
         self.shared = [[(512 if strong else 1408) << 16] * self.inputs for _ in range(sizes.shared_sets)]
@@ -42,7 +42,7 @@ class Mixer:
             self.lines.append((16 * line + (hashed >> 28), hashed & 0xFF0))
 
     def localise(self, context):
-        if self.strong:
+        if self.locals:
             self.local = self.locals[(digest(low(context, 32)) >> 16) % len(self.locals)]
 
     def decide(self, weight_set, node=0):
@@ -58,10 +58,10 @@ class Mixer:
             total += (((shared[index] + local[index] >> 16) + 32768 & 65535) - 32768) * value
         chance = squash(total >> 12)
         bit = self.coder.bit(chance)
-        error, aim = 65536 * bit - chance >> (4 if self.strong else 3), 65528 if bit else 8
+        error, aim = 65536 * bit - chance >> self.slowness, 65528 if bit else 8
         for index, slot, counter, value in inputs:
             shared[index] += value * error
-            if self.strong:
+            if self.locals:
                 local[index] += value * error
             count = counter & 15
             counters[slot] = counter + ((aim - (counter >> 16) >> 1) * RATES[count] >> 3 << 12) + (count < 15)

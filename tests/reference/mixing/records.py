@@ -4,16 +4,19 @@ from itertools import groupby
 
 from tests.reference.mixing.fields import read_fields, read_loose
 from tests.reference.mixing.notation import Flag, digest, low
-from tests.reference.mixing.shapes import INSIDE, JOINED, SYMBOL, WIDTHS, Column
+from tests.reference.mixing.plans import read_plan
+from tests.reference.mixing.shapes import Column
+from tests.reference.mixing.shares import Trial
 from tests.reference.mixing.state import State
 from tests.reference.range_coder import RangeDecoder
 
 
 class Kind:
     def __init__(self):
-        self.columns, self.past = [], []  # the position and length of the last two records, the latest first
+        self.columns, self.past = [], []  # the position and length of the last three records, the latest first
         self.first_cell = self.recent_lengths = self.careful = 0
         self.stride, self.follower_lead, self.same_length = 1, 200, Flag(0xC000)
+        self.fold, self.trial = None, Trial(16384)
 
 
 class MixingDecoder(State):
@@ -30,14 +33,15 @@ class MixingDecoder(State):
         self.kind, kind = digest(name + 1), self._find(name)
         length = left = self._length(kind)
         assert length
+        self.symbol_trial = kind.trial
         if name:
             piece = min(length, self.history.longest_piece)
             self._provide(kind, piece)
             if self.plan_comes[bool(kind.past)].read(self.coder):
-                self._plan(kind)
+                read_plan(self, kind)
             self.history.make_room(piece)
             self._begin(kind, length)
-            read_fields(self, kind.columns, piece)
+            read_fields(self, kind.columns, kind.fold, piece)
             kind.follower_lead = self.follower_lead
             left -= self._end_piece(piece)
         while left:
@@ -52,16 +56,6 @@ class MixingDecoder(State):
         self._block += self.history.at(piece, piece)
         return piece
 
-    def _orders(self, topic, past, bits):
-        contexts = []
-        for index, items in enumerate([0, 1, 2, 4, 3, *range(5, 16)]):
-            if items * bits < 64:
-                contexts.append(topic + digest(low(past, items * bits)))
-            else:
-                contexts.append(topic + digest(low(past >> bits * (index & 3), 8 if index & 4 else 24)))
-        self.mixer.localise(topic)
-        return contexts
-
     def _word(self, contexts, weight_set):
         path = 1
         for _ in range(4):
@@ -74,7 +68,7 @@ class MixingDecoder(State):
         place = digest(low(recent, 16)) % len(self.successors)
         name = self.successors[place]
         if not (len(set(recent.to_bytes(8))) == 1 and self.kind_stays.read(self.coder)):
-            contexts = self._orders(1, recent, 8)
+            contexts = self.orders(1, recent, 8)
             self.mixer.select(contexts, 65664 + name)
             if not self.mixer.decide(85):
                 name = self._word(contexts, 86)
@@ -93,7 +87,7 @@ class MixingDecoder(State):
     def _length(self, kind):
         if kind.past and kind.same_length.read(self.coder):
             return kind.past[0][1]
-        contexts = self._orders(self.kind, kind.recent_lengths, 16)
+        contexts = self.orders(self.kind, kind.recent_lengths, 16)
         contexts[3] = self.kind + low(self.recent_kinds, 24)
         length = self._word(contexts, 87)
         kind.recent_lengths = low(kind.recent_lengths << 16 | length, 32)
@@ -101,44 +95,16 @@ class MixingDecoder(State):
 
     def _provide(self, kind, piece):
         cells, count = self.sizes.cells, len(kind.columns)
-        most = min(cells // 2, 16384)
+        most = min(cells // 2, 65535 if self.revised else 16384)
         if min(piece, most) > count:
             kind.columns += [Column() for _ in range(count, min(max(piece, count * 5 // 4), most))]
+            if kind.fold:
+                kind.fold.repeat(kind.columns, count)
         elif self.cells_taken - kind.first_cell <= cells - cells // 8:
             return
         needed, before_end = 2 * self.sizes.depth + len(kind.columns), cells - self.cells_taken % cells
         kind.first_cell = self.cells_taken + (before_end if needed > before_end else 0)
         self.cells_taken = kind.first_cell + needed
-
-    def _plan(self, kind):
-        columns, offset, recent = kind.columns, 0, 0
-        length = self.coder.raw(len(columns).bit_length())
-        kind.stride, kind.careful = max(self.coder.raw(5), 1), self.coder.raw(1)
-        assert length <= len(columns)
-        while offset < length:
-            mate, current = _mate(columns, offset, kind.stride), columns[offset].shape
-            if mate and (mate.shape, mate.state) == (current, columns[offset].state):
-                current = JOINED
-            contexts = self._orders(2 + current, recent, 4)
-            contexts[2] = contexts[1] + 16 * (mate.shape if mate else 0)
-            self.mixer.select(contexts, 128)
-            code = current if self.mixer.decide(88) else self.mixer.tree(4, 88)
-            shape = mate.shape if code == JOINED and mate else code
-            assert shape < JOINED and offset + WIDTHS[shape] <= length
-            if code != current:
-                state = 0 if code == SYMBOL else mate.state if code == JOINED else self._take_lane()
-                inside = [Column(INSIDE) for _ in range(1, WIDTHS[shape])]
-                columns[offset : offset + WIDTHS[shape]] = [Column(shape, state), *inside]
-            offset, recent = offset + WIDTHS[shape], low(recent << 4 | code, 64)
-        while offset < len(columns) and columns[offset].shape == INSIDE:
-            columns[offset] = Column()
-            offset += 1
-
-    def _take_lane(self):
-        number = self.lanes_taken % self.sizes.lanes
-        self.lanes.pop(number, None)
-        self.lanes_taken += 1
-        return number
 
     def _begin(self, kind, length):
         history, here = self.history, self.history.position
@@ -146,15 +112,11 @@ class MixingDecoder(State):
         self.neighbour = history.kept(low(here - self.last_record, 32))
         self.above = distances[0] if distances else self.neighbour
         self.two_above = distances[1] if distances[1:] else self.above
+        self.three_above, self.record_above = distances[2] if distances[2:] else self.two_above, self.above
+        self.judged = 11 if not self.revised else 15 if kind.fold and not kind.fold.by_block else 13
         self.growth = length - kind.past[0][1] if kind.past else 0
         self.stride, self.follower_lead, self.careful = kind.stride, kind.follower_lead, kind.careful or self.strong
         self.above_hits = self.left_residuals = self.left_surprises = 0
-        self.left_errors, self.last_record, kind.past = [0] * 12, here, [(here, length), *kind.past[:1]]
-
-
-def _mate(columns, offset, stride):
-    for step in range(1, min(max(stride, 8), offset) + 1):
-        column = columns[offset - step]
-        if SYMBOL < column.shape < JOINED and step == max(stride, WIDTHS[column.shape]):
-            return column
-    return None
+        if not (self.revised and length <= 16 and self.neighbour == self.above):
+            self.left_errors = [0] * 12
+        self.last_record, kind.past = here, [(here, length), *kind.past[:2]]

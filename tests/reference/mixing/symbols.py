@@ -1,6 +1,7 @@
 """A byte that is no number: a guess, and failing that its bits."""
 
 from tests.reference.mixing.notation import digest, low, tracked
+from tests.reference.mixing.shares import choose, fine_meter, rehearse
 
 FROM_ABOVE, FROM_FOLLOWER, FROM_BOTH = range(3)
 
@@ -60,7 +61,7 @@ def _bits(state, field, refused, rate):
         contexts[13:15] = strided | back(2 * state.stride) << 8, back(4) | back(5) << 8
         contexts[15] = back(2) + (last(1) >> 4 << 8) + 65536
     elif ragged:
-        contexts[1:4] = kind + last(1), last(2), kind + strided
+        contexts[1:4] = field if state.revised and field != kind else kind + last(1), last(2), kind + strided
     state.mixer.localise((kind if ragged else field) + 1)
     path = 1
     for place in range(7, -1, -1):
@@ -73,12 +74,32 @@ def _bits(state, field, refused, rate):
     return path - 256
 
 
+def _on_trial(state, field, rate):
+    coder, trial, place = state.coder, state.symbol_trial, state.kind if state.follower_lead > 160 else field
+
+    def tables(in_place, in_kind):
+        return [state.byte_tables[digest(low(key, 32)) % 2048] for key in (place + in_place, state.kind + in_kind)]
+
+    top = tables(1, 32 + (state.history.back(state.stride) >> 4))
+    state.noise = trial.rests(state.strong)
+    if state.noise:
+        high = choose(coder, *top)
+        return high << 4 | choose(coder, *tables(2 + high, 64 + high))
+    before = fine_meter(coder)
+    high, rest = divmod(byte := _bits(state, field, 0, rate), 16)
+    cost = rehearse(*top, high) + rehearse(*tables(2 + high, 64 + high), rest)
+    trial.settle(state.strong, cost - (fine_meter(coder) - before), 48)
+    return byte
+
+
 def _unguessed(state, field, rate):
     state.unguessed_count = low(state.unguessed_count + 1, 8)
     if state.unguessed_cost > 32400 and digest(state.unguessed_count) >> 28:
+        state.noise = state.revised
         return state.coder.raw(8)
     before = state.coder.bits_read
-    byte = _bits(state, field, 0, rate)
+    on_trial = state.revised and state.unguessed_cost > 16384
+    byte = _on_trial(state, field, rate) if on_trial else _bits(state, field, 0, rate)
     state.unguessed_cost += 4096 * min(state.coder.bits_read - before, 15) - state.unguessed_cost >> 8
     return byte
 
@@ -91,6 +112,7 @@ def read_symbol(state, field, column):
     above_rate, follower_rate = state.above_odds[situation], state.follower_odds[situation]
     source = FROM_BOTH if above == follower else FROM_FOLLOWER if follower_rate > above_rate else FROM_ABOVE
     byte, rate = (above, above_rate) if source == FROM_ABOVE else (follower, follower_rate)
+    state.noise = False
     if rate < 48:
         byte = _unguessed(state, field, follower_rate)
     elif not _guess(state, field, hits, source, byte, rate):
@@ -101,4 +123,4 @@ def read_symbol(state, field, column):
     if as_above != as_follower:
         state.follower_lead = tracked(state.follower_lead, as_follower, 6)
     column.state = hits << 1 & 0xFEFE | as_above | as_follower << 8
-    state.finish(bytes([byte]), as_above, as_follower)
+    state.finish(bytes([byte]), as_above, as_follower, state.noise)
