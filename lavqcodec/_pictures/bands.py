@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from lavqcodec._container.varint import varint
 from lavqcodec._kernels.picture_symbols import decode_bits, encode_bits
 from lavqcodec._pictures.codes import FORMS, Codes, Symbols
-from lavqcodec._pictures.conversion import Setting, convert
+from lavqcodec._pictures.conversion import Setting, convert, outliers
 from lavqcodec._pictures.geometry import Picture, Plane, mask_of
 from lavqcodec._pictures.header import Description
 from lavqcodec._pictures.payload import Payload, counted, deflated, room_for, senseless
@@ -78,6 +78,8 @@ class Band:
         samples, mask, before = np.asarray(band), mask_of(band), self._scale.before or IDENTITY
         apart = self._holes(samples, mask)
         filled = samples if apart is None else _filled(samples, apart)
+        if (far := outliers(filled, setting)) is not None:
+            apart, filled = far if apart is None else apart | far, _filled(filled, far)
         scale, keys, setting = convert(filled, setting, before)
         flags, scale_part = write_scale(scale, before, self._dtype)
         codes = scale.codes(keys)

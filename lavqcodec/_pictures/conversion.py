@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lavqcodec._pictures.geometry import Picture, sampled_rows
+from lavqcodec._pictures.geometry import Picture, sampled_rows, used_depth
 from lavqcodec._pictures.paper import BlockSetting
 from lavqcodec._pictures.predictive import SampleSetting
 from lavqcodec._pictures.scales import GRID_CODES, IDENTITY, Scale, exact_scale, gridded, keys_of, ranked
@@ -17,6 +18,8 @@ _GRID_STEPS = (15, 7, 3, 1)  # to a step of the quantizer. More predict better, 
 _FINEST_STEP = 2.0**-21  # of a typical float, which is 4 to 8 of its last places; a finer step gains nothing
 _OUTLYING = 1024  # times a typical float; larger ones are few, and may be sent apart
 _FINEST_GRID = 2.0**-24  # of the largest float, at level paper
+_OUTLIER_RARITY = 100  # at most one sample in so many, at either end
+_OUTLIER_TOLERANCES = 64  # so that a coarse allowance is not undone by exact samples
 
 
 class Conversion(NamedTuple):
@@ -37,6 +40,18 @@ def convert(samples: Picture, setting: Setting, before: Scale) -> Conversion:
     elif samples.dtype.kind == "f" and isinstance(setting, SampleSetting) and setting.step:
         lossy = _for_prediction(samples, keys, setting, before)
     return lossy or Conversion(exact_scale(samples, keys, before), keys, setting.exact())
+
+
+def outliers(samples: Picture, setting: Setting) -> NDArray[np.bool_] | None:
+    """At level paper, the few samples, such as hot pixels, that would stretch the log quantizer far beyond the rest."""
+    if not (isinstance(setting, BlockSetting) and setting.logarithmic and samples.itemsize > 1):
+        return None
+    ends = [samples.size // _OUTLIER_RARITY, -1 - samples.size // _OUTLIER_RARITY]
+    least, most = np.partition(samples, ends, axis=None)[ends].astype(np.float64)
+    span = most - least if samples.dtype.kind == "f" else 1 << used_depth(int(most - least))
+    margin = max(span, _OUTLIER_TOLERANCES * math.sqrt(setting.limit / math.prod(setting.options.block)))
+    found: NDArray[np.bool_] = np.abs(samples - np.full(1, (least + most) / 2)) > margin
+    return found if found.any() else None
 
 
 def _for_blocks(samples: Picture, setting: BlockSetting, before: Scale) -> Conversion | None:

@@ -35,7 +35,7 @@ class Table(NamedTuple):
     def ranks(self, keys: Keys) -> Plane:
         if keys.itemsize > 2:
             ranks = np.empty(keys.shape, np.uint16)
-            rank_keys(keys.data, self.starts.astype(np.uint32).data, ranks.data)
+            rank_keys(np.ascontiguousarray(keys).data, self.starts.astype(np.uint32).data, ranks.data)
             return ranks
         ranks = np.zeros(self.starts[-1] + 1, np.uint16)
         ranks[self.starts] = np.arange(len(self.starts))

@@ -15,14 +15,21 @@ from tests.fuzz.conditions import exact, fenced, take_side
 from tests.fuzz.mutation import damaged, free, mutated, scale
 
 MAX_PIXELS = 1 << 15
+ODD_FLOATS = 0x7FC00000, 0xFF800001, 0x7F800000, 0xFF7FFFFF, 0x80000000, 1  # NaNs, infinity, the ends and -0
 
 
 def literal(array):
-    return array.tobytes(), array.dtype.str, array.shape
+    return np.asarray(array).tobytes(), array.dtype.str, array.shape, np.ma.isMaskedArray(array)
 
 
-def array_of(data, dtype, shape):
-    return np.frombuffer(exact(data), dtype).reshape(shape)
+def array_of(data, dtype, shape, masked=False):
+    """The mask follows from the samples, so that it changes with them."""
+    samples = np.frombuffer(exact(data), dtype).reshape(shape)
+    return np.ma.MaskedArray(samples, _bits(samples) % 3 == 0) if masked else samples
+
+
+def _bits(samples):
+    return np.asarray(samples).astype(samples.dtype.name).view(f"u{samples.itemsize}")
 
 
 def scene(rng, height, width):
@@ -43,11 +50,47 @@ def scene(rng, height, width):
     return values.clip(0, peak).astype(np.uint8 if bits == 8 else np.uint16)
 
 
+def any_scene(rng, height, width):
+    """Also signed, float, many-band, stacked, masked, of few values or a mosaic."""
+    values = scene(rng, height, width)
+    match rng.randrange(10):
+        case 0:
+            values = np.dstack([np.roll(values, step, 1) for step in range(scale(rng, 10))])[: height // 3 + 1, :, :12]
+        case 1:
+            values = np.stack([np.atleast_3d(values)[: height // 2 + 1]] * scale(rng, 3))
+        case 2:
+            values = values // 50 * 49
+        case 3:
+            values[::2, 1::2] //= 4
+    match rng.randrange(8):
+        case 0 | 1:
+            values = values.view(f"i{values.itemsize}")
+        case 2 | 3:
+            numbers = np.random.default_rng(rng.getrandbits(32))
+            values = values + rng.choice([0, 1]) * numbers.random(values.shape) - rng.choice([0, 99])
+            values = (values * rng.choice([1, 0.01, 1e-42, 5e33])).astype(np.float32)
+            odd = numbers.random(values.shape) < rng.choice([0, 0.01, 0.5, 1])
+            values.view(np.uint32)[odd] = numbers.choice([*ODD_FLOATS, rng.getrandbits(32)], odd.sum())
+    values = values.astype(values.dtype.newbyteorder(rng.choice("<<<>")))
+    return np.ma.MaskedArray(values) if rng.random() < 0.1 else values
+
+
+def _suited(options, picture, rng):
+    """With the options that depend on the samples."""
+    floats, more = picture.dtype.kind == "f", {}
+    if rng.random() < 0.2:
+        more["nodata"] = rng.choice([0, 1, 1 if floats else np.asarray(picture).flat[0].item()])
+    if floats and options.get("max_error"):
+        more["max_error"] = 10 ** rng.uniform(*rng.choice([(-4, 2), (-46, 39)]))
+    return options | more | ({} if picture.dtype.kind == "u" else {"codebook": None})
+
+
 def _options(rng):
     goal = {"mse": scale(rng, 1 << 20), "psnr": rng.uniform(5, 70), "bpp": rng.uniform(0.5, 12)}
     goal = dict([rng.choice(list(goal.items()))]) if rng.random() < 0.05 else {}
-    if rng.random() < 0.6:
+    if rng.random() < 0.7:
         options = {"codebook_size": rng.choice([None, 0, scale(rng, 65535), scale(rng, 65535)])}
+        options = {"level": "max"} if rng.random() < 0.4 else options
         return options | (goal or {"max_error": rng.choice([0, 1, scale(rng, 65535)])})
     options = {"level": "paper", "codebook_size": scale(rng, 4096), "block": (scale(rng, 16), scale(rng, 16))}
     options |= {name: rng.random() < 0.7 for name in ("difference", "arithmetic")}
@@ -63,9 +106,15 @@ def _has_goal(options):
 
 
 def _assert_bounded(before, after, options):
-    assert (before.shape, before.dtype) == (after.shape, after.dtype)
-    if "max_error" in options or (options.get("allowance") == 0 and not options["strip_bits"]):
-        assert abs(before.astype(int) - after).max() <= options.get("max_error", 0)
+    assert (before.shape, before.dtype.name) == (after.shape, after.dtype.name)
+    assert np.array_equal(np.ma.getmaskarray(before), np.ma.getmaskarray(after))
+    before, after, nodata = np.asarray(before), np.asarray(after), options.get("nodata", np.nan)
+    kept = ~np.isfinite(before) | (before == nodata)
+    assert np.array_equal(kept, ~np.isfinite(after) | (after == nodata))
+    if options.get("max_error") == 0 or (options.get("allowance") == 0 and not options["strip_bits"]):
+        kept[...] = True
+    assert np.array_equal(_bits(before)[kept], _bits(after)[kept])
+    assert (abs(before[~kept].astype(float) - after[~kept]) <= options.get("max_error", np.inf)).all()
 
 
 def _encoded(picture, options, strip_height):
@@ -100,7 +149,7 @@ def _on_both_sides(decode, side):
         take_side(side + turn)
         with fenced(), suppress(lavqcodec.LavqError):
             for frame in decode():
-                result += [plane.tobytes() for plane in _planes(frame)]
+                result += [np.asarray(plane).tobytes() for plane in _planes(frame)]
     assert results[0] == results[1]
 
 
@@ -120,8 +169,8 @@ def pictures(rng, run):
     if _has_goal(options):  # a search codes each strip many times
         strip_height, most_pixels = strip_height and height // 2, 500
     width = most_pixels // height if most_pixels == MAX_PIXELS else scale(rng, most_pixels // height)
-    picture = literal(scene(rng, height, width))
-    stream = run(picture_round_trip, picture, options, strip_height, rng.randrange(4))
+    picture = any_scene(rng, height, width)
+    stream = run(picture_round_trip, literal(picture), _suited(options, picture, rng), strip_height, rng.randrange(4))
     for _ in range(20 if stream and most_pixels < MAX_PIXELS else bool(stream)):
         run(picture_decodes, damaged(stream, rng), rng.randrange(4))
 
@@ -146,7 +195,7 @@ def video_round_trip(frames, options, side):
         decoded = _planes(decoder.decode(exact(packets[-1])))
         for before, after, shown in zip(_planes(frame), decoded, _planes(encoder.last_decoded()), strict=True):
             _assert_bounded(before, after, options)
-            assert np.array_equal(after, shown)
+            assert np.array_equal(_bits(after), _bits(shown))
     return packets
 
 
@@ -183,13 +232,14 @@ def _damaged_packets(packets, rng):
 
 def video(rng, run):
     options = _options(rng) | {"scene_cuts": rng.random() < 0.3}
-    world, frames = scene(rng, scale(rng, 8 if _has_goal(options) else 50), scale(rng, 70)), []
+    world, frames = any_scene(rng, scale(rng, 8 if _has_goal(options) else 50), scale(rng, 70)), []
     down, across = rng.choice([(1, 1), (1, 2), (2, 2)])
     planar = world.ndim == 2 and rng.random() < 0.5
     for _ in range(rng.randint(2, 4)):
-        world = np.roll(world, (rng.randint(-3, 3), rng.randint(-9, 9)), (0, 1)) ^ rng.choice([0, 0, 1])
+        world = np.roll(world, (rng.randint(-3, 3), rng.randint(-9, 9)), (0, 1))
+        np.asarray(world).view(f"u{world.itemsize}")[...] ^= rng.choice([0, 0, 1])
         frames.append([literal(world)] + [literal(world[::down, ::across])] * 2 * planar)
-    packets = run(video_round_trip, frames, options, rng.randrange(4))
+    packets = run(video_round_trip, frames, _suited(options, world, rng), rng.randrange(4))
     for _ in range(15 if packets else 0):
         run(packets_decode, _damaged_packets(packets, rng), rng.randrange(4))
     with Writer(file := io.BytesIO(), tags="Ip") as writer:

@@ -40,6 +40,10 @@ def array_bytes(*arrays):
     return b"".join(f"{array.dtype.str} {list(array.shape)}\n".encode() + array.tobytes() for array in little)
 
 
+def masked_bytes(picture):
+    return array_bytes(picture.data, np.ma.getmaskarray(picture))
+
+
 def frame_bytes(frames):
     return b"".join(array_bytes(*frame) if isinstance(frame, tuple) else array_bytes(frame) for frame in frames)
 
@@ -74,6 +78,7 @@ READERS = {
     "primed model": bytes,  # the goldens that name one prove that it decodes
     "chunk": lambda data: bytes(Lavq().decode(data)),
     "picture": lambda data: array_bytes(image.decode(data)),
+    "masked picture": lambda data: masked_bytes(image.decode(data)),
     "strips": _strips,
     "video packets": lambda data: frame_bytes(map(video.Decoder().decode, split_packets(data))),
     "video file": _video_file,

@@ -107,6 +107,8 @@ REFUSALS = {
     "description": (lambda: described(bytes(8 * MIB)), "DamagedError", "too long"),
     "width": (lambda: image.encode(vast(1000, MIB + 1)), "ValueError", "1048576"),
     "height": (lambda: image.encode(vast(1 << 31, 1)), "ValueError", "2147483647"),
+    "bands": (lambda: image.encode(vast(256, 64, 64, 256)), "ValueError", "65535"),
+    "row of bands": (lambda: image.encode(vast(1, MIB, 257)), "ValueError", "268435456"),
     "claimed width": (lambda: image.decode(picture(MIB + 1, 1)), "LimitError", "1048577"),
     "pixels": (lambda: image.decode(picture(1 << 14, (1 << 14) + 1)), "LimitError", "268435456"),
     "strip": (lambda: image.StripEncoder(strip_height=65).encode(vast(1, MIB)), "ValueError", "67108864"),

@@ -7,7 +7,7 @@ from lavqcodec._framing import syntax
 from lavqcodec._layouts import description, fields, sources
 from lavqcodec._links import packets, priming
 from lavqcodec._links import plan as link_plan
-from lavqcodec._pictures import clips, geometry, options
+from lavqcodec._pictures import clips, geometry, header, options
 from lavqcodec._reading import terms
 from lavqcodec._streams import budget, levels, primer, segment, workers
 from lavqcodec._writing import plan
@@ -55,6 +55,8 @@ def test_the_table_has_the_constants():
         "layout's description in a stream": [description.MOST_TEXT_BYTES],
         "width": [geometry.MOST_WIDTH],
         "height": [geometry.MOST_HEIGHT],
+        "bands": [geometry.MOST_PLANES],
+        "picture's metadata": [header.MOST_METADATA_BYTES],
         "pixels of a decoded picture": [geometry.DEFAULT_MAX_PIXELS],
         "pixels of a strip or a video frame": [geometry.MOST_STRIP_PIXELS],
         "codewords at level `default`": [options.CODEBOOK_SIZES["default"][-1]],

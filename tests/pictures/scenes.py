@@ -28,6 +28,20 @@ def ranging(low, high, dtype, bands=None, size=(48, 64)):
     return (values if np.dtype(dtype).kind == "f" else values.round()).astype(dtype)
 
 
+def mosaic(height, width):
+    """As behind a Bayer filter."""
+    y, x = np.mgrid[:height, :width]
+    return (photo(height, width, dtype=np.uint16) // 64 * np.array([[0.5, 1], [1, 0.3]])[y % 2, x % 2]).astype(
+        np.uint16
+    )
+
+
+def false_colours(height, width, count=48):
+    """A photograph through a colour map whose brightness rises and falls."""
+    turns = np.linspace(0, 1, count)[:, None] * (3, 7, 11)
+    return (255 * np.sin(turns / 2) ** 2).astype(np.uint8)[ranging(0, count - 1, "u1", size=(height, width))]
+
+
 def page(lines=12, letters=24, seed=0):
     """Lines of made-up letters, 7 samples apart."""
     rng = np.random.default_rng(seed)
@@ -43,6 +57,12 @@ def pan(count=6, height=48, width=64, **options):
 
 def planar(frames, down=2, across=2):
     return [(frame, frame[::down, ::across] // 2, ~frame[::down, ::across]) for frame in frames]
+
+
+def assert_same(one, other):
+    assert (type(one), one.shape, one.dtype.name) == (type(other), other.shape, other.dtype.name)
+    assert np.asarray(one).astype(other.dtype).tobytes() == np.asarray(other).tobytes()
+    assert np.array_equal(np.ma.getmaskarray(one), np.ma.getmaskarray(other))
 
 
 def errors(source, decoded):

@@ -14,7 +14,7 @@ from lavqcodec._pictures.clips import last_description, write_metadata
 from lavqcodec._pictures.header import MOST_METADATA_BYTES
 from lavqcodec._pictures.options import LEVELS
 from lavqcodec._pictures.stills import description_of, encode_picture
-from tests.pictures.scenes import ranging
+from tests.pictures.scenes import assert_same, ranging
 
 PREDICTIVE = [level for level in LEVELS if level != "paper"]
 RANGES = {"i1": (-128, 127), ">i2": (-3000, 2500), "u2": (9000, 9900), ">f4": (-40, 900), "f4": (1e-9, 3e-9)}
@@ -39,12 +39,6 @@ def as_video(picture, **options):
 
 
 WAYS = [whole, in_strips, as_video]
-
-
-def assert_same(one, other):
-    assert (type(one), one.shape, one.dtype.name) == (type(other), other.shape, other.dtype.name)
-    assert np.asarray(one).astype(other.dtype).tobytes() == np.asarray(other).tobytes()
-    assert np.array_equal(np.ma.getmaskarray(one), np.ma.getmaskarray(other))
 
 
 def differences(picture, decoded):
@@ -88,7 +82,7 @@ def test_mean_goals_land_just_under(level, dtype):
     assert 1.4 <= len(image.encode(picture, level=level, bpp=1.5)) * 8 / picture.size <= 1.5
 
 
-@pytest.mark.parametrize(("way", "level"), list(zip(WAYS[::-1], LEVELS, strict=False)))
+@pytest.mark.parametrize(("way", "level"), list(zip(WAYS[::-1], LEVELS, strict=True)))
 def test_the_psnr_of_floats_is_of_their_own_range(level, way):
     picture = ranging(-40, 960, "f4", size=(32, 48))
     assert 35 <= 10 * np.log10(1000**2 / np.mean(differences(picture, way(picture, level=level, psnr=35)) ** 2)) < 37
@@ -141,7 +135,7 @@ def test_masks_are_never_dropped():
         encoder.encode(unmasked)
 
 
-@pytest.mark.parametrize(("way", "level"), list(zip(WAYS[::-1], LEVELS, strict=False)))
+@pytest.mark.parametrize(("way", "level"), list(zip(WAYS[::-1], LEVELS, strict=True)))
 def test_a_declared_range_holds_and_is_the_peak(way, level):
     for picture, declared in [
         (ranging(600, 1200, "u2").clip(0, 1023), {"maximum": 1023}),
@@ -201,6 +195,23 @@ def test_level_paper_errs_alike_in_any_type(dtype, offset, way):
     wide = (narrow.astype(int) + offset).astype(dtype)
     one, other = (differences(picture, way(picture, level="paper", allowance=10)) for picture in (narrow, wide))
     assert other.max() <= 1.5 * one.max() and np.mean(other**2) <= 1.2 * np.mean(one**2)
+
+
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+def test_a_hot_pixel_does_not_coarsen_level_paper(dtype):
+    picture = ranging(20, 220, dtype)
+    usual = differences(picture, whole(picture, level="paper", allowance=10))
+    picture[30, 30] = 65535
+    found = differences(picture, whole(picture, level="paper", allowance=10))
+    assert found.max() <= 1.5 * usual.max() and np.mean(found**2) <= 1.2 * np.mean(usual**2)
+
+
+@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize("value", [2.5, np.nan])
+def test_blank_floats_meet_any_goal(level, value):
+    picture = np.full((32, 40), value, np.float32)
+    for goal in ({"mse": 1}, {"psnr": 40}, {"bpp": 3}):
+        assert (differences(picture, whole(picture, level=level, **goal)) <= 1).all()
 
 
 @pytest.mark.parametrize("level", LEVELS)

@@ -14,7 +14,7 @@ from lavqcodec._errors import LimitError, NewerVersionError
 from lavqcodec._kernels.storage import crc32c
 from lavqcodec._pictures.geometry import Geometry, Layout
 from lavqcodec._pictures.header import Description
-from tests.pictures.scenes import page, pan, photo
+from tests.pictures.scenes import false_colours, mosaic, page, pan, photo, ranging
 
 MAX_PIXELS = 1 << 16
 CASES = [
@@ -22,6 +22,11 @@ CASES = [
     (photo(19, 27, dtype=np.uint16), {"codebook_size": 5}),
     (photo(40, 64), {"mse": 9}),
     (page(3, 5), {}),
+    (photo(19, 27, 3), {"level": "max", "max_error": 1}),
+    (mosaic(20, 27), {"level": "max"}),
+    (false_colours(30, 40), {}),
+    (np.ma.masked_less(ranging(-9, 9, "f4", bands=5, size=(9, 12)), -5), {"nodata": 9}),
+    (ranging(-9, 9e6, "f4", size=(19, 27)), {"max_error": 0.5}),
     (photo(19, 27), {"level": "paper", "allowance": 40, "codebook": [[9, 8, 7, 6]]}),
     (photo(19, 27, dtype=np.uint16), {"level": "paper", "allowance": 4e5, "strip_bits": 3, "arithmetic": False}),
 ]
@@ -71,7 +76,8 @@ def test_repaired_pictures_decode_or_raise(picture, options):
 
 
 @pytest.mark.parametrize(
-    "options", [{"max_error": 1, "codebook_size": 40}, {"mse": 9}, {"level": "paper", "allowance": 40}]
+    "options",
+    [{"max_error": 1, "codebook_size": 40}, {"level": "max"}, {"mse": 9}, {"level": "paper", "allowance": 40}],
 )
 def test_repaired_packets_decode_or_raise(options):
     assert 0 < refusals_of_video(options, random.Random(2), 150) < 150

@@ -1,40 +1,62 @@
-"""Level `default` against a decoder written from docs/format/pictures.md."""
+"""Every model against a decoder that was written from the format pages."""
+
+from functools import cache
 
 import numpy as np
 import pytest
 
 from lavqcodec import image, video
-from tests.pictures.scenes import page, pan, photo
-from tests.reference.container import read_segments
-from tests.reference.pictures import decode_strips
+from tests.golden import array_recipes
+from tests.golden.reading import FOLDER, split_packets
+from tests.pictures.scenes import assert_same, photo
+from tests.reference.container import MAGIC, read_segments
+from tests.reference.pictures.bands import Decoder
 
-SPECKS = 65535 * (np.random.default_rng(0).random((12, 24)) < 0.03).astype(np.uint16)
+RECIPES = {recipe.name: recipe for recipe in array_recipes.recipes()}
+FIRST_MODELS = [f"picture-{name}.lavq" for name in ("rgb", "16-bit-bounded", "text-bounded", "paper-16-bit")]
+FIRST_MODELS += [f"picture-paper-{name}.lavq" for name in ("rgb", "plain", "trained")]
+FIRST_MODELS += ["strips-default.lavq", "strips-paper.lavq", "video-422-16-bit.packets", "video-paper.packets"]
 
 
-@pytest.mark.parametrize(
-    ("picture", "options"),
-    [
-        (photo(14, 29, 3), {}),
-        (photo(20, 29), {"max_error": 3, "codebook_size": 9}),
-        (photo(14, 24, dtype=np.uint16), {"max_error": 40}),
-        (photo(60, 120), {"mse": 7}),
-        (page(4, 7), {"codebook_size": 100}),
-        (SPECKS, {}),
-    ],
-)
-def test_pictures(picture, options):
-    encoder = image.StripEncoder(strip_height=len(picture) - 3, **options)
-    packed = encoder.encode(picture) + encoder.flush()
+def compare_picture(packed, met):
     (segment,) = read_segments(packed)
-    strips = decode_strips(segment.parameters, [block.payload for block in segment.blocks])
-    assert np.array_equal(np.concatenate(list(strips)), image.decode(packed))
+    decoder = Decoder(segment, met)
+    strips = [decoder.strip(block.payload) for block in segment.blocks if block.payload]
+    for ours, theirs in zip(image.StripDecoder().decode(packed), strips, strict=True):
+        assert_same(ours, theirs)
 
 
-@pytest.mark.parametrize("channels", [None, 3])
-def test_video(channels):
-    frames = [frame[::2, ::3] for frame in pan(3, 38, 105, channels=channels)]
-    packets = list(map(video.Encoder(max_error=2, scene_cuts=False).encode, [*frames, frames[-1]]))
-    (segment,) = read_segments(packets[0])
-    payloads = [segment.blocks[0].payload, *(packet[1:-4] for packet in packets[1:])]
-    decoded = list(map(video.Decoder().decode, packets))
-    assert np.array_equal(list(decode_strips(segment.parameters, payloads, video=True)), decoded)
+def compare_video(packets, met):
+    for frame, packet in zip(map(video.Decoder().decode, packets), packets, strict=True):
+        payload = packet[1:-4]
+        if packet.startswith(MAGIC):
+            (segment,) = read_segments(packet)
+            decoder, payload = Decoder(segment, met), segment.blocks[0].payload
+        for ours, theirs in zip(frame, decoder.strip(payload), strict=True):
+            assert_same(ours, theirs)
+
+
+@cache
+def compare(name):
+    data, met = RECIPES[name].make() if name in RECIPES else (FOLDER / name).read_bytes(), set()
+    if name.endswith(".packets"):
+        compare_video(list(split_packets(data)), met)
+    else:
+        compare_picture(data, met)
+    return met
+
+
+@pytest.mark.parametrize("name", [*FIRST_MODELS, *RECIPES])
+def test_both_decoders_agree(name):
+    compare(name)
+
+
+def test_the_recipes_use_every_form_and_flag():
+    wanted = {f"model {model}, plane flag {flag}" for model in (4, 5) for flag in (1, 2, 8, 16, 32)}
+    wanted |= {"model 4, plane flag 4", "palette", "flag 4", "flag 8"}
+    wanted |= {f"scale {form}" for form in range(4)} | {f"codes {form}" for form in range(3)}
+    assert set().union(*map(compare, RECIPES)) == wanted
+
+
+def test_level_max_with_more_spans_than_zones():
+    compare_picture(image.encode(np.tile(photo(1, 830), 10), level="max", max_error=1), set())

@@ -9,10 +9,10 @@ from PIL import Image
 
 import lavqcodec
 from lavqcodec import LavqError, image
+from lavqcodec._pictures.options import LEVELS
 from tests.corpus import CORPUS, needs_corpus
 from tests.pictures.scenes import CHANNELS, errors, mse, page, photo
 
-LEVELS = ["default", "paper"]
 shapes = st.tuples(st.integers(1, 20), st.integers(1, 40), st.sampled_from(CHANNELS))
 pictures = arrays(st.sampled_from(["u1", "u2", ">u2"]), shapes.map(lambda shape: tuple(filter(None, shape))))
 
@@ -114,7 +114,7 @@ def test_a_mean_error_goal_beats_the_bound_with_the_same_error():
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"max_error": 2, "codebook_size": 50}, {"mse": 20}]
+    [{}, {"max_error": 2, "codebook_size": 50}, {"mse": 20}, {"level": "max"}, {"level": "max", "mse": 20}]
     + [{"level": "paper", "allowance": 70, **more} for more in ({}, {"match": "best"}, {"block": (3, 3)})],
 )
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])

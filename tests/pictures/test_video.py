@@ -35,7 +35,7 @@ def keys(packets):
 
 
 @pytest.mark.parametrize("name", CLIPS)
-@pytest.mark.parametrize("options", [{}, {"max_error": 3}, {"level": "paper"}])
+@pytest.mark.parametrize("options", [{}, {"max_error": 3}, {"level": "max", "max_error": 1}, {"level": "paper"}])
 def test_each_packet_gives_its_frame_within_the_bound(name, options):
     encoder, decoder = video.Encoder(**options), video.Decoder()
     for frame in CLIPS[name]:

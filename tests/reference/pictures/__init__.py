@@ -1,0 +1,1 @@
+"""A slow decoder of pictures and video, written from docs/format/picture*.md. It uses no lavqcodec code."""
