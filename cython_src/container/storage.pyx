@@ -7,11 +7,12 @@ from cpython.ref cimport PyObject, Py_XDECREF
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
-from support.machine cimport load64, use_avx2
+from support.machine cimport load64
 from support.span cimport Span, readable, writable
 
 
 cdef extern from "container/crc32c.h" nogil:
+    bint has_instruction "lavq_has_crc32c" ()
     uint32_t hardware_words "lavq_crc32c_words" (uint32_t state, const uint8_t* data, size_t count)
     void hardware_stripes "lavq_crc32c_stripes" (uint32_t* states, const uint8_t* data, size_t count)
 
@@ -30,7 +31,7 @@ cdef enum:
     LEAST_BYTES_WITHOUT_GIL = 1 << 18  # below this, taking the GIL back can cost more than the work
 
 cdef uint32_t POLYNOMIAL = 0x82F63B78U  # Castagnoli's, bits reversed
-cdef bint HARDWARE = use_avx2()
+cdef bint HARDWARE = has_instruction()
 cdef uint32_t[8][256] after_byte  # [n][b]: the state after byte b and then n zero bytes
 cdef uint32_t[4][256] after_stripe  # [n][b]: the state b << 8n after a stripe of zero bytes
 
@@ -69,6 +70,17 @@ cdef inline uint32_t portable_word(uint32_t state, uint64_t word) noexcept nogil
     return result
 
 
+cdef inline void portable_stripes(uint32_t* states, const uint8_t* data) noexcept nogil:
+    """Side by side, so that one's look-ups fill the time that another waits for its own."""
+    cdef uint32_t first = states[0], second = states[1], third = states[2]
+    cdef size_t at
+    for at in range(0, <size_t>STRIPE_BYTES, 8):
+        first = portable_word(first, load64(data + at))
+        second = portable_word(second, load64(data + STRIPE_BYTES + at))
+        third = portable_word(third, load64(data + 2 * STRIPE_BYTES + at))
+    states[0], states[1], states[2] = first, second, third
+
+
 cdef inline uint32_t skip_stripe(uint32_t state) noexcept nogil:
     return (
         after_stripe[0][state & 0xFF] ^ after_stripe[1][(state >> 8) & 0xFF]
@@ -105,13 +117,16 @@ cdef uint32_t extend_crc(uint32_t crc, const uint8_t* data, size_t size) noexcep
     cdef uint32_t state = ~crc
     cdef uint32_t[3] stripes
     cdef size_t index
-    if HARDWARE:
-        while size >= 3 * STRIPE_BYTES:
-            stripes[0], stripes[1], stripes[2] = state, 0, 0
+    while size >= 3 * STRIPE_BYTES:
+        stripes[0], stripes[1], stripes[2] = state, 0, 0
+        if HARDWARE:
             hardware_stripes(stripes, data, STRIPE_WORDS)
-            state = skip_stripe(skip_stripe(stripes[0]) ^ stripes[1]) ^ stripes[2]
-            data += 3 * STRIPE_BYTES
-            size -= 3 * STRIPE_BYTES
+        else:
+            portable_stripes(stripes, data)
+        state = skip_stripe(skip_stripe(stripes[0]) ^ stripes[1]) ^ stripes[2]
+        data += 3 * STRIPE_BYTES
+        size -= 3 * STRIPE_BYTES
+    if HARDWARE:
         state = hardware_words(state, data, size // 8)
     else:
         for index in range(size // 8):

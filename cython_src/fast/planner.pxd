@@ -8,7 +8,7 @@ from fast.families cimport HEADS, STACKS, Family, Plan, family_bytes, family_rec
 from fast.folds cimport LEAST_FOLDED_LENGTH, Folding, pick_specimens
 from fast.follower cimport Follower, FollowerState, make_room, reset_follower
 from fast.model cimport Model
-from fast.probe cimport Landmarks, clear_landmarks, probed_bits
+from fast.probe cimport LITERAL_COST, Landmarks, clear_landmarks, probed_bits
 from fast.routes cimport Pass, start_pass
 from fast.sheets cimport STRIPE_COLUMNS
 from fast.stacks cimport code_stack, has_stacks, leftover_size, pass_family
@@ -31,6 +31,7 @@ cdef enum:
     LANES_PER_FAMILY = 3  # what a family's own setting up is worth
     LEAST_BYTES_PER_BIT_UNPROBED = 2  # sheets that do this well are kept without a look at the follower
     PROBED_SIXTEENTHS = 14  # what a follower tends to take, of the probe's guess
+    LEAST_BARREN_PERCENT = 97  # of literals. With so few copies, tall sheets win however noisy they are.
 
     # Level balanced.
     LEAST_BYTES_PER_BIT_UNTRIED = 12
@@ -109,6 +110,7 @@ cdef inline uint64_t _probe(Planner* planner) noexcept nogil:
 cdef inline void _plan_quickly(Planner* planner) noexcept nogil:
     cdef Plan plan = _folded_plan(planner)
     cdef bint is_short = planner.records < LEAST_LONG_FAMILY and not plan.item
+    cdef bint is_tall = planner.records * planner.records > planner.size  # so its lanes' set-up hardly counts
     if not plan.item:
         plan = _stacked_plan(planner)
     if not has_stacks(plan) or (is_short and planner.spare_lanes <= 0):
@@ -120,7 +122,10 @@ cdef inline void _plan_quickly(Planner* planner) noexcept nogil:
     if plan.item or not planner.family.next_group:
         if bits < planner.size // LEAST_BYTES_PER_BIT_UNPROBED:
             return
-        probed = _probe(planner) * (planner.size - leftover_size(planner.model, planner.family)) // planner.size
+        probed = _probe(planner)
+        if is_tall and LEAST_BARREN_PERCENT * LITERAL_COST * planner.size <= 100 * probed:
+            return
+        probed = probed * (planner.size - leftover_size(planner.model, planner.family)) // planner.size
         if bits * 16 <= probed * PROBED_SIXTEENTHS:
             return
     if plan.item or planner.good_head != plan.head:
