@@ -110,7 +110,7 @@ cdef inline uint64_t _probe(Planner* planner) noexcept nogil:
 cdef inline void _plan_quickly(Planner* planner) noexcept nogil:
     cdef Plan plan = _folded_plan(planner)
     cdef bint is_short = planner.records < LEAST_LONG_FAMILY and not plan.item
-    cdef bint is_tall = planner.records * planner.records > planner.size  # so its lanes' set-up hardly counts
+    cdef bint is_tall = planner.records >= LEAST_LONG_FAMILY and not plan.item
     if not plan.item:
         plan = _stacked_plan(planner)
     if not has_stacks(plan) or (is_short and planner.spare_lanes <= 0):

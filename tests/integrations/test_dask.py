@@ -79,6 +79,7 @@ def test_any_options_give_the_bytes_of_a_local_run(client):
     floats, log = np.sin(np.arange(5000) / 9).tobytes(), b"".join(ulog_messages(800))
     for content, options in [
         (CONTENT, {"level": "fast"}),
+        (CONTENT, {"level": "balanced"}),
         (CONTENT, {"level": "paper", "memory": 8192}),
         (CONTENT, {"level": "max", "threads": 2}),
         (floats, {"layout": np.dtype("<f8"), "max_error": {"value": 0.01}}),

@@ -66,6 +66,14 @@ def test_zarr_round_trip(name, zarr_format):
     assert np.array_equal(create(array, zarr_format=zarr_format, **order)[...], array)
 
 
+@pytest.mark.parametrize("name", ARRAYS)
+def test_both_codecs_at_level_balanced(name):
+    array = ARRAYS[name]
+    packed = Lavq(level="balanced").encode(array)
+    assert describe(io.BytesIO(packed))["level"] == "balanced" and Lavq().decode(packed) == array.tobytes("A")
+    assert np.array_equal(create(array, compressors=LavqCodec(level="balanced"))[...], array)
+
+
 def test_rows_are_records_and_no_layout_is_stored():
     table = ARRAYS["table"]
     for array, framing in [(table, "fixed:48"), (table[:5], "fixed:4"), (table[None, :, :, None], "fixed:48")]:

@@ -96,6 +96,12 @@ def test_any_pattern_may_lie_among_numbers_on_a_grid(code, level):
     assert reference(MEMORY, level).decode(encode(kernel(dirty(MEMORY), level), data, runs)) == data
 
 
+def test_fast_keeps_the_sheets_of_noisy_floats():
+    rng = random.Random(1)
+    records = [struct.pack("<3f", *(level + rng.gauss(0, 0.02) for level in (0.3, -0.7, 1.5))) for _ in range(3000)]
+    assert size_of(records, "fast") < 1.03 * size_of(records, "balanced")
+
+
 def test_balanced_finds_records_that_repeat_from_far_back():
     rng = random.Random(1)
     known = [rng.randbytes(64) for _ in range(1500)]
