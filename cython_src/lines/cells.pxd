@@ -11,6 +11,8 @@ from support.machine cimport load64, trailing_zeros
 
 
 cdef extern from "lines/scanning.h" nogil:
+    ctypedef void compiled_once "LAVQ_LINES_APART void"
+
     size_t find_cells_avx2 "lavq_find_cells_avx2" (
         const uint8_t* line, size_t most, const uint8_t* hard, int spaces_part, uint8_t colon, uint8_t line_end,
         uint8_t piece_end, uint16_t* ends, uint64_t* skeleton,

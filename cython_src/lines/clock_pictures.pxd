@@ -4,8 +4,7 @@ from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memset
 
 from lines.clocks cimport (
-    ALL_HOURS, DAY, FIRST_CODE, HOUR, MINUTE, MONTH, MOST_PICTURE, SECOND, SHORT_YEAR, UNPADDED, YEAR,
-    read_clock,
+    ALL_HOURS, DAY, FIRST_CODE, HOUR, MINUTE, MONTH, MOST_PICTURE, SECOND, SHORT_YEAR, UNPADDED, YEAR, read_clock,
 )
 from lines.digits cimport is_digit, read_digits
 from lines.samples cimport Sample, Samples, bits_apart

@@ -76,7 +76,7 @@ cdef inline const uint8_t* read_clock(
 ) noexcept nogil:
     """Encoder only. Returns its end, or NULL if the text does not follow the picture.
 
-    It `is_usual` if `put_clock` will give the same text. The picture must name no part twice, nor ALL_HOURS with a date.
+    It `is_usual` if `put_clock` will give the same text. No part may come twice, nor ALL_HOURS with a date.
     """
     cdef uint32_t[PART_COUNT] parts = [1900, 100, 1, 1, 0, 0, 0, 0]
     cdef uint32_t value, year, month

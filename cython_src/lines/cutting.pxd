@@ -75,7 +75,9 @@ cdef inline void _add_debt(Family* family, size_t size) noexcept nogil:
     family.debt = min(family.debt + size, <size_t>0xFFFF)
 
 
-cdef inline bint _compare(const Store* store, const Template* template, Span definition, bint* identical) noexcept nogil:
+cdef inline bint _compare(
+    const Store* store, const Template* template, Span definition, bint* identical
+) noexcept nogil:
     """Whether a definition's records would be laid out as the template's are."""
     cdef const Field* field = fields_of(template)
     cdef const Field* fields_end = field + template.field_count
@@ -123,7 +125,8 @@ cdef inline void _tell_template(Cutter* cutter, Family* family) noexcept nogil:
 cdef inline size_t _sample_count(const Cutter* cutter, const Family* family) noexcept nogil:
     cdef size_t wanted = MOST_SAMPLES
     if not cutter.thorough:
-        wanted = min(max(family.count // LINES_PER_BRIEF_SAMPLE, <int>LEAST_BRIEF_SAMPLES), BRIEF_SAMPLES << (family.plans > 0))
+        wanted = max(family.count // LINES_PER_BRIEF_SAMPLE, <int>LEAST_BRIEF_SAMPLES)
+        wanted = min(wanted, <size_t>BRIEF_SAMPLES << (family.plans > 0))
     return min(wanted, cutter.scratch.size // sizeof(Sample))
 
 
@@ -131,7 +134,7 @@ cdef inline void _plan_from(Cutter* cutter, Family* family, size_t index, size_t
     cdef Planner* planner = &cutter.planner
     planner.samples.items = <Sample*>cutter.scratch.start
     gather(&planner.samples, &cutter.stretch, look_back(&cutter.stretch, family, index, wanted // 2), wanted)
-    planner.trusts_constants = planner.samples.count >= SURE_SAMPLES and family.plans == 0
+    planner.trusts_constants = family.plans == 0 and family.count >= SURE_SAMPLES
     plan_template(planner)
 
 

@@ -92,7 +92,9 @@ cdef inline bint _parts_numbers(const uint8_t* space) noexcept nogil:
 
 cdef inline bint _starts_hex_bytes(const uint8_t* at) noexcept nogil:
     """As " 0A 1B" does, with a letter in it."""
-    if not (at[3] == c" " and is_hex_digit(at[1]) and is_hex_digit(at[2]) and is_hex_digit(at[4]) and is_hex_digit(at[5])):
+    if at[3] != c" ":
+        return False
+    if not (is_hex_digit(at[1]) and is_hex_digit(at[2]) and is_hex_digit(at[4]) and is_hex_digit(at[5])):
         return False
     return at[6] <= c" " and not (is_digit(at[1]) and is_digit(at[2]) and is_digit(at[4]) and is_digit(at[5]))
 
@@ -168,10 +170,11 @@ cdef inline void choose_dialect(Dialect* dialect, const uint8_t* text, size_t si
                 _punctuate(line, min(<size_t>(stop - line), <size_t>LOOKED_AT_BYTES), &found)
             line = stop + 1
     dialect.hex_bytes = 8 * found.hex_bytes > found.lines
-    dialect.spaces_part = dialect.hex_bytes or 2 * found.tabular <= found.lines or 8 * found.spaced_numbers > found.lines
+    dialect.spaces_part = 2 * found.tabular <= found.lines or 8 * found.spaced_numbers > found.lines
+    dialect.spaces_part |= dialect.hex_bytes
     dialect.decimal_comma = 2 * found.decimal_commas > found.lines and 8 * found.listed_commas < found.lines
     dialect.line_end = dialect.piece_end = line_end
-    if not dialect.decimal_comma and (found.key_sets >= LEAST_KEY_SETS or (found.lines < 2 and size > dialect.most_line)):
-        dialect.piece_end = c","
+    if found.key_sets >= LEAST_KEY_SETS or (found.lines < 2 and size > dialect.most_line):
+        dialect.piece_end = line_end if dialect.decimal_comma else c","
     dialect.colon = c"\n" if 4 * found.stray_marks > found.lines and dialect.piece_end != c"," else c":"
     classify_bytes(dialect, _hard_delimiters(dialect, &found))

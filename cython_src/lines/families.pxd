@@ -98,7 +98,9 @@ cdef inline uint32_t _family_with(Stretch* stretch, uint32_t key, uint8_t depth)
     return spare
 
 
-cdef inline uint64_t selected(Selector selector, const uint8_t* line, const uint16_t* ends, size_t count) noexcept nogil:
+cdef inline uint64_t selected(
+    Selector selector, const uint8_t* line, const uint16_t* ends, size_t count
+) noexcept nogil:
     cdef size_t cell = min(<size_t>selector.cell, count - 1)
     cdef uint64_t pattern = 0
     if selector.mode == BY_TEXT:
@@ -115,7 +117,7 @@ cdef inline uint64_t selected(Selector selector, const uint8_t* line, const uint
 
 
 cdef inline void _join(Stretch* stretch, size_t index, size_t cell_count, uint32_t found) noexcept nogil:
-    """Add the line, whose delimiters are in `ends`, to the list of the family `found` or of one that is split from it."""
+    """Add the line, whose delimiters are in `ends`, to the family `found` or to one that is split from it."""
     cdef const uint8_t* line = line_text(stretch, index)
     cdef Family* family = NULL
     while found != NO_FAMILY:

@@ -1,4 +1,4 @@
-"""Encoder only: the quick way along a line, beside an example, which is the last line that its template spelled rightly.
+"""Encoder only: the quick way along a line, beside an example: the last line that its template spelled rightly.
 
 Text that is as in the example keeps its bytes, and a value that is plainly printed as its form asks is not spelled.
 """

@@ -82,7 +82,8 @@ cdef void borrow(Reader* reader, Span block, Span table) noexcept nogil:
     cutter.matcher.spelled = <uint8_t*>carve(&free, longest + FIELD_ROOM)
     cutter.planner.room = longest
     cutter.planner.definition.start = <uint8_t*>carve(&free, longest)
-    cutter.planner.sharing.most_probes = min(<size_t>PROBES if cutter.thorough else <size_t>BRIEF_PROBES, size // 16 // sizeof(Probe))
+    cdef size_t probes = <size_t>PROBES if cutter.thorough else <size_t>BRIEF_PROBES
+    cutter.planner.sharing.most_probes = min(probes, size // 16 // sizeof(Probe))
     cutter.planner.sharing.probes = <Probe*>carve(&free, cutter.planner.sharing.most_probes * sizeof(Probe))
     cutter.scratch = Span(<uint8_t*>carve(&free, 3 * size // 8), 3 * size // 8)
     cutter.matcher.record = cutter.scratch.start

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
-from lines.cells cimport Dialect, cell_end, mixed, past_spaces, realign, signature
+from lines.cells cimport Dialect, cell_end, compiled_once, mixed, past_spaces, realign, signature
 from lines.digits cimport low_bytes, put_text
 from lines.output cimport Output, add_record, close_record, count_unparsed, has_room
 from lines.reading cimport Value, read_hex, read_value
@@ -14,10 +14,6 @@ from lines.templates cimport (
 )
 from support.machine cimport load64, store64
 from support.span cimport Span
-
-
-cdef extern from "lines/scanning.h":
-    ctypedef void compiled_once "LAVQ_LINES_APART void"
 
 
 cdef enum:
@@ -66,7 +62,8 @@ cdef inline uint32_t _word_number(Matcher* matcher, const uint8_t* text, size_t 
     while matcher.word_slots[slot]:
         word = word_at(matcher.store, matcher.word_slots[slot])
         if word.size == size and (
-            low_bytes(load64(word.start) ^ load64(text), size) == 0 if size <= 8 else memcmp(word.start, text, size) == 0
+            low_bytes(load64(word.start) ^ load64(text), size) == 0 if size <= 8
+            else memcmp(word.start, text, size) == 0
         ):
             return matcher.word_slots[slot] if matcher.word_slots[slot] <= most else EMPTY_WORD
         slot = (slot + 1) & matcher.word_mask
@@ -144,7 +141,9 @@ cdef inline uint8_t* _put_count(uint8_t* out, size_t count) noexcept nogil:
     return out + 1
 
 
-cdef inline uint8_t* _put_edit(uint8_t* out, size_t kept, size_t dropped, const uint8_t* text, size_t size) noexcept nogil:
+cdef inline uint8_t* _put_edit(
+    uint8_t* out, size_t kept, size_t dropped, const uint8_t* text, size_t size
+) noexcept nogil:
     out = _put_count(_put_count(_put_count(out, kept), dropped), size)
     memcpy(out, text, size)
     return out + size

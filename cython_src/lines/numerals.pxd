@@ -3,10 +3,10 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp, memset
 
-from lines.digits cimport MOST_DIGITS, TENS, Decimal, digit_count
+from lines.digits cimport MOST_DIGITS, Decimal, digit_count
 from lines.floats cimport bits_of, double_of, nearest_double
 from lines.reading cimport Numeral, Value, number_value, read_numeral, read_time
-from lines.samples cimport Sample, Samples, is_stray, size_of
+from lines.samples cimport Sample, Samples, size_of
 from lines.spelling cimport put_value
 from lines.templates cimport (
     CLOCK, DECIMAL, DOUBLE, EXPONENT_PLUS, EXPONENTS, FIELD_ROOM, MOST_CLOCK_SCALE, MOST_ZEROS, MULTIPLE,
@@ -73,7 +73,8 @@ cdef inline void _tally_spelling(Tally* tally, Form* form, const Numeral* numera
         form.flags |= SIGNED_ZERO
     if numeral.end == numeral.exponent:
         tally.plain += 1
-        tally.least_decimals, tally.most_decimals = min(tally.least_decimals, decimals), max(tally.most_decimals, decimals)
+        tally.least_decimals = min(tally.least_decimals, decimals)
+        tally.most_decimals = max(tally.most_decimals, decimals)
         tally.least_zero_ended = min(tally.least_zero_ended, zero_ended)
         tally.least_plain_exponent = min(tally.least_plain_exponent, exponent)
         tally.most_plain_exponent = max(tally.most_plain_exponent, exponent)
@@ -156,8 +157,10 @@ cdef inline void _choose_spelling(const Tally* tally, Form* form) noexcept nogil
             tally.least_exponent_zero_ended, tally.least_exponent_decimals, 0
         ) if tally.least_exponent_zero_ended != NONE else 0
     if tally.plain:
-        form.plain_from = _as_byte(min(max(<int>USUAL_PLAIN_FROM, tally.most_small_exponent + 1), tally.least_plain_exponent))
-        form.plain_to = _as_byte(max(min(<int>USUAL_PLAIN_TO, tally.least_large_exponent), tally.most_plain_exponent + 1))
+        least = max(<int>USUAL_PLAIN_FROM, tally.most_small_exponent + 1)
+        form.plain_from = _as_byte(min(least, tally.least_plain_exponent))
+        least = min(<int>USUAL_PLAIN_TO, tally.least_large_exponent)
+        form.plain_to = _as_byte(max(least, tally.most_plain_exponent + 1))
 
 
 cdef inline int _enough(const int* needs, int size, int count) noexcept nogil:
@@ -285,7 +288,8 @@ cdef inline bint _try_carrier(
 
 cdef inline void _choose_carrier(const Tally* tally, const Samples* samples, Form* form) noexcept nogil:
     """Long numbers were mostly binary floats, which take fewer bits than their digits."""
-    cdef int precision = _most_needed(tally.precisions, MOST_DIGITS + 2), allowed = min(tally.count, TRIED_SAMPLES) // 16
+    cdef int precision = _most_needed(tally.precisions, MOST_DIGITS + 2)
+    cdef int allowed = min(tally.count, TRIED_SAMPLES) // 16
     cdef bint fixed = not form.flags & EXPONENTS
     cdef double step
     if precision <= SINGLE_PRECISION or (fixed and form.scale == 0):
@@ -314,12 +318,15 @@ cdef inline void _choose_carrier(const Tally* tally, const Samples* samples, For
 
 cdef inline void _choose_step(const Tally* tally, Samples* samples, Form* form) noexcept nogil:
     cdef uint64_t step = 0, other
+    cdef Decimal size
     cdef int index
     if form.carrier != DECIMAL or form.precision or tally.changes < LEAST_CHANGES:
         return
     for index in range(samples.count):
         if samples.items[index].size:
-            other = number_value(Decimal(samples.items[index].number.digits, samples.items[index].number.decimals, False), form).bits
+            size = samples.items[index].number
+            size.negative = False
+            other = number_value(size, form).bits
             while other:
                 step, other = other, step % other
             if step == 1:

@@ -27,7 +27,7 @@ cdef enum:
     LEAST_VARIED_HEX = 6
     LEAST_CLOCK_BYTES = 8
     UUID_BYTES = 36
-    COMPARED_PAIRS = 16
+    COMPARED_PAIRS = 8
     LEAST_JUMBLE = 6
     FEW_SAMPLES = 16  # which cannot tell words from free text
     WORD_ROOM = 200  # up to so many words, a byte will do
@@ -125,7 +125,7 @@ cdef inline bint _pads(const Samples* samples, int fixed, int pad_for, Form* for
 cdef inline void _close_gap(Planner* planner, Form* form) noexcept nogil:
     """Account for the spaces before a cell: as literal, as padding of its first field, or as a field of their own."""
     cdef const Samples* samples = &planner.samples
-    cdef int index, pad_for, least = samples.items[0].gap, most = 0
+    cdef int _, index, pad_for, least = samples.items[0].gap, most = 0
     cdef Form spaces = _blank(SPACES)
     if not planner.gap_is_open:
         return
@@ -136,7 +136,7 @@ cdef inline void _close_gap(Planner* planner, Form* form) noexcept nogil:
         for pad_for in range(1, (PAD_OWN | PAD_PREVIOUS) + 1):
             if _pads(samples, 0, pad_for, form):
                 return
-    for index in range(least):
+    for _ in range(least):
         _add_literal(planner, c" ")
     if least == most:
         return
@@ -445,7 +445,9 @@ cdef inline bint _plan_next_cell(Planner* planner, const uint8_t* limit) noexcep
     cdef const uint8_t* start = past_spaces(first.at)
     cdef const uint8_t* end = cell_end(dialect, start)
     cdef int index
-    if planner.overflowed or planner.selector.mode != UNSPLIT or (limit and (end >= limit or _clock_goes_on(start, end))):
+    if planner.overflowed or planner.selector.mode != UNSPLIT:
+        return False
+    if limit and (end >= limit or _clock_goes_on(start, end)):
         return False
     for index in range(planner.samples.count):
         first[index].gap = past_spaces(first[index].at) - first[index].at

@@ -5,6 +5,7 @@ Each returns the end of the text, or NULL if it is not sure. It may then still b
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
+from lines.cells cimport compiled_once
 from lines.clocks cimport read_clock
 from lines.digits cimport MOST_DIGITS, TENS, Decimal, digit_count, hex_bytes, hex_text, is_digit, low_bytes, read_digits
 from lines.reading cimport Value, number_value
@@ -16,7 +17,7 @@ from support.span cimport Span
 
 cdef extern from "lines/scanning.h" nogil:
     bint read_decimal_avx2 "lavq_read_decimal_avx2" (
-        const uint8_t* at, uint8_t point, uint64_t* digits, int* whole, int* decimals
+        const uint8_t* at, int sign_size, uint8_t point, uint64_t* digits, int* whole, int* decimals
     )
 
 
@@ -56,13 +57,16 @@ cdef inline const uint8_t* _prove_clock(
     return at if _in_steps(value, form) else NULL
 
 
-cdef inline const uint8_t* _prove_digits(const uint8_t* at, const Form* form, Decimal* number, bint avx2) noexcept nogil:
+cdef inline const uint8_t* _prove_digits(
+    const uint8_t* at, const Form* form, Decimal* number, bint avx2
+) noexcept nogil:
     """That the form spells this number so, if it can carry it."""
     cdef bint negative = at[0] == c"-", plus = at[0] == c"+"
     cdef uint64_t digits = 0
     cdef int whole = 0, decimals = 0, exponent
+    cdef bint is_read = avx2 and read_decimal_avx2(at, negative | plus, point_of(form), &digits, &whole, &decimals)
     at += negative | plus
-    if not (avx2 and read_decimal_avx2(at, point_of(form), &digits, &whole, &decimals)):
+    if not is_read:
         whole = read_digits(at, &digits) - at
         decimals = _read_fraction(at + whole, point_of(form), &digits)
         if whole + decimals > MOST_DIGITS:
@@ -98,7 +102,7 @@ cdef inline bint _carries_as_decimal(Decimal number, const Form* form, uint64_t*
     return True
 
 
-cdef inline void _carry_as_float(Decimal number, const Form* form, Value* value, bint* sure) noexcept nogil:
+cdef inline compiled_once _carry_as_float(Decimal number, const Form* form, Value* value, bint* sure) noexcept nogil:
     value[0] = number_value(number, form)
     cdef Decimal back = digits_of_float(form, value.bits, value.last_places)
     cdef int up = back.decimals - number.decimals
@@ -113,14 +117,17 @@ cdef inline const uint8_t* prove_value(
 ) noexcept nogil:
     """A number or a clock."""
     cdef Decimal number
-    cdef bint sure = False
+    cdef Value carried
+    cdef bint sure
     if form.sort == CLOCK:
         return _prove_clock(at, form, picture, &value.bits)
     at = _prove_digits(at, form, &number, avx2)
     if at and form.carrier == DECIMAL:
         return at if _carries_as_decimal(number, form, &value.bits) else NULL
-    if at:
-        _carry_as_float(number, form, value, &sure)
+    if at == NULL:
+        return NULL
+    _carry_as_float(number, form, &carried, &sure)
+    value[0] = carried
     return at if sure else NULL
 
 

@@ -1,4 +1,4 @@
-"""Encoder only: from a field's text to its value. It checks little, since what it reads is spelled again and compared."""
+"""Encoder only: from a field's text to its value. It checks little, as the value is spelled again and compared."""
 
 from libc.stdint cimport int8_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
@@ -6,9 +6,7 @@ from libc.string cimport memcpy, memset
 from lines.clocks cimport read_clock
 from lines.digits cimport MOST_DIGITS, TENS, Decimal, digit_count, hex_bytes, is_digit, is_hex_digit, read_digits
 from lines.floats cimport bits_of, double_of, nearest_double, roughly, single_bits
-from lines.templates cimport (
-    CLOCK, COMMA, DECIMAL, DOUBLE, EXPONENTS, MOST_TEXT, SIGNED_ZERO, SINGLE, Form, step_of,
-)
+from lines.templates cimport CLOCK, COMMA, DECIMAL, DOUBLE, EXPONENTS, MOST_TEXT, SIGNED_ZERO, SINGLE, Form, step_of
 from support.machine cimport load64, store32
 from support.span cimport Span
 
@@ -103,7 +101,9 @@ cdef inline bint read_time(const uint8_t* at, uint8_t flags, Span picture, Numer
 cdef inline const uint8_t* read_value(const uint8_t* at, const Form* form, Span picture, Value* value) noexcept nogil:
     """A number or a clock. Returns its end, or NULL if there is none."""
     cdef Numeral numeral
-    if not (read_time(at, form.flags, picture, &numeral) if form.sort == CLOCK else read_numeral(at, form.flags, &numeral)):
+    if not (
+        read_time(at, form.flags, picture, &numeral) if form.sort == CLOCK else read_numeral(at, form.flags, &numeral)
+    ):
         return NULL
     value[0] = number_value(numeral.number, form)
     return numeral.end

@@ -67,7 +67,9 @@ cdef inline bint _write_patched(Page* page, const uint8_t* line, size_t size) no
     return _write(page, line, size)
 
 
-cdef inline bint _restore_line(Page* page, Store* store, const Template* template, const uint8_t* record) noexcept nogil:
+cdef inline bint _restore_line(
+    Page* page, Store* store, const Template* template, const uint8_t* record
+) noexcept nogil:
     cdef bint direct = page.encoding == BYTES and page.patch.size == 0
     direct &= <size_t>(page.end - page.at) >= store.most_line + FIELD_ROOM
     cdef uint8_t* line = page.at if direct else page.line

@@ -55,19 +55,19 @@ LAVQ_AVX2 static inline size_t lavq_first_difference_avx2(const uint8_t *first, 
     return _tzcnt_u32(~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(one, other)));
 }
 
-/* Up to 16 digits, about a point or without one; 0 if there are more. It reads up to 16 bytes before `at`. */
+/* After any sign, up to 16 digits and any point; 0 if there are more. It reads up to 16 bytes before `at`. */
 LAVQ_AVX2 static inline int lavq_read_decimal_avx2(
-    const uint8_t *at, uint8_t point, uint64_t *digits, int *whole, int *decimals
+    const uint8_t *at, int sign_size, uint8_t point, uint64_t *digits, int *whole, int *decimals
 ) {
     __m256i bytes = _mm256_loadu_si256((const __m256i *)at);
-    uint64_t others = ~(uint64_t)lavq_digit_mask(bytes), points = lavq_mask_of(bytes, (char)point);
-    int before = (int)_tzcnt_u64(others);
-    int after = (int)_tzcnt_u64(others >> (before + 1)) & -(int)(points >> before & 1);
+    uint64_t others = ~(uint64_t)(lavq_digit_mask(bytes) | (uint32_t)sign_size);
+    size_t stop = _tzcnt_u64(others), next_stop = _tzcnt_u64(_blsr_u64(others));
+    size_t before = stop - (size_t)sign_size, after = (next_stop - stop - 1) & -(size_t)(at[stop] == point);
     if (before + after > 16) return 0;
     /* Two loads that end with the last digit and one byte earlier close up the gap of the point. */
     const __m128i places = _mm_set_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
-    __m128i early = _mm_loadu_si128((const __m128i *)(at + before + after - 16));
-    __m128i late = _mm_loadu_si128((const __m128i *)(at + before + after - 15));
+    __m128i early = _mm_loadu_si128((const __m128i *)(at + stop + after - 16));
+    __m128i late = _mm_loadu_si128((const __m128i *)(at + stop + after - 15));
     __m128i joined = _mm_blendv_epi8(early, late, _mm_cmpgt_epi8(_mm_set1_epi8((char)after), places));
     __m128i kept = _mm_and_si128(_mm_cmpgt_epi8(_mm_set1_epi8((char)(before + after)), places), _mm_set1_epi8(15));
     __m128i pairs = _mm_maddubs_epi16(_mm_and_si128(joined, kept), _mm_set1_epi16(10 | 1 << 8));
@@ -76,14 +76,14 @@ LAVQ_AVX2 static inline int lavq_read_decimal_avx2(
         _mm_madd_epi16(_mm_packus_epi32(fours, fours), _mm_set1_epi32(10000 | 1 << 16))
     );
     *digits = (eights & 0xFFFFFFFF) * 100000000 + (eights >> 32);
-    *whole = before;
-    *decimals = after;
+    *whole = (int)before;
+    *decimals = (int)after;
     return 1;
 }
 #else
 #define lavq_find_cells_avx2(line, most, hard, spaces_part, colon, line_end, piece_end, ends, skeleton) 0
 #define lavq_first_difference_avx2(first, second) 0
-#define lavq_read_decimal_avx2(at, point, digits, whole, decimals) 0
+#define lavq_read_decimal_avx2(at, sign_size, point, digits, whole, decimals) 0
 #endif
 
 #endif

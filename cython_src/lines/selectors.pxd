@@ -161,7 +161,8 @@ cdef inline void _try_together(Table* table, size_t first, size_t second, size_t
     cdef size_t row
     for row in range(table.rows):
         cells = table.signatures + row
-        joined[row] = cells[first * table.stride] + mixed(cells[second * table.stride], cells[third * table.stride] if third else 0)
+        joined[row] = mixed(cells[second * table.stride], cells[third * table.stride] if third else 0)
+        joined[row] += cells[first * table.stride]
     _try(
         table, Selector(BY_TEXT, first, second, third), table.columns + 1,
         _holds_words(table, first) and _holds_words(table, second),

@@ -1,12 +1,13 @@
 """Encoder only: fields that are better told as a difference from one in a line just before.
 
-A clock runs through lines of all kinds, and one sentence repeats another's position. A number is written to the register
-of its cell's name, which is the key before it. A field that reads a register is relative to its latest value.
+A clock runs through lines of all kinds, and one sentence repeats another's position. A number is written to the
+register of its cell's name, which is the key before it. A field that reads a register is relative to its latest value.
 """
 
-from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.string cimport memcmp
 
-from lines.cells cimport cell_end, cell_start, find_cells, mixed, signature
+from lines.cells cimport cell_start, find_cells, mixed, signature
 from lines.digits cimport is_digit, is_letter
 from lines.families cimport Stretch, line_text
 from lines.reading cimport Value, read_value
@@ -98,7 +99,8 @@ cdef inline bint _is_whole(const Sample* sample) noexcept nogil:
 
 
 cdef inline int _gain(
-    const Sharing* sharing, const Stretch* stretch, const Samples* samples, const Form* form, Span picture, uint32_t name
+    const Sharing* sharing, const Stretch* stretch, const Samples* samples, const Form* form, Span picture,
+    uint32_t name,
 ) noexcept nogil:
     """In quarter bits over all probes, from telling the field as a difference from the cells of this name."""
     cdef const Probe* probe
@@ -122,7 +124,8 @@ cdef inline int _gain(
         apart_before = apart
     if found == 0:
         return 0
-    return 4 * (min(own, trend) - min(shared, steady)) - (SHARING_BIAS * found if min(shared, steady) > found // 4 else 0)
+    shared = min(shared, steady)
+    return 4 * (min(own, trend) - shared) - (SHARING_BIAS * found if shared > found // 4 else 0)
 
 
 cdef inline bint _find_echo(
@@ -142,7 +145,7 @@ cdef inline bint _find_echo(
     sample = samples.items + probe.sample
     for index in range(probe.count):
         start = stretch.text + probe.neighbours[index].start
-        if start[0] == sample.at[0] and signature(start, start + sample.size) == signature(sample.at, sample.at + sample.size):
+        if start[0] == sample.at[0] and memcmp(start, sample.at, sample.size) == 0:
             name[0] = probe.neighbours[index].name
             return True
     return False
