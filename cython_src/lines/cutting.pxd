@@ -126,6 +126,8 @@ cdef inline size_t _sample_count(const Cutter* cutter, const Family* family) noe
     cdef size_t wanted = MOST_SAMPLES
     if not cutter.thorough:
         wanted = max(family.count // LINES_PER_BRIEF_SAMPLE, <int>LEAST_BRIEF_SAMPLES)
+        if 2 * family.count > cutter.stretch.line_count:  # a table, on whose one template all depends
+            wanted = family.count
         wanted = min(wanted, <size_t>BRIEF_SAMPLES << (family.plans > 0))
     return min(wanted, cutter.scratch.size // sizeof(Sample))
 

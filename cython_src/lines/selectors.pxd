@@ -129,7 +129,9 @@ cdef inline int _own_changes(const Table* table, Selector selector) noexcept nog
 
 
 cdef inline bint _holds_words(const Table* table, size_t column) noexcept nogil:
-    cdef uint64_t folded = table.signatures[column * table.stride]
+    """By its first row or, if that is empty, by its last."""
+    cdef const uint64_t* cells = table.signatures + column * table.stride
+    cdef uint64_t folded = cells[0] if cells[0] else cells[table.rows - 1]
     cdef bint beyond_hex = False
     while folded:
         beyond_hex |= is_letter(<uint8_t>folded) and not is_hex_digit(<uint8_t>folded) or folded & 0x80 != 0
