@@ -43,6 +43,14 @@ cdef inline bint _is_pcap_magic(uint32_t number) noexcept nogil:
     return number == 0xA1B2C3D4U or number == 0xA1B23C4DU
 
 
+cdef inline int _typed_ip(const uint8_t* packet, Py_ssize_t size) noexcept nogil:
+    """Where a datagram starts, if the link layer says that one does, or -1."""
+    cdef int at = ip_in_ethernet(packet, size)
+    if at < 0 and size > COOKED_2_BYTES:
+        at = COOKED_BYTES if names_ip(packet + COOKED_BYTES - 2) else COOKED_2_BYTES if names_ip(packet) else -1
+    return at
+
+
 cdef inline int64_t _measure_unit(Walk* walk, const uint8_t* unit, Py_ssize_t room, bint big) noexcept nogil:
     cdef int64_t first = _number(unit, big), size = _number(unit + 4, big), captured = _number(unit + 8, big), whole
     if _is_pcap_magic(first):
@@ -61,7 +69,10 @@ cdef inline int64_t _measure_unit(Walk* walk, const uint8_t* unit, Py_ssize_t ro
     if walk.searching and walk.clue >= 0 and not -1 <= first - walk.clue <= NEAR_SECONDS:
         return NO_UNIT
     walk.clue = first
-    walk.evidence += 6 if captured == whole else 3
+    if captured == whole:
+        walk.evidence += 6
+    elif _typed_ip(unit + PCAP_RECORD_BYTES, min(captured, <int64_t>room - PCAP_RECORD_BYTES)) >= 0:
+        walk.evidence += 6  # without that, any header with a length and a larger number would pass
     return PCAP_RECORD_BYTES + captured
 
 
@@ -76,9 +87,7 @@ cdef inline int64_t measure_pcap(Walk* walk, Py_ssize_t at) noexcept nogil:
 
 cdef inline int _find_ip(const uint8_t* packet, Py_ssize_t size, Datagram* datagram) noexcept nogil:
     """Where a whole datagram starts, or -1."""
-    cdef int at = ip_in_ethernet(packet, size)
-    if at < 0 and size > COOKED_2_BYTES:
-        at = COOKED_BYTES if names_ip(packet + COOKED_BYTES - 2) else COOKED_2_BYTES if names_ip(packet) else -1
+    cdef int at = _typed_ip(packet, size)
     if at >= 0:
         datagram[0] = read_datagram(packet + at, size - at)
         if datagram.size:

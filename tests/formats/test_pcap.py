@@ -69,6 +69,14 @@ def test_datagrams_are_found_behind_any_usual_link_layer(link):
     assert len(cuts.named("UDP 10.0.0.5 port 5 to 10.0.0.6 port 6")) == 99
 
 
+def test_without_the_file_header_cut_packets_count_only_if_they_hold_ip():
+    def capture(packet):
+        return b"".join(struct.pack("<4I", samples.START, at, 40, 900 + at) + packet[:40] for at in range(300))
+
+    assert Cuts(capture(samples.frame((5, 6), bytes(9)))).framings == ["pcap"]
+    assert "pcap" not in Cuts(capture(bytes(range(40)))).framings
+
+
 def test_a_stream_is_joined_and_detected():
     cuts = Cuts(samples.pcap())
     assert all(cut.reordered for cut in cuts.cuts)
