@@ -17,7 +17,7 @@ from lavqcodec._media.clip import Clip, Shot, tag_names
 from lavqcodec._media.ffmpeg_frames import to_rgb
 from lavqcodec._media.files import check_suffix, file_of
 from lavqcodec._media.matroska import write_ffv1
-from lavqcodec._media.meaning import Notify, Still, name_dropped
+from lavqcodec._media.meaning import Meaning, Notify, Still, name_dropped
 from lavqcodec._media.sequences import NUMBER_FIELD, numbered, read_sequence
 from lavqcodec._pictures.clips import DEFAULT_FRAME_RATE
 from lavqcodec._pictures.geometry import checked_frame
@@ -25,7 +25,7 @@ from lavqcodec._pictures.geometry import checked_frame
 _STACK_SUFFIXES = (".tif", ".tiff", ".fits", ".npy")
 
 
-def _alike(shots: Iterator[Shot]) -> Iterator[Shot]:
+def alike(shots: Iterator[Shot]) -> Iterator[Shot]:
     first = None
     for number, shot in enumerate(shots, 1):
         geometry = checked_frame(shot.frame)[1]
@@ -79,7 +79,7 @@ def _stills(clip: Clip, altered: bool, notify: Notify) -> Iterator[Still]:
         if isinstance(frame, tuple):
             notify("turning YUV into RGB, like JPEG, changes the samples: the pictures have errors of their own")
             lost = {key: name for key, name in lost.items() if key not in ("range", "matrix", "siting")}
-            still = Still(to_rgb(shot, clip.tags), shot.meaning._replace(bit_depth=None, maximum=None), altered=True)
+            still = Still(to_rgb(shot, clip.tags), Meaning(items=shot.meaning.items), altered=True)
         else:
             still = Still(frame, shot.meaning, checked_frame(frame)[1].pictures > 0, altered)
         name_dropped(lost.values(), notify, "dropped from the pictures")
@@ -88,13 +88,13 @@ def _stills(clip: Clip, altered: bool, notify: Notify) -> Iterator[Still]:
 
 def write(clip: Clip, target: str, *, altered: bool, force: bool, source: str, notify: Notify) -> None:
     """`altered` says that the coding was lossy."""
-    suffix, alike = os.path.splitext(target)[1].lower(), clip._replace(shots=_alike(clip.shots))
+    suffix, uniform = os.path.splitext(target)[1].lower(), clip._replace(shots=alike(clip.shots))
     if suffix == ".y4m" or target == STANDARD or not suffix:
         with open_output(target, force=force, inputs=[source]) as file:
-            y4m.write_y4m(alike, file, notify)
+            y4m.write_y4m(uniform, file, notify)
     elif suffix == ".mkv":
         with atomic_path(target, force=force, inputs=[source]) as path:
-            write_ffv1(alike, path, notify)
+            write_ffv1(uniform, path, notify)
     elif NUMBER_FIELD.search(target):
         check_suffix(suffix)
         with ExitStack() as pending:  # no picture takes its name until all are written
@@ -103,7 +103,7 @@ def write(clip: Clip, target: str, *, altered: bool, force: bool, source: str, n
                 path.write_bytes(file_of(still, suffix, notify))
     elif suffix in _STACK_SUFFIXES:
         with open_output(target, force=force, inputs=[source]) as file:
-            stills = list(_stills(alike, altered, notify))
+            stills = list(_stills(uniform, altered, notify))
             if stills[0].stack:
                 raise Refusal("each frame is a stack: write pictures, such as frame%04d.tif")
             name_dropped((item.name for item in stills[0].meaning.items if item.name), notify, "dropped from the stack")

@@ -8,7 +8,9 @@ from html import escape
 import numpy as np
 
 from lavqcodec import __version__
-from lavqcodec._experiments.comparison import CROP_SIDE, JPEG, METHODS, Comparison, Point
+from lavqcodec._experiments.clip_comparison import ClipComparison
+from lavqcodec._experiments.comparison import CROP_SIDE, Comparison
+from lavqcodec._experiments.points import JPEG, METHODS, X264, Point
 from lavqcodec._extras import require
 from lavqcodec._media.files import file_of
 from lavqcodec._media.meaning import Still
@@ -16,9 +18,9 @@ from lavqcodec._pictures.geometry import Picture
 
 _ENLARGEMENT = 4
 _MOST_OVERVIEW_SIDE = 512
-# Okabe and Ito's colours, which colour-blind readers can tell apart
-_COLOURS = ("#000000", "#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#cc79a7", "#009e73")
-_MARKERS = "Posv^Dx"
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and grey. x264 shares no chart with LBG.
+_COLOURS = ("#000000", "#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#cc79a7", "#009e73", "#7f7f7f", "#d55e00")
+_MARKERS = "Posv^Dx*s"
 _STYLE = f"""
 body {{ font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff; margin: 2rem auto; padding: 0 1rem;
   max-width: 70rem; overflow-wrap: anywhere }}
@@ -42,7 +44,8 @@ tr > :nth-child(-n + 2) {{ text-align: left }}
 """
 _INTRODUCTION = f"""
 <h1>Picture codecs compared</h1>
-<p>Each point is a whole file that was encoded and decoded by lavqcodec {__version__}, or by Pillow for JPEG.
+<p>Each point is a whole file that was encoded and decoded by lavqcodec {__version__}, or by Pillow for JPEG,
+imagecodecs for JPEG XL and PyAV for x264. Lossy JPEG XL, at effort 7, and x264 aim at looks and not at these measures.
 LBG and PNN are trained on the picture's own 4x4 blocks, LBG starting from PNN; LSC codes on LBG's codebook.
 Their solid lines count the codebook, and their dotted lines do not. LAVQ default aims at a mean error, or when bounded
 guarantees the largest one. Times are CPU time on one thread, from one run; with mse=, they include the search.</p>
@@ -68,7 +71,7 @@ def _png(samples: Picture, whole: Picture) -> bytes:
 def _chart(points: Sequence[Point], measure: str, label: str) -> str:
     figure = require("matplotlib.figure", "plot").Figure(figsize=(5.6, 4.4), layout="constrained")
     axes = figure.subplots()
-    for method, colour, marker in zip(METHODS, _COLOURS, _MARKERS, strict=True):
+    for method, colour, marker in zip((*METHODS, X264), _COLOURS, _MARKERS, strict=True):
         if own := [point for point in points if point.method == method and getattr(point, measure) is not None]:
             values, rates = [getattr(point, measure) for point in own], [point.bits_per_pixel for point in own]
             axes.plot(rates, values, color=colour, marker=marker, markersize=4, label=method)
@@ -86,7 +89,7 @@ def _chart(points: Sequence[Point], measure: str, label: str) -> str:
 
 
 def _overview(comparison: Comparison) -> str:
-    picture, (height, width) = comparison.picture, comparison.picture.shape[:2]
+    picture, (height, width) = comparison.still.samples, comparison.still.samples.shape[:2]
     step = -(-max(height, width) // _MOST_OVERVIEW_SIDE)
     box = zip(comparison.window._asdict().items(), (width, height, width, height), strict=True)
     style = "; ".join(f"{side}: {length / whole:.2%}" for (side, length), whole in box)
@@ -128,26 +131,40 @@ def _table(summary: str, points: Iterable[Point], attributes: str = "") -> str:
     return f"<details {attributes}><summary>{summary}</summary><table><tr>{head}</tr>\n{rows}</table></details>"
 
 
-def _section(comparison: Comparison) -> str:
-    picture, points, details = comparison.picture, comparison.points, comparison.details
-    height, width, channels = np.atleast_3d(picture).shape
-    absent = "" if any(point.method == JPEG for point in points) else " JPEG cannot hold such a picture."
+def _curves(lossless: Sequence[Point], points: Sequence[Point]) -> str:
+    smallest = min(lossless, key=lambda point: point.bytes)
+    verdict = f"Lossless: the smallest is {smallest.method}{smallest.setting.removeprefix('lossless')}"
+    charts = f"{_chart(points, 'psnr', 'PSNR, dB')}{_chart(points, 'max_error', 'largest error')}" if points else ""
+    every_point = _table("Every point of the curves", points) if points else ""
+    return f'{_table(verdict, lossless, "open")}\n<div class="charts">{charts}</div>\n{every_point}'
+
+
+def _details(comparison: Comparison) -> str:
+    picture, details = comparison.still.samples, comparison.details
     crops = [_overview(comparison), _crop(comparison.window.of(picture), picture, "Original")]
     crops += [_crop(trial.crop, picture, trial.point.method, _caption(trial.point)) for trial in details]
     return f"""
-<h2>{escape(comparison.name)}</h2>
-<p>{width}x{height}, {channels} channel{"s" * (channels > 1)} of {8 * picture.itemsize} bits.{absent}</p>
-<div class="charts">{_chart(points, "psnr", "PSNR, dB")}{_chart(points, "max_error", "largest error")}</div>
 <h3>Detail, enlarged {_ENLARGEMENT} times</h3>
-<p>LAVQ and JPEG are set to come just under LBG's mean squared error.
+<p>LAVQ, JPEG and JPEG XL are set to come just under LBG's mean squared error.
 The figures are for the whole picture.</p>
 <div class="crops">{"".join(crops)}</div>
 {_table("The files that were cropped", (trial.point for trial in details), "open")}
-{_table("Every point of the curves", points)}
 """
 
 
-def page(comparisons: Iterable[Comparison]) -> str:
+def _section(comparison: Comparison | ClipComparison) -> str:
+    methods = {point.method for point in comparison.lossless + comparison.points}
+    if isinstance(comparison, ClipComparison):
+        details, remark = "", f", the first {comparison.frames} frames. Sizes are those of the packets."
+        remark += " x264 runs at preset medium." if X264 in methods else " x264 is absent, or cannot hold such frames."
+    else:
+        details = _details(comparison) if comparison.details else ""
+        remark = "." if JPEG in methods else ". JPEG cannot hold such a picture."
+    heading = f"<h2>{escape(comparison.name)}</h2>\n<p>{comparison.geometry}{remark}</p>"
+    return f"\n{heading}\n{_curves(comparison.lossless, comparison.points)}{details}"
+
+
+def page(comparisons: Iterable[Comparison | ClipComparison]) -> str:
     return f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">

@@ -43,8 +43,10 @@ def tag_names(tags: str) -> dict[str, str]:
     for tag in tags.split():
         if tag in (FULL_RANGE, LIMITED_RANGE):
             names["range"] = "full colour range" if tag == FULL_RANGE else "limited colour range"
-        elif tag in ("It", "Ib", "Im"):
+        elif tag in ("It", "Ib"):
             names["interlacing"] = "interlacing"
+        elif tag == "Im":
+            names["mixed"] = "mixed interlacing"
         elif tag.startswith("A") and tag not in ("A0:0", "A1:1"):
             names["aspect"] = f"pixel aspect {tag[1:]}"
         elif tag in ("C420mpeg2", "C420paldv"):

@@ -135,7 +135,7 @@ def _body(dataset: Any, pictures: Picture) -> bytes:
         body = np.packbits(ordered.ravel(), bitorder="little").tobytes()
     else:
         order = "<" if dataset.file_meta.TransferSyntaxUID.is_little_endian else ">"
-        body = ordered.astype(ordered.dtype.newbyteorder(order)).tobytes()
+        body = ordered.astype(f"{order}{ordered.dtype.kind}{ordered.itemsize}").tobytes()
     return body + bytes(len(body) % 2)
 
 

@@ -29,6 +29,15 @@ _OF_THE_CODING = re.compile(
     r"encoder|duration|(major|compatible)_brands?|minor_version|handler_name|vendor_id|software|bps|number_of_.*|_stat.*",
     re.IGNORECASE,
 )
+_SIDE_DATA = {
+    "A53_CC": "captions",
+    "ICC_PROFILE": "ICC profile",
+    "SPHERICAL": "spherical projection",
+    "STEREO3D": "stereo layout",
+    **dict.fromkeys(
+        ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL", "DYNAMIC_HDR_PLUS", "DOVI_METADATA"), "HDR metadata"
+    ),
+}
 _TRANSPORT_PACKET_SIZES = (188, 192, 204)
 _SLACK_FRAMES = 1.5  # by which time stamps and stated lengths may be off
 
@@ -190,15 +199,7 @@ def reading(file: BinaryIO, file_size: int | None, notify: Notify, warn: Notify,
             raise LavqError("the file holds no video frames")
         if len(container.streams) > 1:
             notify("only the first video track is kept")
-        side_data = (data.type.name for data in first.side_data)
-        name_dropped(
-            (
-                name.lower().replace("_", " ")
-                for name in side_data
-                if re.search("HDR|LIGHT|MASTERING|ICC|A53|DOVI|STEREO|SPHERICAL", name)
-            ),
-            notify,
-        )
+        name_dropped((_SIDE_DATA[kind.name] for kind in first.side_data if kind.name in _SIDE_DATA), notify)
         tags = _tags(track, first) + _colour_tags(first, nearest_pixels(first.format)[0])
         shots = _shots(chain([first], frames), Meaning(items=tuple(_text_items(container, track))), warn)
         yield Clip(shots, decoder.rate, " ".join(tags), track.frames or None)

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, Protocol
@@ -26,7 +26,7 @@ class _Writer(Protocol):
         """The file, and what it keeps of the meaning, as `Meaning.names` takes that."""
 
 
-# By how a file starts. DICOM is first, since its preamble may be anything. Pillow is given the rest.
+# By how a file starts. DICOM is first, since its preamble may be anything.
 _READERS: dict[bytes, Callable[[bytes, Request], Still]] = {
     dicom.MAGIC: dicom.read,
     re.escape(png.MAGIC): png.read,
@@ -34,7 +34,9 @@ _READERS: dict[bytes, Callable[[bytes, Request], Still]] = {
     fits.MAGIC: fits.read,
     pnm.MAGIC: pnm.read,
     npy.MAGIC: npy.read,
+    pillow.MAGIC: pillow.read,
 }
+SIGNATURE_BYTES = 132
 _WRITERS: dict[str, _Writer] = {
     ".png": png,
     **dict.fromkeys((".tif", ".tiff"), tiff_writing),
@@ -62,8 +64,13 @@ def _refusing(what: str) -> Iterator[None]:
         raise LavqError(f"{what}: {reason or type(error).__name__}") from error
 
 
-def reader_of(data: bytes) -> Callable[[bytes, Request], Still] | None:
+def _reader_of(data: bytes) -> Callable[[bytes, Request], Still] | None:
     return next((read for start, read in _READERS.items() if re.match(start, data, re.DOTALL)), None)
+
+
+def starts_a_picture(start: bytes) -> bool:
+    """By a file's first SIGNATURE_BYTES."""
+    return _reader_of(start) is not None
 
 
 def read_still(data: bytes, request: Request) -> Still:
@@ -71,7 +78,8 @@ def read_still(data: bytes, request: Request) -> Still:
     if data.startswith(MAGIC):
         raise ForeignError("this is already a lavqcodec stream")
     with _refusing("the picture cannot be read"):
-        read = reader_of(data) or pillow.read
+        if (read := _reader_of(data)) is None:
+            raise ForeignError("not a PNG, TIFF, FITS, DICOM, PNM, BMP, JPEG, GIF, WebP or .npy picture")
         still = narrowed(read(data, request))
         checked_samples(still.samples, stack=still.stack)
     if request.stack and read is not npy.read:
@@ -81,11 +89,11 @@ def read_still(data: bytes, request: Request) -> Still:
     return still
 
 
-def read_colours(source: Path | BinaryIO, request: Request) -> Still:
-    """For what keeps samples alone: a palette gives way to its colours, and the rest of the meaning is named."""
+def read_colours(source: Path | BinaryIO, request: Request, used: Container[str] = ()) -> Still:
+    """For what takes samples alone. A palette gives way to its colours, and meaning that is not `used` is named."""
     data = source.read_bytes() if isinstance(source, Path) else source.read()
     still = true_colours(read_still(data, request), request.notify)
-    name_dropped(still.meaning.names(), request.notify, "not used")
+    name_dropped(still.meaning.names(used), request.notify)
     return still
 
 
@@ -136,8 +144,8 @@ def file_of(still: Still, suffix: str, notify: Notify) -> bytes:
     if mask_of(still.samples) is not None:
         still = _unmasked(still)
         notify("the mask is dropped: masked samples are written as no-data, or as NaN")
-    if suffix in JPEG_SUFFIXES or (suffix in _SHOWN_SUFFIXES and still.meaning.palette):
-        still = true_colours(still._replace(meaning=still.meaning._replace(transparent=())), notify)
+    if (suffix in _SHOWN_SUFFIXES and still.meaning.palette) or (suffix in JPEG_SUFFIXES and still.meaning.top == 1):
+        still = true_colours(still, notify)
     writer, wide = _WRITERS[suffix], widened(still)
     is_wide = wide is not None and writer.can_hold(wide, suffix)
     if not (is_wide or writer.can_hold(still, suffix)):

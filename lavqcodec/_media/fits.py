@@ -37,11 +37,9 @@ def _sign_offset(header: Any) -> int:
 
 
 def _with_sign_flipped(samples: Picture) -> Picture:
-    size = samples.itemsize
-    flipped = samples.astype(samples.dtype.newbyteorder("=")).view(f"u{size}") ^ np.dtype(f"u{size}").type(
-        1 << (8 * size - 1)
-    )
-    return flipped.view(f"{'i' if samples.dtype.kind == 'u' else 'u'}{size}")
+    size, other = samples.itemsize, "i" if samples.dtype.kind == "u" else "u"
+    flipped: Picture = samples.astype(f"u{size}") ^ np.dtype(f"u{size}").type(1 << (8 * size - 1))
+    return flipped.view(f"{other}{size}")
 
 
 def _shape(header: Any) -> tuple[int, ...]:

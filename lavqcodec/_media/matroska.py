@@ -1,7 +1,5 @@
 """Writes lossless FFV1 in Matroska, through PyAV."""
 
-import re
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +9,7 @@ from lavqcodec._media.ffmpeg_reading import FIELD_ORDERS, FILE_TAG, TRACK_TAG
 from lavqcodec._media.meaning import Meaning, Notify, name_dropped
 
 _FFV1_FORMATS = {"gbrp": "bgr0", "gbrap": "bgra"}  # it takes 8-bit RGB only packed
-_KEPT_TAGS = ("range", "interlacing", "aspect", *NUMBERED_TAGS)
+_KEPT_TAGS = ("range", "interlacing", *NUMBERED_TAGS)  # PyAV cannot set a track's aspect or chroma siting
 
 
 def _describe(track: Any, first: Any, tags: str, meaning: Meaning) -> None:
@@ -21,9 +19,7 @@ def _describe(track: Any, first: Any, tags: str, meaning: Meaning) -> None:
     for attribute in ("color_range", *COLOUR_ATTRIBUTES.values()):
         setattr(context, attribute, getattr(first, attribute))
     for tag in tags.split():
-        if aspect := re.fullmatch("A([1-9][0-9]{0,8}):([1-9][0-9]{0,8})", tag):
-            context.sample_aspect_ratio = Fraction(int(aspect[1]), int(aspect[2]))
-        elif tag in FIELD_ORDERS.values():
+        if tag in FIELD_ORDERS.values():
             context.field_order = min(number for number, order in FIELD_ORDERS.items() if order == tag)
     if rotation := numbered_tags(tags).get("rotation"):
         track.set_display_rotation(rotation)
@@ -42,11 +38,7 @@ def write_ffv1(clip: Clip, path: Path, notify: Notify) -> None:
             if number == 0:
                 _describe(track, made, clip.tags, shot.meaning)
                 kept = {FILE_TAG, TRACK_TAG, *["range"] * (shot.meaning.top == (1 << pixels.bits) - 1)}
-                lost = [
-                    name
-                    for key, name in tag_names(clip.tags).items()
-                    if key not in _KEPT_TAGS or ("Im" in clip.tags.split() and key == "interlacing")
-                ]
+                lost = [name for key, name in tag_names(clip.tags).items() if key not in _KEPT_TAGS]
                 name_dropped(lost + shot.meaning.names(kept), notify, "dropped from the .mkv file")
             container.mux(track.encode(made))
         container.mux(track.encode())

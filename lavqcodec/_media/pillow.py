@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lavqcodec._errors import ForeignError, LavqError, LimitError
+from lavqcodec._errors import LavqError, LimitError
 from lavqcodec._extras import require
 from lavqcodec._media.meaning import BYTE_TO_WORD, Meaning, Notify, Still, name_dropped, palette_of, shown_colours
 from lavqcodec._media.request import Request
 from lavqcodec._pictures.geometry import Picture
 
+MAGIC = rb"BM|\xff\xd8\xff|GIF8|RIFF.{4}WEBP"
 JPEG_SUFFIXES = (".jpg", ".jpeg")
 _JPEG_OPTIONS = {"quality": 95, "subsampling": 0}
 _READ_FORMATS = ("PNG", "BMP", "JPEG", "GIF", "WEBP")  # not those that start other programs
@@ -60,8 +61,7 @@ def read(data: bytes, request: Request) -> Still:
     try:
         opened = pillow.open(io.BytesIO(data), formats=_READ_FORMATS)
     except pillow.UnidentifiedImageError:
-        known = "PNG, TIFF, FITS, DICOM, PNM, BMP, JPEG, GIF, WebP or .npy"
-        raise ForeignError(f"not a {known} picture that can be read") from None
+        raise LavqError("the picture cannot be read: its header is damaged, or of a kind that Pillow lacks") from None
     except pillow.DecompressionBombError:
         raise LimitError("the picture is larger than Pillow opens: save it as PNG, TIFF or .npy") from None
     request.check_size(opened.height, opened.width)

@@ -29,8 +29,8 @@ Page = Any  # tifffile's
 
 def _all_pages(file: Any) -> list[Page]:
     """The main chain, and then the pages under those. A camera's raw file has its picture there."""
-    pages, seen = [], set()
-    chains = [file.pages]
+    pages: list[Page] = []
+    seen, chains = set(), [file.pages]
     for chain in chains:
         for entry in chain:
             page = entry.aspage()

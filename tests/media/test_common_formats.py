@@ -174,7 +174,8 @@ def test_flags_for_range_no_data_and_stacks():
     np.save("a.npy", stored := noise((3, *SIZE), "u2", 15) + 1008)
     options = {"bit_depth": 10, "nodata": 1010, "max_error": 4, "stack": True}
     said = run("image", "encode", "a.npy", "--bit-depth", 10, "--nodata", 1010, "--max-error", 4, "--stack").stderr
-    assert Path("a.npy.lavq").read_bytes() == (packed := image.encode(stored, **options))
+    packed = image.encode(stored, **options)
+    assert Path("a.npy.lavq").read_bytes() == packed
     squares = np.square(image.decode(packed).astype(int) - stored)[stored != 1010]
     assert f"PSNR {10 * np.log10(1023**2 / squares.mean()):.2f} dB" in said
     assert "whole number" in refusal("a.npy", "--max-error", 0.5)

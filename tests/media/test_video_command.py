@@ -142,3 +142,144 @@ def test_a_cut_file_leaves_no_output(output):
     Path("a.lavq").write_bytes(run("video", "encode", "-", stdin=Y4M).stdout_bytes[:-20])
     assert "truncated" in run("video", "decode", "a.lavq", "-o", output, code=1).stderr
     assert names(".") == ["a.lavq"]
+
+
+def write_clip(name, codec, pixels="yuv420p", frames=12, options=None, **attributes):
+    with av.open(name, "w", container_options=options) as container:
+        container.metadata["title"] = "Généré"
+        track = container.add_stream(codec, rate=25)
+        track.width, track.height, track.pix_fmt = 64, 48, pixels
+        for attribute, value in attributes.items():
+            setattr(track.codec_context, attribute, value)
+        for frame in pan(frames, channels=3):
+            made = av.VideoFrame.from_ndarray(frame.copy(), "rgb24").reformat(format=pixels)
+            made.color_range, made.colorspace = attributes.get("color_range", 0), attributes.get("colorspace", 2)
+            container.mux(track.encode(made))
+        container.mux(track.encode())
+
+
+def planes_of(name):
+    with av.open(name) as container:
+        return [frame.to_ndarray().tobytes() for frame in container.decode(video=0)]
+
+
+@pytest.mark.parametrize(("name", "codec", "colour_range"), [("a.mp4", "libx264", 2), ("a.mkv", "ffv1", 1)])
+def test_colour_range_and_tags_survive(name, codec, colour_range):
+    colour = {"color_range": colour_range, "colorspace": 1, "color_primaries": 9, "color_trc": 16}
+    write_clip(name, codec, frames=2, **colour)
+    run("video", "encode", name, "-o", "a.lavq")
+    assert "dropped" not in run("video", "decode", "a.lavq", "-o", "b.mkv").stderr
+    with av.open("b.mkv") as after:
+        frame = next(after.decode(video=0))
+        assert {attribute: getattr(frame, attribute) for attribute in colour} == colour
+        assert after.metadata["title"] == "Généré"
+    assert planes_of("b.mkv") == planes_of(name)
+    assert "colour matrix 1" in run("video", "decode", "a.lavq", "-o", "b.y4m").stderr
+    with av.open("b.y4m") as after:
+        assert next(after.decode(video=0)).color_range == colour_range
+
+
+def test_y4m_tags_pass_through_matroska():
+    tags = b"It C420jpeg XCOLORRANGE=FULL"
+    Path("a.y4m").write_bytes(Y4M.replace(b"Ip A128:117 C420mpeg2 XYSCSS=420MPEG2", tags))
+    for source, target in (("a.y4m", "b.mkv"), ("b.mkv", "c.y4m")):
+        run("video", "encode", source)
+        run("video", "decode", source + ".lavq", "-o", target)
+    assert Path("c.y4m").read_bytes() == Path("a.y4m").read_bytes()
+    packed = run("video", "encode", "-", stdin=Y4M).stdout_bytes
+    assert "aspect 128:117, chroma siting" in run("video", "decode", "-", "-o", "d.mkv", stdin=packed).stderr
+
+
+@pytest.mark.parametrize(
+    ("tags", "red"), [("", 200), ("XCOLORRANGE=FULL", 188), ("XCOLORRANGE=FULL matrix=1 transfer=16", 195)]
+)
+def test_yuv_becomes_rgb_by_its_range_and_matrix(tags, red):
+    with open("a.lavq", "wb") as file, video.Writer(file, tags=tags) as writer:
+        writer.write([np.full((16, 16), value, np.uint8) for value in (132, 128, 168)])
+    run("video", "decode", "a.lavq", "-o", "%d.png")
+    assert abs(Image.open("1.png").getpixel((8, 8))[0] - red) <= 1
+
+
+@pytest.mark.parametrize("pixels", ["gbrp10le", "gbrap12le", "gray16le", "yuv444p12le"])
+def test_deep_samples_are_not_rescaled(pixels):
+    write_clip("a.mkv", "ffv1", pixels, frames=2)
+    assert "converted" not in run("video", "encode", "a.mkv").stderr
+    run("video", "decode", "a.mkv.lavq", "-o", "b.mkv")
+    with av.open("b.mkv") as container:
+        assert container.streams.video[0].format.name == pixels
+    assert read_with_ffmpeg("b.mkv", pixels) == read_with_ffmpeg("a.mkv", pixels)
+
+
+def test_a_conversion_that_changes_samples_is_told_even_when_quiet():
+    write_clip("a.mkv", "ffv1", "yuva420p", frames=2)
+    assert "changes their samples" in run("video", "encode", "a.mkv", "-q").stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "options"),
+    [
+        ("a.mkv", "ffv1", None),
+        ("a.mkv", "libx264", None),
+        ("a.mp4", "libx264", {"movflags": "faststart"}),
+        ("a.mov", "mpeg4", {"movflags": "faststart"}),
+        ("a.avi", "ffv1", None),
+        ("a.avi", "mpeg4", None),
+        ("a.flv", "flv", None),
+        ("a.ts", "mpeg2video", None),
+    ],
+)
+def test_a_cut_container_is_never_a_silent_success(name, codec, options):
+    write_clip(name, codec, frames=6, options=options)
+    assert run("video", "encode", name, "-q").stderr == ""
+    with av.open(name) as container:
+        places = sorted(packet.pos for packet in container.demux(video=0) if packet.size)
+    whole = Path(name).read_bytes()
+    for end in (places[3] + 9, places[-1] + 9, *[places[3]] * (name != "a.ts")):  # a transport stream states no length
+        Path("cut").write_bytes(whole[:end])
+        assert "cut short" in run("video", "encode", "cut", "-qf", "--salvage").stderr
+        assert 3 <= len(frames_of("cut.lavq")) <= 6
+    if name != "a.flv":  # which shows only that it is shorter than it says
+        Path("cut").write_bytes(whole[: places[3] + 9])
+        assert "--salvage" in run("video", "encode", "cut", "-o", "refused", code=1).stderr
+
+
+@pytest.mark.parametrize("inputs", [["in/f%03d_2.png"], ["in"]])
+def test_a_gap_is_told_and_every_picture_coded(inputs):
+    Path("in").mkdir()
+    name = "in/f{:03d}_2.png" if "%" in inputs[0] else "in/f{}.png"
+    for number in (7, 8, 10, 14):
+        Image.new("L", (4, 4), number).save(name.format(number))
+    assert "number 9, 11 to 13;" in run("video", "encode", *inputs, "-qo", "a.lavq").stderr
+    assert [frame[0, 0] for frame in frames_of("a.lavq")] == [7, 8, 10, 14]
+
+
+def test_pictures_keep_their_meaning():
+    for number, frame in enumerate(pan(3, 8, 8)):
+        Path(f"{number}.pgm").write_bytes(b"P5\n# lens 2\n8 8\n1000\n" + frame.astype(">u2").tobytes())
+    run("video", "encode", "%d.pgm", "-o", "a.lavq")
+    run("video", "decode", "a.lavq", "-o", "out%d.pgm")
+    assert Path("out3.pgm").read_bytes() == Path("2.pgm").read_bytes()
+    assert "maximum 1000" in run("video", "decode", "a.lavq", "-o", "a.y4m").stderr
+    Path("3.pgm").write_bytes(b"P5\n# lens 3\n8 8\n1000\n" + bytes(128))
+    assert "PNM comment" in run("video", "encode", "%d.pgm", "-fo", "a.lavq").stderr
+    run("video", "decode", "a.lavq", "-fo", "out%d.pgm")
+    assert b"lens" not in Path("out4.pgm").read_bytes()
+    Path("4.pgm").write_bytes(b"P5 8 8 999\n" + bytes(128))
+    assert "frame 5 has another" in run("video", "encode", "%d.pgm", "-o", "b.lavq", code=1).stderr
+
+
+@pytest.mark.parametrize("dtype", ["i2", "f4", "u2"])
+@pytest.mark.parametrize("suffix", ["npy", "tif", "fits"])
+def test_a_stack_is_a_video(dtype, suffix):
+    np.save("a.npy", stack := np.array(pan(3, 8, 12)).astype(dtype))
+    run("video", "encode", "a.npy", "-o", "a.lavq")
+    run("video", "decode", "a.lavq", "-o", f"b.{suffix}")
+    run("video", "encode", f"b.{suffix}", "-o", "b.lavq")
+    assert np.array_equal(frames_of("b.lavq"), stack) and frames_of("b.lavq")[0].dtype == dtype
+    assert ("b.y4m" if dtype == "u2" else "b-%04d.tif") in run("video", "decode", "b.lavq").stderr
+
+
+def test_ten_bits_of_version_1_are_held_to_their_range():
+    with open("a.lavq", "wb") as file, video.Writer(file, tags="Cmono10") as writer:
+        writer.write(np.full((2, 2), 1025, np.uint16))
+    assert run("video", "decode", "a.lavq", "-o", "-").stdout_bytes.endswith(b"Cmono10\nFRAME\n" + b"\xff\3" * 4)

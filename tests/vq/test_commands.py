@@ -36,6 +36,18 @@ def test_train_gives_what_the_api_does(arguments, train):
     assert (book.block, facts["vectors"], facts["history"]) == ((4, 4), 320, list(expected.history))
 
 
+def test_train_tells_a_picture_in_npy_from_a_table():
+    def shape(array, *options):
+        np.save("a.npy", array)
+        facts = json.loads(run("train", "a.npy", "-fo", "book", "-n", 4, "--json", *options).stdout)
+        return facts["vectors"], facts["dimensions"]
+
+    assert shape(scene()) == shape(scene().astype(np.int16)) == (320, 16)
+    assert shape(np.dstack([scene()] * 3)) == (320, 48)
+    assert shape(scene(), "--vectors") == shape(scene() / 2) == (64, 80)
+    assert shape(vq.blocks(scene(), block=(4, 8))) == (160, 32)
+
+
 def test_train_on_tables_then_refine():
     np.save("a.npy", clumps(200, 3))
     np.save("b.npy", clumps(100, 3, seed=1))

@@ -11,7 +11,7 @@ from PIL import Image
 
 from fixtures.generate import magellan
 from lavqcodec import image, vq
-from lavqcodec._experiments.comparison import METHODS
+from lavqcodec._experiments.points import METHODS
 from tests.cli.running import names, run
 from tests.vq.samples import scene
 
@@ -40,7 +40,7 @@ def test_compare_writes_a_self_contained_page_and_the_same_numbers():
     assert facts["crop"] == {"left": 36, "top": 10, "width": 64, "height": 64}
     assert {point["method"] for point in facts["points"]} == set(METHODS)
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
-    assert len(sources) == 4 + len(facts["details"]) == 10
+    assert len(sources) == 4 + len(facts["details"]) == 11
     assert all(source.startswith("data:image/") for source in sources)
     assert not {"script", "link", "a"} & {tag for tag, _ in page.tags}
     assert all(f"{point['bits_per_pixel']:.3f}" in page.texts for point in facts["points"] + facts["details"])
@@ -61,6 +61,28 @@ def test_compare_takes_odd_pictures():
     dot, deep = json.loads(Path("odd.json").read_text())["pictures"]
     assert (dot["details"][0]["max_error"], dot["details"][0]["psnr"]) == (0, None)
     assert {point["method"] for point in deep["points"]} == set(METHODS) - {"JPEG"}
+
+
+def test_compare_sets_jpeg_xl_beside_scientific_pictures():
+    signed = np.dstack([scene(24, 32, seed) for seed in range(5)]) * np.int16(8) - 1000
+    np.save("signed.npy", signed)
+    np.save("floats.npy", np.where(scene(24, 32) < 99, np.nan, scene(24, 32) / 7).astype(np.float32))
+    run("compare", "signed.npy", "floats.npy")
+    cube, floats = json.loads(Path("compare.json").read_text())["pictures"]
+    for facts in (cube, floats):
+        assert [point["max_error"] for point in facts["lossless"] if point["method"] == "JPEG XL"] == [0, 0]
+    assert cube["lossless"][0]["bytes"] == len(image.encode(signed))
+    assert 0 < min(point["mse"] for point in cube["points"] if point["method"] == "JPEG XL") < signed.var() / 100
+
+
+@pytest.mark.parametrize(("colour", "size"), [("420jpeg", 384), ("mono", 256), ("mono10", 512), ("mono16", 512)])
+def test_compare_sets_x264_beside_a_clip(colour, size):
+    frame = (np.arange(size) % (4 if size == 512 else 256)).astype(np.uint8).tobytes()
+    Path("a.y4m").write_bytes(f"YUV4MPEG2 W16 H16 F25:1 C{colour}\n".encode() + (b"FRAME\n" + frame) * 4)
+    run("compare", "a.y4m", "--frames", 3)
+    (clip,) = json.loads(Path("compare.json").read_text())["clips"]
+    assert clip["frames"] == 3 and not any(point["max_error"] for point in clip["lossless"])
+    assert (clip["lossless"][-1]["method"] == "x264") == (colour != "mono16")
 
 
 def test_compare_refuses_before_it_works(folder):
