@@ -123,17 +123,18 @@ cdef inline bint _gather(const Walk* walk, const Kind* kind, Span scratch, Rows*
     return True
 
 
-cdef inline bint learn_key(const Walk* walk, Kind* kind, Span scratch, Rows* rows) noexcept nogil:
+cdef inline bint learn_key(const Walk* walk, Kind* kind, Span scratch) noexcept nogil:
     """Whether the kind was given a rule. The key grows a byte at a time, for as long as that pays."""
     cdef uint16_t[MOST_COLUMNS] changes
+    cdef Rows rows
     cdef int64_t plain = 0, least, cost, trial, changes_paid, naming = 0
     cdef int row, column, best
-    if not _gather(walk, kind, scratch, rows):
+    if not _gather(walk, kind, scratch, &rows):
         return False
     for column in range(rows.width):
-        changes[column] = _changes(rows, column)
+        changes[column] = _changes(&rows, column)
     for row in range(1, rows.count):
-        plain += _unlike(rows, row, row - 1)
+        plain += _unlike(&rows, row, row - 1)
         if row <= TELLING_ROWS:
             rows.early_cost = plain
     least, kind.key_bytes = plain, 0
@@ -143,18 +144,18 @@ cdef inline bint learn_key(const Walk* walk, Kind* kind, Span scratch, Rows* row
             if changes[column]:
                 # What the first byte of a key costs is only moved, to the kind's name.
                 changes_paid = naming if kind.key_bytes else COST_OF_NAME * changes[column]
-                trial = changes_paid + _cost_with(rows, column)
+                trial = changes_paid + _cost_with(&rows, column)
                 if trial >= HOPELESS:
                     changes[column] = 0
                 elif trial < cost:
                     best, cost = column, trial
         if best < 0:
             break
-        _extend_key(rows, best)
+        _extend_key(&rows, best)
         naming = naming if kind.key_bytes else COST_OF_NAME * changes[best]
         least, changes[best] = cost, 0
         kind.key[kind.key_bytes] = LENGTH_KEY if best == rows.width - 1 else best
         kind.key_bytes += 1
-    if plain - least > max(<int64_t>LEAST_GAIN * rows.count, plain // 8):
+    if plain - least > max(<int64_t>LEAST_GAIN * rows.count, plain // 4):
         kind.rule = KEYED
     return kind.rule == KEYED

@@ -1,7 +1,7 @@
 """ASAM MDF 4: blocks that state their length and, in an unsorted data block, records whose id gives theirs.
 
-The walk's table has an entry for each record id: its length, and above that the places of its time and of its offset
-into variable-length data, each plus 1. `width` is the size of an id.
+The walk's table has an entry for each record id: its length, and above that the places of its time, if that is an
+integer, and of its offset into variable-length data, each plus 1. `width` is the size of an id.
 """
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
@@ -117,7 +117,7 @@ cdef inline uint32_t _frame_entry(const uint8_t* data, int size) noexcept nogil:
             if frames[index][0] != at[0] or growth != 4U + at[size + 1]:
                 break
         else:
-            return size | (2 if offset_at > 8 else 0) << TIME_SHIFT | (offset_at + 1) << OFFSET_SHIFT
+            return size | (offset_at + 1) << OFFSET_SHIFT
     return 0
 
 

@@ -2,17 +2,13 @@
 
 from libc.stdint cimport int64_t
 
-from formats.clocks cimport learn_clocks
-from formats.keys cimport Rows, learn_key
+from formats.keys cimport learn_key
 from formats.records cimport continue_record, put_loose
 from formats.series cimport learn_series
-from formats.tour cimport PLAIN_GROUP
 from formats.walk cimport (
     BRANCH,
-    ELEMENT,
     HEADER_CUT,
     LEAST_BRANCH_RECORDS,
-    ROOT,
     SINGLE,
     SURE,
     UNTRIED,
@@ -163,8 +159,6 @@ cdef inline bint _study(Walk* walk, Span scratch) noexcept nogil:
     cdef Py_ssize_t least = max(<Py_ssize_t>LEAST_STUDIED, 0 if walk.effort else walk.at // QUICK_SHARE)
     cdef bint learnt = False
     cdef Kind* kind
-    cdef Kind* parent
-    cdef Rows rows
     cdef int index
     for index in range(1, walk.kind_count):
         kind = walk.kinds + index
@@ -174,10 +168,8 @@ cdef inline bint _study(Walk* walk, Span scratch) noexcept nogil:
             continue
         if learn_series(walk, kind, scratch):
             learnt = True
-        elif kind.role != VARIANT and learn_key(walk, kind, scratch, &rows):
-            learnt, parent = True, walk.kinds + kind.parent
-            if kind.role == ELEMENT and parent.role == ROOT and parent.group == PLAIN_GROUP:  # no header has a clock
-                learn_clocks(walk, kind, &rows)
+        elif kind.role != VARIANT and learn_key(walk, kind, scratch):
+            learnt = True
         elif kind.samples >= AMPLE_SAMPLES:
             kind.rule = WHOLE
         else:

@@ -11,12 +11,13 @@ from lavqcodec._walking.format import Kind, Namer, Setup, WalkedFormat
 
 _BLOCK = struct.Struct("<4s4xQQ")  # its id, its length and the number of its links
 _GROUP = struct.Struct("<Q8xH6xII")  # record id, flags, data bytes, invalidation bytes
-_CHANNEL = struct.Struct("<BBxBII")  # type, what it is a master of, bit offset, byte offset, bits
+_CHANNEL = struct.Struct("<BBBBII")  # type, what it is a master of, data type, bit offset, byte offset, bits
 _HEADER_AT = 64
 _HEAD_BYTES = 256 * KIB  # unsorted files are written as they go, so their description comes first
 _MOST_BLOCKS = 4096
 _VARIABLE_LENGTH = 1  # as a group's flag, and as a channel's type
 _MASTER, _OF_TIME = 2, 1
+_INTEGERS = (0, 2)  # little-endian. The bits of floats are not subtracted, as that would hide their grid from a model
 
 # As in the kernel.
 _IDS = 256
@@ -32,7 +33,7 @@ class _Block(NamedTuple):
 
 class _Channel(NamedTuple):
     type: int
-    sync_type: int
+    is_clock: bool
     start: int  # in bytes, after the record id
     end: int
     name_link: int
@@ -94,11 +95,12 @@ class _Blocks:
         links = [group.block.links[1]]
         while links:
             for block in self._chain(links.pop(), b"##CN", 3, _CHANNEL.size):
-                type_, sync_type, bit, start, bits = _CHANNEL.unpack_from(block.data)
+                type_, sync_type, data_type, bit, start, bits = _CHANNEL.unpack_from(block.data)
                 if self._at(block.links[1], b"##CN", 0, 0) if block.links[1] else None:
                     links.append(block.links[1])
                 elif bits:
-                    yield _Channel(type_, sync_type, start, start + (bit + bits + 7) // 8, block.links[2])
+                    is_clock = (type_, sync_type) == (_MASTER, _OF_TIME) and data_type in _INTEGERS
+                    yield _Channel(type_, is_clock, start, start + (bit + bits + 7) // 8, block.links[2])
 
 
 def _entry(blocks: _Blocks, group: _Group) -> int:
@@ -108,7 +110,7 @@ def _entry(blocks: _Blocks, group: _Group) -> int:
         return 0
     places = {_TIME_SHIFT: 0, _OFFSET_SHIFT: 0}
     for channel in blocks.channels(group):
-        is_time, place = (channel.type, channel.sync_type) == (_MASTER, _OF_TIME), group.id_bytes + channel.start
+        is_time, place = channel.is_clock, group.id_bytes + channel.start
         if channel.end - channel.start == 8 and place <= _LAST_PLACE and (is_time or channel.type == _VARIABLE_LENGTH):
             places[_TIME_SHIFT if is_time else _OFFSET_SHIFT] = place + 1
     return group.id_bytes + group.size + sum(place << shift for shift, place in places.items())

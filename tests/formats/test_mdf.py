@@ -43,6 +43,15 @@ def test_each_can_identifier_gets_a_kind_and_the_offsets_go():
     assert {int.from_bytes(record[13:21], "little") for record in cuts.named("CAN (1)")} == {0, 4 + 3, 4 + 8}
 
 
+def test_only_a_time_that_is_an_integer_becomes_steps():
+    def distinct_times(data):
+        return len({record[1:9] for record in Cuts(data).named("CAN (1)")})
+
+    data, as_float, as_integer = samples.mdf(500), bytes([2, 1, 4, 0]), bytes([2, 1, 0, 0])
+    assert distinct_times(data) == 500
+    assert distinct_times(data.replace(as_float, as_integer, 1)) < 100
+
+
 def test_a_bus_log_is_found_without_its_description():
     cuts = Cuts(samples.mdf()[5000:])
     assert cuts.framings == ["mdf"]
@@ -56,7 +65,7 @@ def test_links_that_go_round_end():
     assert len(Cuts(bytes(data)).named("CAN (1)")) >= 50
 
 
-def test_sorted_records_with_a_key_keep_the_steps_of_their_clock():
+def test_sorted_records_are_split_by_a_key():
     asammdf = pytest.importorskip("asammdf")
     rng = np.random.default_rng(0)
     steps, which = rng.integers(1, 9, 3000), rng.integers(0, 12, 3000)
@@ -67,7 +76,6 @@ def test_sorted_records_with_a_key_keep_the_steps_of_their_clock():
         file.save(written := io.BytesIO())
     variants = [records for name, records in Cuts(written.getvalue()).records.items() if "variant" in name]
     assert [len({record[8:] for record in records}) for records in variants] == [1] * 12
-    assert len({record[:8] for records in variants for record in records}) <= 8 + 1
 
 
 def test_the_data_blocks_of_a_list_share_their_kind_of_records():
