@@ -1,5 +1,6 @@
 """What layouts need to know of a format: where its fields lie, and how its records are found for certain."""
 
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -67,6 +68,7 @@ class Family:
         raise NotImplementedError
 
 
+@cache
 def family_named(name: str) -> Family:
     family: Family = import_module(f"{__package__}.{_FAMILIES[name][0]}").FAMILY
     return family

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from lavqcodec._layouts.seals import Seals
 
 _MOST_WINDOW = 512 * KIB  # holds several of the longest records of any format
+_AMPLE_WINDOW = 64 * KIB
 _RECORDS_PER_WINDOW = 3
 _WINDOW_SLACK = 64
 _PIECES_PER_WINDOW = 8
@@ -47,6 +48,9 @@ class _Bounder:
         self._reached.update(spot[3] for spot in spots)
         self._filter.move(data, spots)
 
+    def _last_cause(self) -> str:
+        return f"the data holds no {self._layout.traits.contents} that surely have it"
+
     def complaint(self) -> str:
         """Of the bounds that have reached no record, or else of a checksum that may have been falsified."""
         records, reader = self._layout.records, self._reader
@@ -61,7 +65,7 @@ class _Bounder:
         ]
         if unfit := reader.unfit.total():
             causes.append(f"{unfit} records do not fit the layout")
-        cause = next(filter(None, causes), f"the data holds no {self._layout.traits.contents} that surely have it")
+        cause = next(filter(None, causes), self._last_cause())
         return f"max_error: the bound on {', '.join(map(repr, sorted(idle)))} reached no record, as {cause}"
 
 
@@ -77,6 +81,10 @@ class StreamBounder(_Bounder):
     @property
     def framing(self) -> Framing | None:
         return self._reader.framing
+
+    def _last_cause(self) -> str:
+        is_narrow = self._size < _AMPLE_WINDOW
+        return super()._last_cause() + f", in the {self._size} bytes that the memory budget lets it see" * is_narrow
 
     def take(self, data: memoryview) -> Iterator[memoryview]:
         """The bytes that are ready, with their values moved."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from lavqcodec._formats.families import Family, family_named
 from lavqcodec._layouts.cases import Case, check_cases
@@ -147,6 +147,13 @@ class Layout(NamedTuple):
     @property
     def traits(self) -> Family:
         return family_named(self.family)
+
+    def check_array(self, data: Any, position: int = 0) -> None:
+        """Refuse a typed buffer that would be misread, were it to lie at `position` among fixed records."""
+        if not self.traits.key_count and (hasattr(data, "dtype") or memoryview(data).format != "B"):
+            from lavqcodec._layouts.typed import check_array
+
+            check_array(data, self, position)
 
 
 def whole_bytes(bits: int) -> int:

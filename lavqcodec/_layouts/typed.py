@@ -1,6 +1,7 @@
 """Refuses a typed array that its layout would misread."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -52,21 +53,16 @@ def _contradiction(given: Record, layout: Layout, position: int) -> Field | None
     return None
 
 
-class ArrayCheck:
-    """For a layout of fixed records. Arrays of bytes, and the opaque parts of others, fit anything."""
+@lru_cache(maxsize=16)
+def _contradicted(dtype: np.dtype[Any], layout: Layout, position: int) -> Field | None:
+    return _contradiction(dtype_record(dtype), layout, position) if dtype.itemsize else None
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        self._passed: tuple[Any, int] | None = None
 
-    def check(self, data: Any, position: int) -> None:
-        """`position` is where the data will lie in the stream."""
-        dtype = data.dtype if isinstance(getattr(data, "dtype", None), np.dtype) else np.asarray(memoryview(data)).dtype
-        case = dtype, position % self._layout.records[0].size
-        if case != self._passed and dtype.itemsize:
-            if field := _contradiction(dtype_record(dtype), self._layout, position):
-                raise ValueError(
-                    f"the array's dtype, {dtype}, contradicts the layout's field {field.name!r}:"
-                    " give layout=array.dtype, or pass the array's bytes"
-                )
-            self._passed = case
+def check_array(data: Any, layout: Layout, position: int) -> None:
+    """Arrays of bytes, and the opaque parts of others, fit anything."""
+    dtype = data.dtype if isinstance(getattr(data, "dtype", None), np.dtype) else np.asarray(memoryview(data)).dtype
+    if field := _contradicted(dtype, layout, position % layout.records[0].size):
+        raise ValueError(
+            f"the array's dtype, {dtype}, contradicts the layout's field {field.name!r}:"
+            " give layout=array.dtype, or pass the array's bytes"
+        )

@@ -68,6 +68,8 @@ class RecordEncoder(Uncopyable):
 
     def encode(self, record: Buffer) -> bytes:
         view, plan = byte_view(record), self._plan
+        if plan.knowledge.layout:
+            plan.knowledge.layout.check_array(record)
         if not 0 < len(view) <= len(self._work):
             raise ValueError(
                 f"with this framing and memory budget a record has 1 to {len(self._work)} bytes, not {len(view)}"

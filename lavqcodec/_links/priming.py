@@ -110,6 +110,8 @@ def prime(sample: Buffer, **options: Unpack[ModelOptions]) -> bytes:
         raise ValueError("the sample is empty")
     options["framing"] = _found_framing(view, make_link_plan(**options).knowledge.framing)
     plan = make_link_plan(**options)
+    if plan.knowledge.layout:
+        plan.knowledge.layout.check_array(sample)
     blank = _blank_primer(plan, options)
     block_size = min(1 << (blank.model_memory // 2).bit_length() - 1, MOST_BLOCK_SIZE)
     records = _records(view, plan.knowledge.framing, block_size)

@@ -13,7 +13,6 @@ from lavqcodec._writing.plan import EncodeOptions, Plan, make_plan, names_own_fi
 
 if TYPE_CHECKING:
     from lavqcodec._layouts.bounding import StreamBounder
-    from lavqcodec._layouts.typed import ArrayCheck
     from lavqcodec._writing.head import Head
 
 _NOTHING = memoryview(b"")
@@ -59,7 +58,6 @@ class Compressor(Uncopyable):
         # The current segment is either coded as it arrives, or gathered for a worker.
         self._encoder: SegmentEncoder | None = None
         self._gathered = _NOTHING
-        self._array_check: ArrayCheck | None = None
         self._follow(plan)
 
     def _follow(self, plan: Plan) -> None:
@@ -125,12 +123,9 @@ class Compressor(Uncopyable):
         return b"".join(output)
 
     def _checked(self, data: Buffer) -> memoryview:
-        view, layout = byte_view(data), self._plan.layout
-        if layout and not layout.traits.key_count and (hasattr(data, "dtype") or memoryview(data).format != "B"):
-            from lavqcodec._layouts import typed
-
-            self._array_check = self._array_check or typed.ArrayCheck(layout)
-            self._array_check.check(data, self._taken)
+        view = byte_view(data)
+        if self._plan.layout:
+            self._plan.layout.check_array(data, self._taken)
         return view
 
     def _pass_head(self, view: memoryview, output: list[bytes]) -> memoryview:

@@ -89,8 +89,9 @@ def test_a_link_warns_of_it_too():
 @pytest.mark.parametrize(("dtype", "layout"), [(">f4", "<f4"), ("<f4", "<f8"), ("<i4", "<f4"), ("<u2,<f4", "<f4,<u2")])
 def test_an_array_that_contradicts_its_layout_is_refused(dtype, layout):
     array = np.ones(12, dtype)
-    with pytest.raises(ValueError, match="contradicts the layout"):
-        lavq.compress(array, layout=np.dtype(layout))
+    for use in (lavq.compress, lavq.prime, lambda data, **options: lavq.RecordEncoder(**options).encode(data)):
+        with pytest.raises(ValueError, match="contradicts the layout"):
+            use(array, layout=np.dtype(layout))
     assert lavq.decompress(lavq.compress(array.view("u1"), layout=np.dtype(layout))) == array.tobytes()
 
 
