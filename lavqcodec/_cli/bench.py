@@ -179,7 +179,7 @@ def bench(
 
 
 # Only exact round trips are compared.
-bench.params = [parameter for parameter in bench.params if parameter.name != "max_error"]
+bench.params = [parameter for parameter in bench.params if parameter.name not in ("max_error", "nodata")]
 
 
 def _conclude(measured: list[tuple[str, list[Result]]], as_json: bool, plot: str | None, force: bool) -> None:

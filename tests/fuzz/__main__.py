@@ -36,6 +36,8 @@ TARGETS = {
     "streams": "streams",
     "links": "links",
     "layouts": "layouts",
+    "strict": "strict",
+    "xtce": "strict",
     "pictures": "pictures",
     "video": "pictures",
     "codebooks": "codebooks",

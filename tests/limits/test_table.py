@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from lavqcodec._framing import syntax
-from lavqcodec._layouts import description, fields, sources
+from lavqcodec._layouts import cases, description, fields, sources
 from lavqcodec._links import packets, priming
 from lavqcodec._links import plan as link_plan
 from lavqcodec._pictures import clips, geometry, header, options
@@ -51,6 +51,8 @@ def test_the_table_has_the_constants():
         "name": [fields.MOST_NAME_LENGTH],
         "axes of an array": [fields.MOST_DIMENSIONS],
         "depth of nesting": [fields.MOST_NESTING],
+        "fill values of a field": [fields.MOST_FILLS],
+        "cases of a record's restrictions": [cases.MOST_CASES],
         "layout file": [sources.MOST_FILE_BYTES],
         "layout's description in a stream": [description.MOST_TEXT_BYTES],
         "width": [geometry.MOST_WIDTH],

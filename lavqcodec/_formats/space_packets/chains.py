@@ -292,6 +292,8 @@ class Chain:
             self._at, self._sources[identity].length, self._reach = after, length, max(self._reach, length)
             self._sources[identity].has_one_length &= not is_odd
             return trust
+        if not source and not self.is_described(packet):  # nothing has borne it out
+            self._sources.pop(identity, None)
         is_usual = is_credible and not (source and (is_odd or length > 2 * max(self._reach, _LONGER_THAN_A_FRAME)))
         resumed = self._lose(at + 1, stop, after if is_usual else 0)
         if self._ending is Ending.END and is_credible and self._is_whole(packet, resumed):
