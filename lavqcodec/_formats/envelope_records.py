@@ -213,6 +213,8 @@ class EnvelopeReader(Reader):
         if not found.size or end > len(data):
             return False
         is_followed = (end == len(data) and ending is not Ending.MORE) or self._header(data, end) is not None
+        if not (self._in_step or is_followed) and found.size > max(self._reach, _MOST_UNSEEN_REACH):
+            return False  # before its checksum is worked out, which noise would ask for at every byte
         strength = sum(each.size for each in envelope.checksums)
         if not self._is_sealed(data[at:end], found):
             is_seeded = bool(envelope.checksum and envelope.checksum.seed != "none")

@@ -42,7 +42,7 @@ def _unpacked(rows: Rows, field: Field) -> NDArray[Any]:
     values = np.ascontiguousarray(widened).view(dtype).reshape(len(rows), *field.shape)
     if field.type == "a":
         exponents = values.astype(np.int8).astype(np.int32) - (field.bits - _EXPONENT_BITS - 1)
-        return np.ldexp((values >> _EXPONENT_BITS).astype(np.float64), exponents)
+        values = np.ldexp((values >> _EXPONENT_BITS).astype(np.float64), exponents)
     return values
 
 

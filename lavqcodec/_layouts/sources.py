@@ -58,7 +58,7 @@ def _records_of_key(key: Any, source: Any, family: Family) -> list[Record]:
     records = list(_read_one(source, family).records)
     if key is None:
         return records
-    records = [r for r in records if r.key in (None, key) and admits(r.cases, family.key_place, key)]
+    records = [r for r in records if r.key in (None, key) and admits(r.cases, family.key_place, int(key))]
     if not records:
         raise ValueError(f"the layout given for {family.key_name} {key} does not describe that {family.key_name}")
     return [record._replace(key=int(key)) for record in records]

@@ -329,7 +329,7 @@ class Chain:
             if (ahead[1] - (sequence if following is source else following.count)) % COUNTS != following.step:
                 break
             may_hide = describes(identity & IDLE_APID, end - at) and find_header(data, at + 1, end + 1)
-            if may_hide and next(self._known_headers(at + 1, end), None):
+            if may_hide and any(self._known_headers(at + 1, end)):
                 break
             source.count, source.is_steady, source.has_one_length = sequence % COUNTS, True, True
             packets.append((at, end - at, True))

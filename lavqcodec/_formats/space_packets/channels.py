@@ -161,11 +161,11 @@ class FrameReader:
     def _take(self, at: int, is_sure: bool) -> None:
         zone = self._zone(at)
         virtual = zone.channel[0]
-        if (zone.count - self._counts.pop(virtual, zone.count - 1) - 1) % zone.counts:
+        if (zone.number - self._counts.pop(virtual, zone.number - 1) - 1) % zone.counts:
             for (number, _), channel in self._channels.items():
                 if number == virtual:
                     channel.close()
-        self._counts[virtual] = zone.count
+        self._counts[virtual] = zone.number
         if len(self._counts) > _MOST_CHANNELS:
             del self._counts[oldest := next(iter(self._counts))]
             for key in [key for key in self._channels if key[0] == oldest]:

@@ -26,8 +26,8 @@ class Zone(NamedTuple):
     """A frame's share of a stream of packets."""
 
     channel: tuple[int, int]  # the virtual channel with its spacecraft, and USLP's multiplexer access point
-    count: int
-    counts: int  # after how many the count wraps
+    number: int  # the frame count of its virtual channel
+    counts: int  # after how many that wraps
     start: int
     end: int  # no more than `start` if the frame carries no packets
     pointer: int | None  # from the start to the first packet that starts in the zone

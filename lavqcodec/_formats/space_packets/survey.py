@@ -83,15 +83,15 @@ def _outlines(data: bytearray, length: int) -> Iterator[tuple[Geometry, int]]:
 
 def _sample(data: bytearray, geometry: Geometry, start: int) -> tuple[list[int], frozenset[int]]:
     """The headers of some frames, and their spacecraft."""
-    headers, at = [], start
+    headers, at = list[int](), start
     while at + LEAST_FRAME_BYTES <= (end := geometry.end(data, at)) <= len(data) and len(headers) < _SURVEYED_FRAMES:
         headers += [at] * (standard_of(data[at]) == geometry.standard)
         at = end + geometry.marker
     counts, crafts = dict[int, int](), Counter[int]()
     for at in headers:  # after damage these are any bytes, which seldom count on
         zone = geometry.zone(data, at)
-        crafts[geometry.spacecraft(data, at)] += zone.count - 1 == counts.get(zone.channel[0])
-        counts[zone.channel[0]] = zone.count
+        crafts[geometry.spacecraft(data, at)] += zone.number - 1 == counts.get(zone.channel[0])
+        counts[zone.channel[0]] = zone.number
     common = {craft for craft, count in crafts.items() if 16 * count > 15 + crafts.total()}
     frames = Frames(geometry, frozenset(common | {geometry.spacecraft(data, start)}))
     headers, place = [], start
@@ -128,7 +128,7 @@ def _agreement(data: bytearray, geometry: Geometry, headers: list[int]) -> tuple
         if zone.end <= zone.start:
             continue
         count, joined = pending.pop(zone.channel, (0, bytearray()))
-        if (zone.count - count - 1) % zone.counts:
+        if (zone.number - count - 1) % zone.counts:
             joined = bytearray()
         if joined:
             joined += data[zone.start : zone.end if zone.pointer is None else zone.start + zone.pointer]
@@ -138,7 +138,7 @@ def _agreement(data: bytearray, geometry: Geometry, headers: list[int]) -> tuple
                 is_hit = reached == len(joined) > HEADER_BYTES
                 hits, misses = hits + (is_hit and bool(packets)), misses + (not is_hit)
             joined = data[zone.start + zone.pointer : zone.end]
-        pending[zone.channel] = zone.count, joined
+        pending[zone.channel] = zone.number, joined
         if hits >= _TELLING_POINTERS or misses > _TELLING_POINTERS // 3 + 4 * hits:
             break
     return hits, misses

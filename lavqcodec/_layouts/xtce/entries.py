@@ -27,6 +27,7 @@ _NUMBER_TYPES = {
     "FloatDataEncoding": {"IEEE754_1985": "f", "IEEE754": "f", "IEEE-754": "f", "MILSTD_1750A": "a", "MIL-1750A": "a"},
 }
 _DEFAULT_BITS = {"IntegerDataEncoding": "8", "FloatDataEncoding": "32"}
+_USUAL_BIT_ORDER = "mostSignificantBitFirst"
 _STEPS_PER_FIELD = 4
 
 
@@ -54,7 +55,7 @@ def _significances(encoding: Element, bits: int) -> list[int] | None:
 
 
 def _ordered(field: Field, encoding: Element) -> Field:
-    if (order := encoding.get("bitOrder", "mostSignificantBitFirst")) != "mostSignificantBitFirst" and field.bits > 1:
+    if (order := encoding.get("bitOrder", _USUAL_BIT_ORDER)) != _USUAL_BIT_ORDER and field.bits > 1:
         raise Unsupported(f"the bit order (bitOrder) {order}")
     stored = _significances(encoding, field.bits) if field.bits > 8 and field.type != "S" else None
     if stored is None or stored == list(reversed(range(whole_bytes(field.bits)))):
@@ -267,6 +268,9 @@ class Entries:
 
     def add(self, container: Element, suffix: str = "", start: int = 0, depth: int = 0) -> None:
         """Raises Unsupported at the first entry that cannot be honoured, and keeps those before it."""
+        for encoding in container.iterfind("BinaryEncoding"):
+            if _significances(encoding, 16) or encoding.get("bitOrder", _USUAL_BIT_ORDER) != _USUAL_BIT_ORDER:
+                raise Unsupported("a byte or bit order in its BinaryEncoding")
         for entry in container.iterfind("EntryList/*"):
             try:
                 self._entry(entry, suffix, start, depth)
