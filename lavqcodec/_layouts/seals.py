@@ -1,8 +1,10 @@
 """Checksums that a format does not tell of. They are found by trial, so that a changed record keeps a right one."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, product
 from typing import TYPE_CHECKING, NamedTuple
 
 from lavqcodec._envelopes.parts import ALGORITHMS
@@ -16,6 +18,7 @@ _ISO = "iso"  # of ISO 8473, which the packet utilization standard allows in pla
 _SIZES = {name: algorithm.size for name, algorithm in ALGORITHMS.items()} | {_ISO: 2}
 _MOST_TRAILER_BYTES = 4
 _SYNC_WORD_SIZES = (0, 1, 2, 4)  # that a checksum may leave out
+_MOST_HEADER_BYTES = 25  # likewise, as some missions leave out their secondary header
 _NAMED_SO = re.compile(r"(?<![a-z])(crc|checksum|chksum|cksum)_?[0-9]*$", re.IGNORECASE)
 _HINTING = re.compile("check|chk|cks|csum|crc|fcs|pec", re.IGNORECASE)
 _PROVING_BITS = 32  # a checksum is believed once it has been right with different values that have more bits than this
@@ -70,9 +73,11 @@ class _Kind:
     def __init__(self, record: Record, header_size: int) -> None:
         self.believed: list[_Seal] = []
         self.suspected: dict[_Seal, tuple[set[bytes], list[int]]] = {}  # the values that it had, and its misses
+        self.harmless = Counter[_Seal]()  # the trials passed by those that cover no bounded field
         self.seen = self.next_trial = self.passed = 0
         self._record = record
-        self._first_bounded = min(field.offset for field in record.fields if field.bounds) // 8
+        bounded = [field.offset // 8 for field in record.fields if field.bounds]
+        self._first_bounded, self._last_bounded = min(bounded), max(bounded)
         self._starts = sorted({*_SYNC_WORD_SIZES, header_size, record.fields[0].offset // 8})
         self.named = [field for field in record.fields if _is_named_so(field)]
 
@@ -91,22 +96,28 @@ class _Kind:
         is_number = any(field.type in ("u", "i") and not _HINTING.search(field.name) for field in touched)
         return [name for name, each in _SIZES.items() if each == size and not (is_number and name.endswith("-words"))]
 
+    def _places(self, size: int, length: int) -> Iterator[tuple[int, Iterable[int]]]:
+        """Where a checksum may lie, and where it may start. The likeliest places are worth every start."""
+        ends = range(-size, max(-size - (_MOST_TRAILER_BYTES if size > 1 else 1) - 1, -length), -1)
+        named = [field.offset // 8 for field in self.named if field.bits == 8 * size]
+        for place in (*ends, *(place for place in named if place - length not in ends)):
+            if self._may_hold(place, size, length):
+                is_likely = place % length in named or (place == -size and size > 1)
+                starts = {*self._starts, *range(_MOST_HEADER_BYTES * is_likely)}
+                yield place, sorted(start for start in starts if start < place % length)
+
     def _try(self, data: bytearray, at: int, length: int) -> None:
         for size in sorted(set(_SIZES.values())):
-            ends = [
-                -size - trailer
-                for trailer in range(_MOST_TRAILER_BYTES + 1 if size > 1 else 2)
-                if size + trailer < length
-            ]
-            named = [field.offset // 8 for field in self.named if field.bits == 8 * size]
-            for place in ends + [place for place in named if place - length not in ends]:
-                if self._may_hold(place, size, length):
-                    stored = data[_Seal(place, size, "", 0).span(at, length)]
-                    for algorithm in self._algorithms(place % length, size):
-                        for start in (start for start in self._starts if start < place % length):
-                            seal = _Seal(place, size, algorithm, start)
-                            if (value := seal.value(data, at, length)) in (stored, stored[::-1]):
-                                self.suspected.setdefault(seal._replace(swapped=value != stored), (set(), [0]))
+            for place, starts in self._places(size, length):
+                stored = data[_Seal(place, size, "", 0).span(at, length)]
+                for algorithm, start in product(self._algorithms(place % length, size), starts):
+                    seal = _Seal(place, size, algorithm, start)
+                    if (value := seal.value(data, at, length)) not in (stored, stored[::-1]):
+                        continue
+                    if start <= self._last_bounded:
+                        self.suspected.setdefault(seal._replace(swapped=value != stored), (set(), [0]))
+                    else:
+                        self.harmless[seal] += any(stored)
 
     def _believe(self, seal: _Seal, length: int) -> None:
         for field in _touched(self._record, seal.place % length, seal.size):
@@ -156,7 +167,7 @@ class Seals:
 
     def complaint(self) -> str:
         for kind in self._kinds.values():
-            if kind.passed and kind.named and not kind.believed:
+            if kind.passed and kind.named and not kind.believed and max(kind.harmless.values(), default=0) < 2:
                 return (
                     f"max_error: field {kind.named[0].name!r} is no known checksum of its record, so it was kept as it"
                     " is, and may not match the changed values"

@@ -29,6 +29,7 @@ def _with_iso_checksum(body):
 SEALS = {
     "crc16": (2, with_crc),
     "crc16 of the data field": (2, lambda body: body + binascii.crc_hqx(body[6:], 0).to_bytes(2, "little")),
+    "crc16 after a clock": (2, lambda body: body[:10] + with_crc(body[10:])),
     "crc32": (4, lambda body: body + zlib.crc32(body).to_bytes(4)),
     "sum": (2, lambda body: body + sum(body).to_bytes(2)),
     "xor": (1, lambda body: body + bytes([functools.reduce(operator.xor, body)])),

@@ -16,10 +16,17 @@ from lavqcodec._formats.space_packets.header import (
     Packet,
     unpack_header,
 )
+from lavqcodec._layouts.fields import Record
 from lavqcodec._layouts.reading import Spot
 
 if TYPE_CHECKING:
     from lavqcodec._formats.space_packets.reader import PacketReader
+
+
+def _accounts_for(record: Record, length: int) -> bool:
+    """Only this shows that a later segment starts with the layout's fields: its length, or a size from its header."""
+    in_header = {field.name for field in record.fields if field.offset < 8 * HEADER_BYTES}
+    return record.size == length or any(size and size.source in in_header for _, size in record.tail)
 
 
 class Delivery:
@@ -65,8 +72,7 @@ class Delivery:
                         spots = []
                         self._join(data, apid, frozen)
                     continue
-                # Only its length shows that a later segment starts with the layout's fields.
-                sure &= flags == FIRST or number is None or reader.records[number].size == length
+                sure &= flags == FIRST or number is None or _accounts_for(reader.records[number], length)
             if number is None:
                 reader.unfit[apid] += 1
             elif reader.wants(number, apid, sure and start >= frozen):
