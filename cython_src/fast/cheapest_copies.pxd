@@ -187,7 +187,7 @@ cdef inline void _take_path(
 cdef inline void parse_thoroughly(Follower* follower, Strands* strands, BitWriter* writer, size_t size) noexcept nogil:
     cdef Parse parse
     cdef uint32_t[ENTRIES_PER_HASH] differences
-    cdef uint32_t at, here, length, distance
+    cdef uint32_t at, here, length, distance = 0
     parse.search = start_search(follower, size, ENTRIES_PER_HASH, BYTES_PER_BUCKET)
     parse.uncoded = parse.start = follower.state.filled
     parse.nodes = <Node*>follower.nodes

@@ -85,7 +85,8 @@ class _Session:
     def _own_levels(self, levels: list[str], memories: set[int], options: dict[str, Any]) -> list[Contender]:
         """A level that refuses the options is left out, unless all do."""
         contenders, refusals = [], {}
-        for level, memory in product(levels, sorted(memories) or [None]):
+        budgets: list[int | None] = [*sorted(memories)] or [None]
+        for level, memory in product(levels, budgets):
             setting = f"{level} {_brief_size(memory)}" if memory is not None and len(memories) > 1 else level
             try:
                 contenders.append(own_level(level, memory=memory, **options)._replace(setting=setting))
