@@ -244,6 +244,12 @@ cdef class LineCutter:
     def revision(self):
         return self.reader.cutter.revision
 
+    @property
+    def limits(self):
+        """The longest line, and the most templates and words."""
+        cdef const Cutter* cutter = &self.reader.cutter
+        return cutter.stretch.dialect.most_line, cutter.store.most_templates, cutter.store.most_words
+
     def forget(self):
         forget_templates(&self.reader.cutter)
 

@@ -205,7 +205,7 @@ cdef inline bint _is_sound(const Form* form, const Store* store) noexcept nogil:
     if form.sort == HEX:
         return form.width == (form.precision + 1) // 2
     if form.sort == VERBATIM:
-        return form.width > 0
+        return form.width > 0 and form.word_width == 0
     if form.sort < NUMBER:
         return form.width == (1 if form.sort == SPACES else 0)
     return (

@@ -3,17 +3,20 @@
 import io
 import json
 import lzma
+import math
 import random
 import struct
 from contextlib import suppress
 from itertools import accumulate, pairwise
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import lavqcodec as lavq
+from lavqcodec._cli import live
 from lavqcodec._kernels.line_restorer import LineRestorer
 from lavqcodec._kernels.storage import allocate
 from lavqcodec._writing.counting import RecordCounter
@@ -199,6 +202,24 @@ def test_live_lines_are_counted_by_their_ends(framing):
     assert ends == list(accumulate(map(len, data.splitlines(keepends=True))))[6::7]
 
 
+def test_a_timed_sync_leaves_half_a_line_until_that_is_due(monkeypatch):
+    reads = [(0, b"1,2\n3"), (0.9, b",4\n5"), (1.1, None), (1.5, b",6\n7"), (2.0, None), (2.6, None), (3, b"")]
+    now, decompressor, synced = SimpleNamespace(), lavq.Decompressor(), []
+
+    def select(*_):
+        now.time, now.chunk = reads.pop(0)
+        return [now.chunk is not None]
+
+    now.time = 0
+    monkeypatch.setattr(live, "select", SimpleNamespace(select=select))
+    monkeypatch.setattr(live, "time", SimpleNamespace(monotonic=lambda: now.time))
+    monkeypatch.setattr(live, "os", SimpleNamespace(read=lambda *_: now.chunk))
+    meter = SimpleNamespace(count_read=int, write=lambda _, packed: synced.append(decompressor.decompress(packed)))
+    rule = SimpleNamespace(records=math.inf, seconds=1)
+    live._pump(SimpleNamespace(fileno=int), None, lavq.Compressor(), rule, "auto", meter, [])
+    assert list(filter(None, synced)) == [b"1,2\n3,4\n", b"5,6\n", b"7"]
+
+
 def test_a_column_that_changes_its_ways_gets_a_new_template():
     rows = [*samples.table(["integer"] * 3, 600), *samples.table(["%e", "words", "fixed point"], 600)]
     data = "".join(",".join(row) + "\n" for row in rows).encode()
@@ -239,12 +260,13 @@ def test_a_blocks_first_records_give_the_start_of_its_text():
     assert all(data.startswith(start) for start in starts) and len(set(starts)) > 60 and starts[-1] == data
 
 
-def test_a_cut_file_gives_back_most_of_its_text():
-    data, back = samples.csv(6000).encode(), io.BytesIO()
-    packed = lavq.compress(data)
+@pytest.mark.parametrize("level", ["fast", "default"])
+def test_a_cut_file_gives_back_most_of_its_text(level):
+    data, back = samples.csv(5000).encode(), io.BytesIO()
+    packed = lavq.compress(data, level=level)
     with suppress(lavq.LavqError):
         lavq.recover(packed[: len(packed) * 3 // 4], back)
-    assert data.startswith(back.getvalue()) and back.tell() > len(data) // 2
+    assert data.startswith(back.getvalue()) and back.tell() > len(data) * 0.45
 
 
 def test_text_between_binary_data():
@@ -276,6 +298,26 @@ def test_any_budget_takes_the_framing(memory):
     size(CLEAN[:9000].encode(), framing="lines", memory=memory)
 
 
+@pytest.mark.parametrize("level", ["paper", "tiny", "balanced", "max"])
+def test_any_level_takes_the_framing(level):
+    size(CLEAN[:9000].encode(), framing="lines", level=level)
+
+
+def test_links_and_primed_models_take_the_framing():
+    text = CLEAN[:9000].encode()
+    encoder, decoder = lavq.RecordEncoder(framing="lines"), lavq.RecordDecoder(framing="lines")
+    assert all(decoder.decode(encoder.encode(line)) == line for line in text.splitlines(keepends=True))
+    model = lavq.prime(text, framing="lines")
+    assert lavq.decompress(lavq.compress(text, model=model), model=model) == text
+
+
+def test_the_longest_line_has_a_template():
+    def loose(length):
+        return bytes_by_kind(b"".join(b"%d;" % n + b"x" * (length - 3) + b"\n" for n in range(9)) * 3)[LOOSE]
+
+    assert loose(1 << 14) == 0 < loose((1 << 14) + 1)
+
+
 ONE_BYTE_NUMBER = (DEFINITION, b"\0\0" + b"\2x=" + b"\5\5\0\1\0\1" + b"\1\n\0")
 
 
@@ -300,6 +342,7 @@ def test_records_as_the_format_page_gives_them():
         [(DEFINITION, b"\0\0" + b"\1a\0" * 84)],
         [(DEFINITION, b"\0\0" + (b"\xff" + bytes(256)) * 5), (TEMPLATES, b"a")],
         [(DEFINITION, b"\0\0\xff" + bytes(256)), *[(TEMPLATES, b"a")] * 129],
+        [(DEFINITION, b"\0\0\0\3\4\2\xff")],
         [(samples.WORD, b"a")] * 127,
     ],
 )

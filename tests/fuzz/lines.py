@@ -2,6 +2,8 @@
 
 import struct
 
+from lavqcodec._formats.line_columns import head_lines, template_label
+from lavqcodec._kernels.line_cutter import LineCutter, is_telemetry
 from lavqcodec._kernels.line_restorer import LineRestorer
 from tests.formats import text_samples
 from tests.formats.text_samples import runs_in
@@ -35,6 +37,7 @@ def text_round_trip(text, memory, thorough, window, side):
     return results[0]
 
 
+@free("block=")
 def records_restore(block, memory, side):
     """The kernel and the reference agree on whether they make sense, and on what they spell."""
     take_side(side)
@@ -46,6 +49,18 @@ def records_restore(block, memory, side):
     except AssertionError:
         wanted = []
     assert found == wanted
+
+
+@free("text")
+def text_is_named(text, memory):
+    """With a cutter that may give up, as under `auto`. The names cover each template's record."""
+    data, cutter = exact(text[: 4 * memory] or b"1"), LineCutter(dirty(memory), True, False)
+    with fenced():
+        is_telemetry(data)
+        cutter.cut(data, dirty(memory), dirty(4 * memory), True)
+    head = head_lines(data, cutter.encoding)
+    for fields in cutter.templates().values():
+        assert sum(end - start for _, start, end in template_label(0, fields, head).fields) == sum(n for _, n in fields)
 
 
 def _text(rng):
@@ -87,6 +102,8 @@ def _damaged(block, rng):
 
 def lines(rng, run):
     memory, window = rng.choice([1 << 13, 1 << 13, 1 << 15]), rng.choice([1 << 20, 1 << 20, 50 + scale(rng, 5000)])
-    blocks = run(text_round_trip, _text(rng), memory, rng.random() < 0.5, window, rng.randrange(4))
+    text = _text(rng)
+    run(text_is_named, text, memory)
+    blocks = run(text_round_trip, text, memory, rng.random() < 0.5, window, rng.randrange(4))
     for _ in range(4):
         run(records_restore, _damaged(blocks[0], rng), memory, rng.randrange(4))

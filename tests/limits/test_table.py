@@ -3,7 +3,9 @@
 import re
 from pathlib import Path
 
-from lavqcodec._framing import syntax
+from lavqcodec._framing import restorer_memory, syntax
+from lavqcodec._kernels.line_cutter import LineCutter
+from lavqcodec._kernels.storage import allocate
 from lavqcodec._layouts import cases, description, fields, sources
 from lavqcodec._links import packets, priming
 from lavqcodec._links import plan as link_plan
@@ -27,6 +29,7 @@ def test_the_table_has_the_constants():
     rows = [line.split("|")[2:4] for line in PAGE.read_text().splitlines() if line.startswith("|")][2:]
     sizes = {name: allowed for name, (_, allowed) in syntax._SIZES.items()}
     pieces = cut(bytes(200_000), "fixed:100000", 1 << 18).records
+    line, templates, words = LineCutter(allocate(restorer_memory(budget.MOST_BLOCK_SIZE)), True, True).limits
     assert {what.strip(): numbers_in(limit) for what, limit in rows} == {
         "output": list(filter(None, [terms.make_terms().max_output])),
         "a decoder's memory, for each thread": [terms.make_terms().memory_limit],
@@ -40,6 +43,9 @@ def test_the_table_has_the_constants():
         "`ccsds:PREFIX`": [sizes["ccsds"][-1]],
         "field width at level `paper`": [levels.MOST_FIELD_WIDTH],
         "codewords at level `paper`": [levels.MOST_CODEBOOK_SIZE],
+        "line of text": [line],
+        "templates of text": [templates],
+        "words of text": [words],
         "record on a link": [link_plan._USUAL_LONGEST_RECORD],
         "record on a link with `fixed:N`": [link_plan._LONGEST_FIXED_RECORD],
         "records in a link's life": [packets._NUMBER_FORMS[-1][2]],

@@ -54,6 +54,7 @@ def read_field(definition, register_count):
     field.picture = definition.part(32) if field.sort == CLOCK else b""
     field.size = field.word_width + field.width + (field.sort == NUMBER and field.carrier == MULTIPLE)
     assert field.sort <= CLOCK and field.word_width <= 2 and (literal or field.size or field.sort == CHECKSUM)
+    assert field.sort != VERBATIM or not field.word_width
     if field.sort < NUMBER:
         assert field.width == {SPACES: 1, HEX: (field.precision + 1) // 2, VERBATIM: field.width or 1}.get(
             field.sort, 0
