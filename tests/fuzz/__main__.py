@@ -40,6 +40,7 @@ TARGETS = {
     "xtce": "strict",
     "pictures": "pictures",
     "video": "pictures",
+    "picture_files": "picture_files",
     "codebooks": "codebooks",
 }
 HANG_SECONDS = 10  # of CPU time, for one execution

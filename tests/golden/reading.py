@@ -13,6 +13,7 @@ import numpy as np
 import lavqcodec as lavq
 from lavqcodec import image, video, vq
 from lavqcodec._kernels.cpu import wants_avx2
+from lavqcodec._media.coding import decode_still
 from lavqcodec.numcodecs import Lavq
 
 FOLDER = Path(__file__).parents[2] / "fixtures" / "golden"
@@ -48,6 +49,15 @@ def frame_bytes(frames):
     return b"".join(array_bytes(*frame) if isinstance(frame, tuple) else array_bytes(frame) for frame in frames)
 
 
+def still_bytes(still):
+    """The samples, and then what a file said of them."""
+    meaning = still.meaning
+    fields = [meaning.bit_depth, meaning.maximum, meaning.nodata, meaning.inverted, meaning.palette.hex()]
+    fields += [meaning.transparent, meaning.sample_type, meaning.shape]
+    fields += [(item.format, item.name, item.data.hex()) for item in meaning.items]
+    return array_bytes(still.samples) + json.dumps(fields).encode()
+
+
 def _strips(data):
     decoder = image.StripDecoder()
     strips = [strip for at in range(0, len(data), 100) for strip in decoder.decode(data[at : at + 100])]
@@ -80,6 +90,7 @@ READERS = {
     "picture": lambda data: array_bytes(image.decode(data)),
     "masked picture": lambda data: masked_bytes(image.decode(data)),
     "strips": _strips,
+    "described picture": lambda data: still_bytes(decode_still(data, 1 << 20)),
     "video packets": lambda data: frame_bytes(map(video.Decoder().decode, split_packets(data))),
     "video file": _video_file,
     "codebook": _codebook,

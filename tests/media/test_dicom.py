@@ -8,17 +8,10 @@ from pydicom import uid
 from pydicom.encaps import encapsulate
 
 from tests.cli.running import run
+from tests.media.samples import dicom_dataset
 from tests.media.trips import assert_same, largest_error, noise, refusal, samples, trip
 
 SIZE = (9, 13)
-
-
-def dataset_of(stored, reading="MONOCHROME2", bits=None):
-    dataset = pydicom.Dataset()
-    dataset.SOPClassUID, dataset.SOPInstanceUID = uid.CTImageStorage, "1.2.3"
-    dataset.PatientName, dataset.RescaleSlope, dataset.RescaleIntercept = "Generated^Case", 1, -1024
-    dataset.set_pixel_data(stored, reading, bits or 8 * stored.itemsize, generate_instance_uid=False)
-    return dataset
 
 
 def save(dataset):
@@ -35,7 +28,7 @@ def save(dataset):
     ],
 )
 def test_an_uncompressed_file_comes_back_byte_for_byte(stored, reading, bits, syntax):
-    dataset = dataset_of(stored, reading, bits)
+    dataset = dicom_dataset(stored, reading, bits)
     dataset.file_meta.TransferSyntaxUID = syntax
     save(dataset)
     assert "dropped" not in trip("a.dcm", "b.dcm")
@@ -47,7 +40,7 @@ def test_an_uncompressed_file_comes_back_byte_for_byte(stored, reading, bits, sy
 @pytest.mark.parametrize(("shape", "reading"), [(SIZE, "MONOCHROME2"), ((*SIZE, 3), "RGB")])
 @pytest.mark.parametrize("syntax", [uid.RLELossless, uid.JPEGLosslessSV1, uid.JPEGLSLossless])
 def test_compressed_frames_are_unpacked(syntax, shape, reading):
-    dataset = dataset_of(stored := noise(shape), reading)
+    dataset = dicom_dataset(stored := noise(shape), reading)
     if syntax == uid.RLELossless:
         dataset.compress(syntax)
     else:
@@ -60,7 +53,7 @@ def test_compressed_frames_are_unpacked(syntax, shape, reading):
 
 
 def test_a_lossy_copy_keeps_its_depth_and_padding_and_says_that_it_is_lossy():
-    dataset = dataset_of(stored := noise(SIZE, "u2", 15) + 4080, bits=12)
+    dataset = dicom_dataset(stored := noise(SIZE, "u2", 15) + 4080, bits=12)
     dataset.add_new("PixelPaddingValue", "US", 4090)
     save(dataset)
     trip("a.dcm", "b.dcm", "--max-error", 4)
@@ -70,7 +63,7 @@ def test_a_lossy_copy_keeps_its_depth_and_padding_and_says_that_it_is_lossy():
 
 
 def test_bits_above_the_samples_are_named():
-    dataset = dataset_of(stored := noise(SIZE, "u2", 4095), bits=12)
+    dataset = dicom_dataset(stored := noise(SIZE, "u2", 4095), bits=12)
     dataset.PixelData = (stored | 0x8000).tobytes()
     save(dataset)
     assert "above each sample's 12 bits" in trip("a.dcm", "b.npy")
@@ -78,7 +71,7 @@ def test_bits_above_the_samples_are_named():
 
 
 def test_names_and_refusals():
-    save(dataset_of(noise(SIZE)))
+    save(dicom_dataset(noise(SIZE)))
     run("image", "encode", "a.dcm", "-o", "IM1.lavq")
     assert "IM1.dcm" in run("image", "decode", "IM1.lavq").stderr
     Path("cut.dcm").write_bytes(Path("a.dcm").read_bytes()[:-9])
