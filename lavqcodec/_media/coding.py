@@ -24,7 +24,8 @@ def declared_by(meaning: Meaning, options: Options, sample: Picture, notify: Not
             name_dropped([f"the file's own no-data value {meaning.nodata:g}"], notify)
         own["nodata"] = nodata
     if bit_depth or maximum:
-        if meaning.top and (maximum or (1 << int(bit_depth or 0)) - 1) > meaning.top:
+        has_no_floor = maximum and sample.dtype.kind == "i"
+        if meaning.top and (has_no_floor or (maximum or (1 << int(bit_depth or 0)) - 1) > meaning.top):
             raise LavqError(f"the range that is given is wider than the file's own {meaning.names()[0]}")
         own |= {"bit_depth": bit_depth, "maximum": maximum}
     return cast("Options", {**options, **own})

@@ -29,6 +29,7 @@ _OF_THE_CODING = re.compile(
     r"encoder|duration|(major|compatible)_brands?|minor_version|handler_name|vendor_id|software|bps|number_of_.*|_stat.*",
     re.IGNORECASE,
 )
+_OF_A_CUT = re.compile("premature|partial|truncat|end of file", re.IGNORECASE)
 _SIDE_DATA = {
     "A53_CC": "captions",
     "ICC_PROFILE": "ICC profile",
@@ -39,7 +40,7 @@ _SIDE_DATA = {
     ),
 }
 _TRANSPORT_PACKET_SIZES = (188, 192, 204)
-_SLACK_FRAMES = 1.5  # by which time stamps and stated lengths may be off
+_SLACK_FRAMES = 0.75  # by which time stamps and stated lengths may be off
 
 
 @contextmanager
@@ -62,7 +63,7 @@ class _Track:
     def __init__(self, av: Any, track: Any, logged: list[tuple[int, str, str]], damaged: Notify, warn: Notify) -> None:
         self._av, self._track, self._logged, self._damaged, self._warn = av, track, logged, damaged, warn
         self.rate = Fraction(track.guessed_rate or track.average_rate or DEFAULT_FRAME_RATE)
-        self._frames = self._packets = 0
+        self._frames, self._has_complained = 0, False
         self._end: float | None = None  # of the latest packet, in seconds
         track.codec_context.thread_count = 1  # so that its log is ours
 
@@ -71,13 +72,18 @@ class _Track:
 
     def _heed_log(self) -> None:
         for _, source, message in self._logged:
-            if source == self._track.container.format.name:
+            is_demuxer = source == self._track.container.format.name
+            if is_demuxer and _OF_A_CUT.search(message):
                 self._found(message.strip())
-            elif source == self._track.codec_context.name:
-                self._warn(
-                    f"the video may be damaged, since its decoder says: {re.sub('[0-9]+', 'N', message.strip())}"
-                )
+            elif (is_demuxer or source == self._track.codec_context.name) and not self._has_complained:
+                self._warn(f"the video may be damaged after {self._frames} frames: FFmpeg says {message.strip()}")
+                self._has_complained = True
         self._logged.clear()
+
+    def _note_end(self, packet: Any) -> None:
+        if (stamp := packet.dts if packet.pts is None else packet.pts) is not None:
+            end = float(stamp * packet.time_base + ((packet.duration or 0) * packet.time_base or 1 / self.rate))
+            self._end = max(self._end or end, end)
 
     def _demuxed(self) -> Iterator[Any]:
         try:
@@ -85,12 +91,7 @@ class _Track:
                 if packet.is_corrupt:
                     self._found("a packet is not whole")
                 if packet.size:
-                    self._packets += 1
-                    if (stamp := packet.dts if packet.pts is None else packet.pts) is not None:
-                        end = float(
-                            stamp * packet.time_base + ((packet.duration or 0) * packet.time_base or 1 / self.rate)
-                        )
-                        self._end = max(self._end or end, end)
+                    self._note_end(packet)
                     yield packet
         except self._av.InvalidDataError as error:
             self._found(error.strerror)
@@ -115,7 +116,7 @@ class _Track:
         stated = self._stated_end()
         if file_size and any(entry.pos + entry.size > file_size for entry in self._track.index_entries):
             self._found("its index lists frames past the end of the file")
-        elif stated and self._end is not None and (stated - self._end) * self.rate > _SLACK_FRAMES / 2:
+        elif stated and self._end is not None and (stated - self._end) * self.rate > _SLACK_FRAMES:
             self._warn(f"the video may be cut short: it ends at {self._end:.2f} s, but its header says {stated:.2f} s")
         is_transport = self._track.container.format.name == "mpegts"
         if is_transport and file_size and all(file_size % size for size in _TRANSPORT_PACKET_SIZES):
@@ -134,7 +135,7 @@ class _Track:
                 if frame.is_corrupt:
                     self._found("a frame is not whole")
                 time = None if frame.pts is None else frame.pts * self._track.time_base
-                if time is not None and before is not None and (time - before) * self.rate > _SLACK_FRAMES:
+                if time is not None and before is not None and (time - before) * self.rate > 1 + _SLACK_FRAMES:
                     self._warn(
                         f"its time stamps have a gap or an uneven rate: all frames follow on at {self.rate} a second"
                     )

@@ -106,6 +106,8 @@ def _read_float_map(data: bytes) -> Still:
     """Its rows run from the bottom, and the scale's sign gives the byte order."""
     header = _header(_FLOAT_MAP, data)
     shape, scale = (int(header[2]), int(header[1]), 3 if data.startswith(b"PF") else 1), float(header[3])
+    if not scale:
+        raise LavqError("the PFM header's scale is 0, so it gives no byte order")
     samples = _raw(data[header.end() :], "<f4" if scale < 0 else ">f4", shape)[::-1]
     items = () if abs(scale) == 1 else (Item("PFM", "PFM scale", header[3].lstrip(b"+-")),)
     return of_pictures(samples[None], Meaning(items=items))

@@ -15,7 +15,6 @@ from lavqcodec._media.request import Request
 from lavqcodec._pictures.geometry import Layout
 
 NUMBER_FIELD = re.compile(r"%(0[0-9])?d")
-_LAST_NUMBER = re.compile(r"(.*?)([0-9]{1,18})([^0-9]*)", re.DOTALL)
 _MOST_LISTED_GAPS = 8
 
 
@@ -40,11 +39,11 @@ def _report_gaps(numbers: list[int], step: int, warn: Notify) -> None:
 
 
 def _report_gaps_in_names(names: list[str], warn: Notify) -> None:
-    """Where the names differ only in a rising number. Its step may be more than 1, as with every tenth frame."""
-    matches = [_LAST_NUMBER.fullmatch(os.path.splitext(name)[0]) for name in names]
-    parts = [match.groups() for match in matches if match]
-    if len(parts) == len(names) > 1 and len({(start, end) for start, _, end in parts}) == 1:
-        numbers = [int(number) for _, number, _ in parts]
+    """Where the names differ only in one rising number. Its step may be more than 1, as with every tenth frame."""
+    parts = list(map(_natural_order, names))
+    varying = [column for column in zip(*parts, strict=False) if len(set(column)) > 1]
+    if len(varying) == len(set(map(len, parts))) == 1 and isinstance(varying[0][0], int):
+        numbers = list(map(int, varying[0]))
         steps = [after - before for before, after in pairwise(numbers)]
         if min(steps) > 0:
             _report_gaps(numbers, min(steps), warn)

@@ -70,6 +70,8 @@ def _layout(page: Page) -> tiff.Layout:
         raise LavqError(f"bands of different depths, {page.bitspersample} bits, cannot be kept")
     if page.dtype is None or photometric in _LOG_LUMINANCE:
         raise LavqError(f"samples of {page.bitspersample} bits in format {int(page.sampleformat)} cannot be read")
+    if page.bitspersample == 24 and page.dtype.kind != "f":
+        raise LavqError("integers of 24 bits cannot be kept, since programs disagree on the order of their bytes")
     is_big_endian, is_compressed = page.parent.byteorder == ">", page.compression != _UNCOMPRESSED
     fields = is_big_endian, page.parent.is_bigtiff, is_planar, is_compressed, page.bitspersample
     return tiff.Layout(*fields, photometric, extras)

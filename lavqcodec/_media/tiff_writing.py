@@ -1,6 +1,7 @@
 """Samples and meaning to TIFF, through tifffile."""
 
 import io
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from lavqcodec._media import tiff_layout as tiff
 from lavqcodec._media.meaning import Notify, Still
 from lavqcodec._media.request import complaints_of
 from lavqcodec._media.tiff_layout import Layout, Tag
+from lavqcodec._pictures.geometry import Picture
 
 _RESOLUTION_TAGS = (282, 283, 296)  # tifffile always writes these itself
 _RATIONALS = {5: "u4", 10: "i4"}
@@ -67,18 +69,33 @@ def _for_tifffile(tag: Tag, order: str) -> tuple[Any, ...]:
     return "ImageDescription" if tag.code == tiff.DESCRIPTION else tag.code, tag.type, None, tag.value, tag.once
 
 
+def _packed_strips(planes: Picture, height: int, layout: Layout) -> dict[str, Any]:
+    """A strip for each plane. For a big-endian file, tifffile would swap the samples' bytes before it packed them."""
+    row_axes = 2 if planes.ndim == 4 and not layout.planar else 1
+    strips = np.ascontiguousarray(planes).reshape(-1, height, math.prod(planes.shape[-row_axes:]))
+    pack = require("imagecodecs", "image").packints_encode
+    data = (bytes(pack(strip, layout.bits, runlen=strip.shape[1])) for strip in strips)
+    return {
+        "data": data,
+        "shape": planes.shape,
+        "dtype": planes.dtype,
+        "bitspersample": layout.bits,
+        "rowsperstrip": height,
+    }
+
+
 def _write_pages(writer: Any, still: Still, layout: Layout, tags: list[tuple[Any, ...]]) -> None:
     pictures, extras = still.pictures, layout.extra_samples
     if pictures.dtype == bool:
         pictures = pictures.astype(np.uint8)
     colours = still.bands - len(extras) if still.bands - len(extras) in _STAND_INS else 1
     is_packed = layout.bits < 8 * pictures.itemsize
+    planes = pictures[..., 0] if still.bands == 1 else np.moveaxis(pictures, 3, 1) if layout.planar else pictures
     writer.write(
-        pictures[..., 0] if still.bands == 1 else np.moveaxis(pictures, 3, 1) if layout.planar else pictures,
+        **(_packed_strips(planes, pictures.shape[1], layout) if is_packed else {"data": planes}),
         photometric=_STAND_INS[colours],
         planarconfig=None if still.bands == 1 else "separate" if layout.planar else "contig",
         extrasamples=(*extras, *[tiff.UNSPECIFIED] * still.bands)[: still.bands - colours] or None,
-        bitspersample=layout.bits if is_packed else None,
         compression="zlib" if layout.compressed and not is_packed else None,
         extratags=tags,
         metadata=None,

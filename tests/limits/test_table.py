@@ -9,6 +9,7 @@ from lavqcodec._kernels.storage import allocate
 from lavqcodec._layouts import cases, description, fields, sources
 from lavqcodec._links import packets, priming
 from lavqcodec._links import plan as link_plan
+from lavqcodec._media import metadata
 from lavqcodec._pictures import clips, geometry, header, options
 from lavqcodec._reading import terms
 from lavqcodec._streams import budget, levels, primer, segment, workers
@@ -65,6 +66,8 @@ def test_the_table_has_the_constants():
         "height": [geometry.MOST_HEIGHT],
         "bands": [geometry.MOST_PLANES],
         "picture's metadata": [header.MOST_METADATA_BYTES],
+        "picture's metadata, inflated": [metadata.MOST_INFLATED_BYTES],
+        "items in a picture's metadata": [metadata.MOST_ITEMS],
         "pixels of a decoded picture": [geometry.DEFAULT_MAX_PIXELS],
         "pixels of a strip or a video frame": [geometry.MOST_STRIP_PIXELS],
         "codewords at level `default`": [options.CODEBOOK_SIZES["default"][-1]],

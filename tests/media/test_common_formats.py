@@ -70,6 +70,7 @@ def test_every_kind_of_png(colour, bands, depth, interlaced):
         (b"P2 2 1 255 1 300", "above"),
         (b"P2 2 1 255 1 -3", "whole number"),
         (b"P1 2 1 0 2", "above"),
+        (b"Pf 1 1 0\nabcd", "no byte order"),
         (b"P5 0 0 255\n", "wide"),
         (b"P7\nWIDTH 1\nENDHDR\n", "lacks"),
     ],

@@ -1,4 +1,5 @@
 import io
+import struct
 from contextlib import suppress
 from pathlib import Path
 
@@ -39,7 +40,11 @@ VARIANTS = {
         f"{bits} bits": (noise(SIZE, "u2" if bits > 8 else "u1", 2**bits - 1), {"bitspersample": bits})
         for bits in (2, 4, 7, 12)
     },
-    "24 bits": (noise(SIZE, "u4", 999), {"bitspersample": 24}),
+    "20 bits": (noise(SIZE, "u4", 999), {"bitspersample": 20}),
+    "10-bit planes": (
+        noise((2, 3, *SIZE), "u2", 999),
+        {"bitspersample": 10, "photometric": "rgb", "planarconfig": "separate"},
+    ),
     "4-bit RGB": (noise((*SIZE, 3), "u1", 15), {"bitspersample": 4, "photometric": "rgb"}),
     "bilevel": (noise(SIZE, "u1", 1).astype(bool), {"photometric": "miniswhite"}),
     "MinIsWhite": (noise(SIZE, "u2"), {"photometric": "miniswhite"}),
@@ -100,6 +105,80 @@ def test_what_libtiff_wrote_looks_the_same(mode, compression):
     Image.fromarray(noise((32, 32, 3))).convert(mode).save("a.tif", compression=compression)
     trip("a.tif", "b.tif")
     assert_same(np.asarray(Image.open("b.tif").convert("RGBA")), np.asarray(Image.open("a.tif").convert("RGBA")))
+
+
+def by_hand(body, order="<", **changes):
+    """Two rows of three samples, written from the specification. A tag's value is a list of shorts, or None."""
+    names = {"bits": 258, "photometric": 262, "fill": 266, "offset": 273, "bands": 277, "size": 279, "map": 320}
+    tags = {256: [3], 257: [2], 258: [8], 262: [1], 273: [8], 279: [len(body)]}
+    tags |= {names.get(name) or int(name[1:]): value for name, value in changes.items()}
+    data, entries = body + bytes(len(body) % 2), []
+    for code, values in sorted(filter(all, tags.items())):
+        value = struct.pack(f"{order}{len(values)}H", *values).ljust(4, b"\0")
+        place = value if len(value) == 4 else struct.pack(f"{order}I", 8 + len(data))
+        data, entries = data + value, [*entries, struct.pack(f"{order}HHI", code, 3, len(values)) + place]
+    head = (b"II" if order == "<" else b"MM") + struct.pack(f"{order}HI", 42, 8 + len(data))
+    return head + data + struct.pack(f"{order}H", len(entries)) + b"".join(entries) + bytes(4)
+
+
+@pytest.mark.parametrize(
+    ("data", "stored"),
+    [
+        (by_hand(bytes.fromhex("1234567890abcdef0010"), ">", bits=[12]), [0x123, 0x456, 0x789, 0xABC, 0xDEF, 1]),
+        (by_hand(bytes.fromhex("12304560"), bits=[4], photometric=[3], map=range(48)), [1, 2, 3, 4, 5, 6]),
+        (by_hand(b"\xa0\x40", bits=[1], photometric=[3], map=range(6)), [1, 0, 1, 0, 1, 0]),
+        (by_hand(b"\x05\x02", bits=[1], fill=[2]), [1, 0, 1, 0, 1, 0]),
+        (by_hand(bytes(range(6)), photometric=None), range(6)),
+        (by_hand(bytes(range(12)), bands=[2], bits=[8, 8]), range(12)),
+        (by_hand(bytes(range(36)), bands=[6], bits=[8] * 6, photometric=[5]), range(36)),
+        (by_hand(bytes(range(24)), bands=[4], bits=[8] * 4, photometric=[2]), range(24)),
+        (by_hand(bytes(range(12)), bands=[2], bits=[8, 8], photometric=[3], map=range(768), t338=[2]), range(12)),
+        (by_hand(b"", offset=[0], t259=[8]), [0] * 6),
+    ],
+    ids=[
+        "12 bits",
+        "4-bit palette",
+        "1-bit palette",
+        "fill order",
+        "no reading",
+        "2 bands",
+        "inks",
+        "RGBX",
+        "PA",
+        "sparse",
+    ],
+)
+def test_files_that_tifffile_would_not_write(data, stored):
+    Path("a.tif").write_bytes(data)
+    assert "dropped" not in trip("a.tif", "b.tif")
+    assert samples("a.tif").ravel().tolist() == tifffile.imread("b.tif").ravel().tolist() == list(stored)
+    assert {tag for tag in meaning_of("a.tif")[1] if tag[0] != 266} <= set(meaning_of("b.tif")[1])
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (by_hand(bytes(12), bands=[3], bits=[5, 6, 5], photometric=[2]), "different depths"),
+        (by_hand(bytes(18), bits=[24]), "24 bits"),
+        (by_hand(bytes(10), bits=[12], t339=[2]), "12 bits"),
+        (by_hand(bytes(6), size=[3]), "too short"),
+        (by_hand(bytes(6), photometric=[3]), "no palette"),
+        (by_hand(bytes(18), bands=[3], bits=[8] * 3, photometric=[6], t530=[2, 2]), "subsampling"),
+        (by_hand(bytes(18), bands=[3], bits=[8] * 3, photometric=[6]), "subsampling"),
+        (by_hand(bytes(6), t259=[32809]), "THUNDERSCAN"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_files_that_would_be_misread_are_refused(data, words):
+    Path("a.tif").write_bytes(data)
+    assert words in refusal("a.tif")
+
+
+def test_a_tag_that_points_into_the_file_is_named():
+    exif = Image.Exif()
+    exif.get_ifd(34665)[36867] = "2001:02:03 04:05:06"
+    Image.fromarray(noise(SIZE)).save("a.tif", exif=exif.tobytes())
+    assert "dropped: TIFF tag ExifTag" in trip("a.tif", "b.tif")
 
 
 @pytest.mark.parametrize("subifds", [0, 1])

@@ -246,7 +246,7 @@ def test_a_cut_container_is_never_a_silent_success(name, codec, options):
 @pytest.mark.parametrize("inputs", [["in/f%03d_2.png"], ["in"]])
 def test_a_gap_is_told_and_every_picture_coded(inputs):
     Path("in").mkdir()
-    name = "in/f{:03d}_2.png" if "%" in inputs[0] else "in/f{}.png"
+    name = "in/f{:03d}_2.png" if "%" in inputs[0] else "in/f{}_2.png"
     for number in (7, 8, 10, 14):
         Image.new("L", (4, 4), number).save(name.format(number))
     assert "number 9, 11 to 13;" in run("video", "encode", *inputs, "-qo", "a.lavq").stderr
