@@ -1,5 +1,6 @@
 """Reads video files of other formats through PyAV, and tells when one is cut or damaged, which FFmpeg passes over."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -64,7 +65,7 @@ class _Track:
         self._av, self._track, self._logged, self._damaged, self._warn = av, track, logged, damaged, warn
         self.rate = Fraction(track.guessed_rate or track.average_rate or DEFAULT_FRAME_RATE)
         self._frames, self._has_complained = 0, False
-        self._end: float | None = None  # of the latest packet, in seconds
+        self._start, self._end = math.inf, -math.inf  # of the packets, in seconds
         track.codec_context.thread_count = 1  # so that its log is ours
 
     def _found(self, cause: str) -> None:
@@ -80,10 +81,11 @@ class _Track:
                 self._has_complained = True
         self._logged.clear()
 
-    def _note_end(self, packet: Any) -> None:
-        if (stamp := packet.dts if packet.pts is None else packet.pts) is not None:
-            end = float(stamp * packet.time_base + ((packet.duration or 0) * packet.time_base or 1 / self.rate))
-            self._end = max(self._end or end, end)
+    def _note_times(self, packet: Any) -> None:
+        has_order = packet.pts is not None and self._track.container.format.name != "avi"  # whose are guessed
+        if (stamp := packet.pts if has_order else packet.dts) is not None and not packet.is_discard:
+            start, length = stamp * packet.time_base, (packet.duration or 0) * packet.time_base or 1 / self.rate
+            self._start, self._end = min(self._start, float(start)), max(self._end, float(start + length))
 
     def _demuxed(self) -> Iterator[Any]:
         try:
@@ -91,7 +93,7 @@ class _Track:
                 if packet.is_corrupt:
                     self._found("a packet is not whole")
                 if packet.size:
-                    self._note_end(packet)
+                    self._note_times(packet)
                     yield packet
         except self._av.InvalidDataError as error:
             self._found(error.strerror)
@@ -116,14 +118,15 @@ class _Track:
         stated = self._stated_end()
         if file_size and any(entry.pos + entry.size > file_size for entry in self._track.index_entries):
             self._found("its index lists frames past the end of the file")
-        elif stated and self._end is not None and (stated - self._end) * self.rate > _SLACK_FRAMES:
+        elif stated and _SLACK_FRAMES < (stated - self._end) * self.rate < math.inf:
             self._warn(f"the video may be cut short: it ends at {self._end:.2f} s, but its header says {stated:.2f} s")
+        if (self._end - self._start) * self.rate - self._frames > _SLACK_FRAMES:
+            self._warn(f"its time stamps have a gap or an uneven rate: all frames follow on at {self.rate} a second")
         is_transport = self._track.container.format.name == "mpegts"
         if is_transport and file_size and all(file_size % size for size in _TRANSPORT_PACKET_SIZES):
             self._found("it ends inside a transport packet")
 
     def frames(self, file_size: int | None) -> Iterator[Any]:
-        before = None
         for packet in self._demuxed():
             try:
                 decoded = self._track.codec_context.decode(packet)
@@ -134,12 +137,7 @@ class _Track:
             for frame in decoded:
                 if frame.is_corrupt:
                     self._found("a frame is not whole")
-                time = None if frame.pts is None else frame.pts * self._track.time_base
-                if time is not None and before is not None and (time - before) * self.rate > 1 + _SLACK_FRAMES:
-                    self._warn(
-                        f"its time stamps have a gap or an uneven rate: all frames follow on at {self.rate} a second"
-                    )
-                self._frames, before = self._frames + 1, time
+                self._frames += 1
                 yield frame
         self._check_end(file_size)
 

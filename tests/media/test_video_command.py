@@ -223,7 +223,7 @@ def test_a_conversion_that_changes_samples_is_told_even_when_quiet():
         ("a.mp4", "libx264", {"movflags": "faststart"}),
         ("a.mov", "mpeg4", {"movflags": "faststart"}),
         ("a.avi", "ffv1", None),
-        ("a.avi", "mpeg4", None),
+        ("a.avi", "libx264", None),
         ("a.flv", "flv", None),
         ("a.ts", "mpeg2video", None),
     ],
@@ -251,6 +251,16 @@ def test_a_gap_is_told_and_every_picture_coded(inputs):
         Image.new("L", (4, 4), number).save(name.format(number))
     assert "number 9, 11 to 13;" in run("video", "encode", *inputs, "-qo", "a.lavq").stderr
     assert [frame[0, 0] for frame in frames_of("a.lavq")] == [7, 8, 10, 14]
+
+
+def test_a_gap_in_time_is_told():
+    with av.open("a.mkv", "w") as container:
+        track = container.add_stream("ffv1", rate=25, width=16, height=16, pix_fmt="gray")
+        for number in (0, 1, 2, 3, 5, 6):
+            frame = av.VideoFrame.from_ndarray(np.zeros((16, 16), np.uint8), "gray")
+            frame.pts = number
+            container.mux(track.encode(frame))
+    assert "have a gap" in run("video", "encode", "a.mkv", "-q").stderr
 
 
 def test_pictures_keep_their_meaning():
