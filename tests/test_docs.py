@@ -16,7 +16,7 @@ from lavqcodec._cli import COMMANDS
 from tests.cli.running import ENVIRONMENT
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PUBLIC_MODULES = [
     "lavqcodec",
     *(f"lavqcodec.{path.stem}" for path in sorted(ROOT.glob("lavqcodec/[a-z]*")) if path.suffix in ("", ".py")),
