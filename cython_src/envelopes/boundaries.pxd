@@ -16,6 +16,7 @@ from envelopes.anchors cimport (
 from envelopes.envelope cimport COBS, DLE, Envelope, Number, read_number, set_bias
 from envelopes.stuffing cimport INVALID, Frame, next_frame, unstuff
 from envelopes.trials cimport STRETCH_BYTES, UNSTUFFED_BYTES, WHOLE, Window, try_envelope, try_widely
+from support.machine cimport bit_length
 
 
 cdef enum:
@@ -26,6 +27,7 @@ cdef enum:
     FINALISTS = 3
     LEAST_GAP = 6  # on average, between the places of a sync word that has no length to bear it out
     LEAST_KEY_SHARE = WHOLE // 8
+    SHARE_PER_DOUBLING = WHOLE // 32  # of the mean record
     TRIAL_GAPS = 32  # a first trial reaches about so many marks in each stretch
     LEAST_SHARE = WHOLE * 2 // 5  # a window may hold other things too
     AMPLE_SHARE = WHOLE * 15 // 16
@@ -102,24 +104,30 @@ cdef inline void weigh_stated(
 cdef struct Finalist:
     Anchor anchor
     Key key
+    int handicap  # in a steady cycle of records, any constant of a payload foretells the distance to the next
 
 
-cdef inline void admit(Finalist* finalists, Anchor anchor, Key key) noexcept nogil:
+cdef inline void admit(Finalist* finalists, Anchor anchor, const Sightings* sightings) noexcept nogil:
     """`finalists` has a spare place after the last."""
+    cdef Finalist new
     cdef int rank = FINALISTS
-    while rank and key.share > finalists[rank - 1].key.share:
+    if anchor.value == 0 or sightings.span < LEAST_GAP * max(sightings.marks, 1):
+        return
+    new.anchor, new.key = anchor, likeliest_key(sightings, anchor.size)
+    new.handicap = SHARE_PER_DOUBLING * bit_length(sightings.span // sightings.marks)
+    while rank and new.key.share - new.handicap > finalists[rank - 1].key.share - finalists[rank - 1].handicap:
         finalists[rank] = finalists[rank - 1]
         rank -= 1
-    finalists[rank].anchor, finalists[rank].key = anchor, key
+    finalists[rank] = new
 
 
-cdef inline Guess guess_by_anchors(Window window, const Anchors* anchors) noexcept nogil:
+cdef inline Guess guess_by_anchors(Window window, const Anchors* anchors, Guess* runner_up) noexcept nogil:
     """A stated length is surer than an implied one, and wins unless it explains clearly less."""
     cdef Finalist[FINALISTS + 1] finalists
     cdef Guess best = no_guess(), implied = no_guess(), guess = no_guess()
     cdef Sightings sightings
     cdef Anchor anchor
-    cdef int index
+    cdef int index, handicap = 0
     memset(finalists, 0, sizeof(finalists))
     for index in range(anchors.count):
         anchor = anchors.each[index]
@@ -127,8 +135,7 @@ cdef inline Guess guess_by_anchors(Window window, const Anchors* anchors) noexce
         weigh_stated(&best, window, anchor, &sightings, False)
         if best.share >= AMPLE_SHARE:
             return best
-        if anchor.value and sightings.span >= LEAST_GAP * sightings.marks:
-            admit(finalists, anchor, likeliest_key(&sightings, anchor.size))
+        admit(finalists, anchor, &sightings)
     for index in range(FINALISTS):
         anchor = finalists[index].anchor
         if finalists[index].key.share < LEAST_KEY_SHARE:
@@ -138,9 +145,12 @@ cdef inline Guess guess_by_anchors(Window window, const Anchors* anchors) noexce
         set_sync(&guess.envelope, anchor.value, anchor.size)
         guess.envelope.kind = Number(finalists[index].key.offset, 1, 0, 0, 0)
         guess.share = try_widely(&guess.envelope, window, NULL)
-        if guess.share > implied.share:
-            implied = guess
-    return implied if implied.share > best.share + WHOLE // 32 else best
+        if guess.share - finalists[index].handicap > implied.share - handicap:
+            implied, handicap = guess, finalists[index].handicap
+    if implied.share > best.share + WHOLE // 32:
+        best, implied = implied, best
+    runner_up[0] = implied
+    return best
 
 
 cdef inline bint is_recurring_chain(Window view, Py_ssize_t at, Number number, int bias) noexcept nogil:

@@ -58,13 +58,16 @@ cdef inline bint keeps_rising(const Sample* sample, Number number) noexcept nogi
             step = key_of(sample, index, number) - key_of(sample, index - 1, number)
             ticks += 1 if step & 0xFF else -4 if step else 0
             jumps += step >> MOST_TICK_BITS != 0
-            if jumps > 1 + index // 64:
+            if jumps > 4 + index // 32:
                 return False
     return ticks > sample.count // 32
 
 
 cdef inline int clock_gain(const Sample* sample, Number kind, Number clock) noexcept nogil:
-    """The bits saved if a kind's records repeat their step from the record before, not that from the kind's last."""
+    """The bits saved if a kind's records repeat their step from the record before, not that from the kind's last.
+
+    A clock that starts before the record would otherwise go with the record before.
+    """
     cdef uint32_t[MOST_SAMPLED] across
     cdef uint32_t[MOST_SAMPLED] within
     cdef Recall recall
@@ -72,13 +75,13 @@ cdef inline int clock_gain(const Sample* sample, Number kind, Number clock) noex
     cdef int index, last
     memset(recall.records, 0xFF, sizeof(recall.records))
     for index in range(1, sample.count):
-        last = exchange_last(&recall, key_of(sample, index, kind), index)
+        last = exchange_last(&recall, key_of(sample, index - (clock.offset < 0), kind), index)
         across[index] = key_of(sample, index, clock) - key_of(sample, index - 1, clock)
         within[index] = 0 if last == NO_RECORD else key_of(sample, index, clock) - key_of(sample, last, clock)
         if last != NO_RECORD and sample.follows[index]:
             across_bits += min(magnitude(across[index] - across[last]), magnitude(across[index]) + 1)
             within_bits += min(magnitude(within[index] - within[last]), magnitude(within[index]) + 1)
-    return within_bits - across_bits if 100 * across_bits < CLOCK_PERCENT * within_bits else 0
+    return within_bits - across_bits if clock.offset < 0 or 100 * across_bits < CLOCK_PERCENT * within_bits else 0
 
 
 cdef inline bint may_be_clock(const Envelope* envelope, Number clock) noexcept nogil:

@@ -17,6 +17,7 @@ cdef enum:
     KEY_BITS = 10
     NEW_KIND_COST = 3
     NO_RECORD = 0xFFFF
+    KIND_REACH = 32
 
 
 cdef inline bint covers(Number number, int offset) noexcept nogil:
@@ -182,7 +183,7 @@ cdef struct Split:
     int cost  # the bytes that differ from those of the last record of their kind
 
 
-cdef inline Split split_by(const Sample* sample, Number kind, int limit) noexcept nogil:
+cdef inline Split split_by_either(const Sample* sample, Number kind, int limit, bint lengths) noexcept nogil:
     """A kind's first record is compared with the last of its length, so that a finer split costs little for that."""
     cdef Recall by_key, by_length
     cdef Split split
@@ -191,7 +192,7 @@ cdef inline Split split_by(const Sample* sample, Number kind, int limit) noexcep
     memset(by_key.records, 0xFF, sizeof(by_key.records))
     memset(by_length.records, 0xFF, sizeof(by_length.records))
     for index in range(sample.count):
-        last = exchange_last(&by_key, key_of(sample, index, kind), index)
+        last = exchange_last(&by_key, sample.lengths[index] if lengths else key_of(sample, index, kind), index)
         like = exchange_last(&by_length, sample.lengths[index], index)
         if last == NO_RECORD:
             last = like
@@ -200,6 +201,10 @@ cdef inline Split split_by(const Sample* sample, Number kind, int limit) noexcep
         if split.cost > limit:
             break
     return split
+
+
+cdef inline Split split_by(const Sample* sample, Number kind, int limit) noexcept nogil:
+    return split_by_either(sample, kind, limit, False)
 
 
 cdef inline bint is_free(const Envelope* envelope, int offset) noexcept nogil:
@@ -212,20 +217,22 @@ cdef inline int clearly_less(int cost) noexcept nogil:
     return cost - cost // 48 - 1
 
 
-cdef inline int to_replace(Split best) noexcept nogil:
-    """A later byte is more likely payload, which only tells the variants of one kind apart."""
-    return best.cost - best.cost // 6 if best.kind.size else clearly_less(best.cost)
+cdef inline int to_replace(Split best, int cost_by_length) noexcept nogil:
+    """A later byte is more likely payload, which only tells variants apart. But the best so far may be a length."""
+    if not best.kind.size:
+        return clearly_less(best.cost)
+    return best.cost - best.cost // (6 if best.cost < clearly_less(cost_by_length) else 12)
 
 
 cdef inline Split find_kind(const Envelope* envelope, const Sample* sample, int start, int stop) noexcept nogil:
     """The number that best tells which earlier record each one is like. The length itself may have to do."""
     cdef Split whole = split_by(sample, Number(0, 0, 0, 0, 0), 1 << 30), best = whole, split
     cdef Number kind
-    cdef int offset, before
+    cdef int offset, before, cost_by_length = split_by_either(sample, Number(0, 0, 0, 0, 0), 1 << 30, True).cost
     for offset in range(start, stop):
         if is_free(envelope, offset):
             split = split_by(sample, Number(offset, 1, 0, 0, 0), best.cost)
-            if split.cost < to_replace(best):
+            if split.cost < to_replace(best, cost_by_length):
                 best = split
     for before in range(1, -1, -1):
         while 0 < best.kind.size < 4:
@@ -242,7 +249,7 @@ cdef inline Split find_kind(const Envelope* envelope, const Sample* sample, int 
             best = split
     if envelope.length.size:
         split = split_by(sample, envelope.length, best.cost)
-        if split.cost < to_replace(best):
+        if split.cost < to_replace(best, cost_by_length):
             best = split
     return best
 

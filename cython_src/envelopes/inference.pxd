@@ -18,7 +18,16 @@ from envelopes.boundaries cimport (
     weigh_change,
 )
 from envelopes.clocks cimport find_clock, find_counter
-from envelopes.columns cimport AFTER, BEFORE, cost_at_lag, find_kind, find_sync_word, split_by, start_at_fields
+from envelopes.columns cimport (
+    AFTER,
+    BEFORE,
+    KIND_REACH,
+    cost_at_lag,
+    find_kind,
+    find_sync_word,
+    split_by,
+    start_at_fields,
+)
 from envelopes.envelope cimport DLE, SLIP, Envelope, Number, Rows, bias_of, prepare_rows, set_bias
 from envelopes.recognition cimport Header, Memo, Memos, Scene, follow, read_header
 from envelopes.seals cimport find_check
@@ -114,7 +123,7 @@ cdef inline int settle_kind(Guess* guess, Task* task) noexcept nogil:
     cdef bint implied = not (envelope.length.size or envelope.stuffing)
     envelope.counter = counter
     changed = envelope[0]
-    changed.kind = find_kind(envelope, &task.sample, 0, AFTER if task.window.effort else AFTER // 2).kind
+    changed.kind = find_kind(envelope, &task.sample, 0, KIND_REACH if task.window.effort else AFTER // 2).kind
     if implied:
         weigh_change(guess, changed, task.window, -LEEWAY)
         try_widely(envelope, task.window, &task.sample)
@@ -219,7 +228,7 @@ cdef inline Window view_of(Window window, int index) noexcept nogil:
     return stretch_of(window, 0, 1 + 3 * index, STRETCH_BYTES)
 
 
-cdef inline Guess guess_from_anchors(Window window, bint periodic) noexcept nogil:
+cdef inline Guess guess_from_anchors(Window window, bint periodic, Guess* runner_up) noexcept nogil:
     """Where fixed records fit well, only the window's first bytes are tried as a sync word."""
     cdef Anchors anchors
     anchors.count = 0
@@ -229,7 +238,7 @@ cdef inline Guess guess_from_anchors(Window window, bint periodic) noexcept nogi
         nominate_common(&anchors, window, min(max(window.size // 4096, 12), 48) if window.effort else 12)
         if window.effort or window.size >= 8 * STRETCH_BYTES:
             nominate_rare(&anchors, window, 4)
-    return guess_by_anchors(window, &anchors)
+    return guess_by_anchors(window, &anchors, runner_up)
 
 
 cdef inline Guess infer_envelope(Task* task) noexcept nogil:
@@ -237,7 +246,7 @@ cdef inline Guess infer_envelope(Task* task) noexcept nogil:
     cdef bint periodic = is_evenly_periodic(window, task.period)
     cdef int views = 2 if window.effort and window.size > 4 * STRETCH_BYTES else 1, view, stuffing
     cdef Py_ssize_t starts = min(max(window.size // 32, 256), 4096 if window.effort else 512)
-    cdef Guess guess, other
+    cdef Guess guess, other, runner_up = no_guess()
     if periodic:
         guess = guess_by_size(task)
         if guess.share or not window.effort:
@@ -248,10 +257,12 @@ cdef inline Guess infer_envelope(Task* task) noexcept nogil:
             guess = guess_stuffing(view_of(window, view), stuffing)
             if complete(&guess, task):
                 return guess
-    guess = guess_from_anchors(window, periodic)
+    guess = guess_from_anchors(window, periodic, &runner_up)
     # Lengths that chain are surer than a constant that recurs in the payloads, even if they explain a little less.
     for view in range(0 if periodic or (guess.proven and guess.share >= AMPLE_SHARE) else views):
         other = guess_by_lengths(view_of(window, view), starts)
         if other.share + (0 if guess.proven else 8 * LEEWAY) > guess.share and complete(&other, task):
             return other
-    return guess if complete(&guess, task) else no_guess()
+    if complete(&guess, task):
+        return guess
+    return runner_up if complete(&runner_up, task) else no_guess()

@@ -3,9 +3,9 @@
 from libc.stdint cimport uint8_t
 
 from envelopes.boundaries cimport shift_parts
-from envelopes.columns cimport AFTER, VARYING, constant_at, covers, differences, find_kind, is_free
+from envelopes.columns cimport VARYING, Split, constant_at, covers, differences, find_kind, is_free
 from envelopes.envelope cimport MOST_SYNC_BYTES, Envelope, bias_of, set_bias
-from envelopes.trials cimport MARGIN, STRETCH_RECORDS, Sample, Window, stretch_count
+from envelopes.trials cimport MARGIN, Sample, Window
 
 
 cdef enum:
@@ -14,7 +14,9 @@ cdef enum:
     GLANCES = 8
     GLANCED_RECORDS = 64
     KIND_OFFSET = 8  # where the kind is put if the records' true start is unknown: room for a clock before it
-    MOST_KIND_OFFSET = 16
+    MOST_KIND_OFFSET = 20
+    PHASES = 5
+    SAMPLED = 512
 
 
 cdef inline bint takes_turns(Window window, int size) noexcept nogil:
@@ -33,35 +35,40 @@ cdef inline bint takes_turns(Window window, int size) noexcept nogil:
 
 
 cdef inline void sample_evenly(Sample* sample, Window window, int size, int first) noexcept nogil:
-    """Of the records that lie a multiple of their size from `first`."""
-    cdef Py_ssize_t margin = MARGIN // size + 1, count = stretch_count(window), stretch, index
-    cdef Py_ssize_t part = ((window.size - first) // size - margin) // count
-    sample.count, sample.floor = 0, window.data
-    for stretch in range(count):
-        for index in range(min(part, <Py_ssize_t>STRETCH_RECORDS)):
-            sample.starts[sample.count] = window.data + first + (margin + stretch * part + index) * size
-            sample.lengths[sample.count], sample.follows[sample.count] = size, index > 0
-            sample.count += 1
+    """Records that lie a multiple of their size from `first`. They are all in a row, as junk would shift the rest."""
+    cdef Py_ssize_t records = (window.size - first) // size - MARGIN, count = min(records // 2, <Py_ssize_t>SAMPLED)
+    cdef Py_ssize_t index, skipped = MARGIN + (records // 2 - count) // 2
+    sample.count, sample.floor = count, window.data
+    for index in range(count):
+        sample.starts[index] = window.data + first + (skipped + index) * size
+        sample.lengths[index], sample.follows[index] = size, index > 0
 
 
 cdef inline bint guess_sized(Envelope* envelope, Sample* sample, Window window, int size) noexcept nogil:
-    """Set the size and the kind, and leave a sample of the records."""
-    cdef int first = 0
+    """Set the size and the kind, and leave a sample of the records. The window most likely starts with one."""
+    cdef Split best, split
+    cdef int first = 0, reach = min(size // 2 + 1, <int>MOST_KIND_OFFSET), phase
     if not (LEAST_SIZE <= size <= MOST_SIZE and takes_turns(window, size)):
         return False
     set_bias(envelope, size)
     sample_evenly(sample, window, size, 0)
-    envelope.kind = find_kind(envelope, sample, 0, size).kind
-    if envelope.kind.offset > min(<int>MOST_KIND_OFFSET, size // 2):
-        first = envelope.kind.offset - min(<int>KIND_OFFSET, size // 3)
-        shift_parts(envelope, first)
-        sample_evenly(sample, window, size, first)
+    best = find_kind(envelope, sample, 0, reach)
+    for phase in range(1, PHASES):
+        sample_evenly(sample, window, size, phase * size // PHASES)
+        split = find_kind(envelope, sample, 0, reach)
+        if split.cost < best.cost - best.cost // 8:
+            best, first = split, phase * size // PHASES
+    envelope.kind = best.kind
+    if first:
+        envelope.kind.offset = min(<int>KIND_OFFSET, size // 3)
+        first = (first + best.kind.offset - envelope.kind.offset + size) % size
+    sample_evenly(sample, window, size, first)
     return envelope.kind.size > 0
 
 
 cdef inline bint mark_sized(Envelope* envelope, const Sample* sample) noexcept nogil:
     """Take constants near the kind for a sync word, by which the step is found. What stands before becomes a prefix."""
-    cdef int[AFTER + MOST_SYNC_BYTES] columns
+    cdef int[MOST_KIND_OFFSET + MOST_SYNC_BYTES + 4] columns
     cdef int end = min(bias_of(envelope) - envelope.trailer, envelope.kind.offset + MOST_SYNC_BYTES + 4), offset
     cdef int start = VARYING
     for offset in range(end):

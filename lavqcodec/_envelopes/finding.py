@@ -18,6 +18,7 @@ _KNOWN = (SERIAL, "tlog", "dataflash")
 _TEXT_ROW = 1 << 5  # NMEA by itself is text, and better cut as lines
 _SENTENCE = re.compile(rb"\$[A-Z]{5},[ -~]{4,80}\*[0-9A-F]{2}\r\n")
 _SEARCHED_FOR_TEXT = 64 * KIB
+_APID_REACH = 5  # a space packet starts so many bytes before the low byte of its length
 _STRETCH_BYTES = 6 * KIB
 _NAMED_ALGORITHMS = bytes(algorithm.code for algorithm in ALGORITHMS.values())
 
@@ -26,11 +27,16 @@ class Finding(NamedTuple):
     mixture: Mixture
     share: float
 
-    @property
-    def is_convincing(self) -> bool:
-        """Whether it should replace another framing that follows stated lengths."""
+    def replaces(self, rival: str) -> bool:
+        """A framing that follows stated lengths gives way only to an envelope that tells more."""
+        if rival in ("bytes", "fixed"):
+            return True
         _, envelope = self.mixture.rows[0]
-        return self.share >= _AMPLE_SHARE and bool(envelope.kind or envelope.checksum)
+        kind, length = envelope.kind, envelope.length
+        if rival == "ccsds":
+            is_apid = kind and length and length.offset - _APID_REACH <= kind.offset < length.end
+            return self.share >= _AMPLE_SHARE and bool(kind) and not is_apid
+        return self.share >= _AMPLE_SHARE and bool(kind or envelope.checksum)
 
 
 def _known(data: memoryview, effort: int) -> Finding | None:

@@ -64,7 +64,6 @@ def _rival_in(runs: memoryview, found: Framing, size: int) -> Framing | None:
 
 
 def _is_weak(framing: Framing) -> bool:
-    """Given a free choice of prefix, other protocols' headers can pass for those of space packets."""
     return framing.name.startswith(("bytes", "fixed", "length")) or (framing.name == "ccsds" and framing.size > 0)
 
 
