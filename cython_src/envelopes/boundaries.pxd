@@ -97,6 +97,8 @@ cdef inline void weigh_stated(
     guess.share = try_envelope(
         &guess.envelope, window, min(TRIAL_GAPS * (sightings.span // sightings.marks + TRIAL_GAPS), STRETCH_BYTES), NULL
     )
+    if guess.share >= AMPLE_SHARE:  # which ends the search
+        guess.share = try_widely(&guess.envelope, window, NULL)
     if guess.share > best.share:
         best[0] = guess
 

@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memset
 
-from envelopes.columns cimport AFTER, BEFORE, NO_RECORD, Recall, covers, exchange_last, is_free, key_of
+from envelopes.columns cimport AFTER, BEFORE, KIND_REACH, NO_RECORD, Recall, covers, exchange_last, is_free, key_of
 from envelopes.envelope cimport Envelope, Number
 from envelopes.trials cimport MOST_SAMPLED, Sample
 from support.machine cimport bit_length
@@ -98,8 +98,8 @@ cdef inline Number find_clock(const Envelope* envelope, const Sample* sample, in
     cdef int big, step, gain, to_beat = sample.count
     start = max(start, -BEFORE)
     for big in range(2 if envelope.kind.size else 0):
-        for step in range(AFTER - start):
-            clock = Number(start + step if big else AFTER - 1 - step, CLOCK_BYTES, big, 0, 0)
+        for step in range(KIND_REACH - start):
+            clock = Number(start + step if big else KIND_REACH - 1 - step, CLOCK_BYTES, big, 0, 0)
             if may_be_clock(envelope, clock) and keeps_rising(sample, clock):
                 gain = clock_gain(sample, envelope.kind, clock)
                 if gain > to_beat:

@@ -2,7 +2,8 @@
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from support.machine cimport load16, load32, swap32
+from framing.crc cimport Crc, crc_step, crc_value, fill_crc, go_through
+from support.machine cimport load16, load32
 
 
 # ALGORITHMS in lavqcodec/_envelopes/parts.py names them.
@@ -27,38 +28,10 @@ cdef enum:
     ENGINE_MASK = 0x3F
     FROM_ONES = 0x40
     INVERTED = 0x80
-    SLICES = 4  # bytes that a CRC takes at a step
-
-
-cdef struct Crc:
-    int size
-    bint reflected
-    # [n][byte]: the remainder of the byte and n zeros. Its bytes are in the order in which they meet the message, so
-    # that one loop serves CRCs that are reflected and those that are not.
-    uint32_t[SLICES][256] remainders
 
 
 cdef struct Crcs:
     Crc[CRCS] each
-
-
-cdef inline void fill_crc(Crc* crc, int size, bint reflected, uint32_t polynomial) noexcept nogil:
-    """A reflected CRC's polynomial is given reflected."""
-    cdef uint32_t remainder
-    cdef int byte, zeros
-    crc.size, crc.reflected = size, reflected
-    for byte in range(256):
-        remainder = byte if reflected else <uint32_t>byte << 24
-        for _ in range(8):
-            if reflected:
-                remainder = (remainder >> 1) ^ (polynomial & -(remainder & 1))
-            else:
-                remainder = (remainder << 1) ^ ((polynomial << (32 - 8 * size)) & -(remainder >> 31))
-        crc.remainders[0][byte] = remainder if reflected else swap32(remainder)
-    for zeros in range(1, SLICES):
-        for byte in range(256):
-            remainder = crc.remainders[zeros - 1][byte]
-            crc.remainders[zeros][byte] = (remainder >> 8) ^ crc.remainders[0][remainder & 0xFF]
 
 
 cdef inline void fill_crcs(Crcs* crcs) noexcept nogil:
@@ -84,24 +57,6 @@ cdef inline uint32_t ones(int size) noexcept nogil:
     return <uint32_t>((<uint64_t>1 << 8 * size) - 1)
 
 
-cdef inline uint32_t crc_of(
-    const Crc* crc, uint32_t remainder, const uint8_t* data, Py_ssize_t size, bint one_more
-) noexcept nogil:
-    cdef Py_ssize_t index
-    while size >= SLICES:
-        remainder ^= load32(data)
-        remainder = (crc.remainders[3][remainder & 0xFF] ^ crc.remainders[2][(remainder >> 8) & 0xFF]) ^ (
-            crc.remainders[1][(remainder >> 16) & 0xFF] ^ crc.remainders[0][remainder >> 24]
-        )
-        data += SLICES
-        size -= SLICES
-    for index in range(size):
-        remainder = (remainder >> 8) ^ crc.remainders[0][(remainder ^ data[index]) & 0xFF]
-    if one_more:
-        remainder = (remainder >> 8) ^ crc.remainders[0][remainder & 0xFF]
-    return remainder if crc.reflected else swap32(remainder) >> (32 - 8 * crc.size)
-
-
 cdef inline uint32_t fletcher(const uint8_t* data, Py_ssize_t size, bint modulo_255) noexcept nogil:
     cdef uint64_t first = 0, second = 0
     cdef Py_ssize_t index
@@ -121,10 +76,13 @@ cdef inline uint32_t sum_of(
     """With `one_more`, a CRC goes on over a zero. Any other byte there would change it by a constant."""
     cdef int engine = algorithm & ENGINE_MASK
     cdef uint32_t mask = ones(sum_size(crcs, engine)), start = mask if algorithm & FROM_ONES else 0, total = 0
+    cdef const Crc* crc
     cdef uint8_t parity = 0
     cdef Py_ssize_t index
     if engine >= FIRST_CRC:
-        total = crc_of(&crcs.each[engine - FIRST_CRC], start, data, size, one_more)
+        crc = &crcs.each[engine - FIRST_CRC]
+        total = go_through(crc, start, data, size)
+        total = crc_value(crc, crc_step(crc, total, 0) if one_more else total)
     elif engine in (FLETCHER8, FLETCHER16):
         total = fletcher(data, size, engine == FLETCHER16)
     elif engine in (XOR, HEX_XOR):

@@ -1,9 +1,9 @@
 """Finding transfer frames, and what the standards leave to each mission: their length, data zone and CRC."""
 
-from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from framing.block cimport NOWHERE, Block, big16
-from framing.crc cimport CRC16_START, CrcTables, crc16, crc16_step
+from framing.crc cimport CRC16_START, CrcTables, crc_step, go_through
 from framing.frames cimport (
     AOS,
     CHANNELS,
@@ -125,15 +125,17 @@ cdef inline int find_crc_end(
     const CrcTables* tables, const FrameLayout* layout, const uint8_t* frames, Py_ssize_t count
 ) noexcept nogil:
     """The remainder of a frame followed by its CRC is zero: find where that is so in most of a few frames."""
-    cdef uint16_t[CRC_TRIAL_FRAMES] remainders
+    cdef uint32_t[CRC_TRIAL_FRAMES] remainders
     cdef Py_ssize_t tried = min(count, CRC_TRIAL_FRAMES), stride = count // tried * layout.length, index
     cdef int first = max(layout.length - MOST_TRAILER_BYTES, LEAST_FRAME_BYTES - 1), offset, zeros
     for index in range(tried):
-        remainders[index] = crc16(tables, CRC16_START, frames + index * stride + layout.header, first - layout.header)
+        remainders[index] = go_through(
+            &tables.crc16, CRC16_START, frames + index * stride + layout.header, first - layout.header
+        )
     for offset in range(first, layout.length):
         zeros = 0
         for index in range(tried):
-            remainders[index] = crc16_step(tables, remainders[index], frames[index * stride + offset])
+            remainders[index] = crc_step(&tables.crc16, remainders[index], frames[index * stride + offset])
             zeros += remainders[index] == 0
         if zeros > tried // 2:
             return offset + 1

@@ -2,6 +2,7 @@
 
 from tests.framing import reference as frames
 from tests.reference import formats
+from tests.reference.envelopes import EnvelopeRestorer
 from tests.reference.lines import LineRestorer
 
 
@@ -13,7 +14,7 @@ class TreatedRestorer:
         return formats.restore(arrangement, block, runs, lambda: Restorer(self.block_size // 8))
 
 
-RESTORERS = {0x5: LineRestorer, 0x6: TreatedRestorer}  # by the first byte's top four bits
+RESTORERS = {0x4: EnvelopeRestorer, 0x5: LineRestorer, 0x6: TreatedRestorer}  # by the first byte's top four bits
 
 
 class Restorer:

@@ -172,3 +172,41 @@ def restore(packed_rows, rewritten, arranged, runs):
                 record = stuff(row.stuffing, bytes(record), mark)
         content.append(record)
     return b"".join(content)
+
+
+# The squeezed rows of each protocol that is known by its number.
+PROTOCOLS = (
+    ("950006318c080688010c03fdff0703010104010502520101", "950006318c08168c0d011903fd01ff0703010104010502520101", "950006318c0006800801fe0501010102010302520101", ),  # mavlink
+    ("9501c6318c08068a08010c03fdff0703010104010502f80801520101", "9501c6318c08168e080d011903fd01ff0703010104010502f80801520101", "9501c6318c000682080801fe0501010102010302f80801520101", ),  # tlog
+    ("800000000c000e0002a3950201", ),  # dataflash
+    ("850000019c000e800802b56202020104020802", ),  # ubx
+    ("8300000bbc0806800602d30f03020104010201061601", ),  # rtcm3
+    ("870000001c00063402010a01240204010a0101", ),  # nmea
+)
+
+
+def rows_of(stored):
+    rows = []
+    while stored:
+        if stored[0] < 0x80:
+            rows, stored = rows + [expanded(bytes.fromhex(row))[0] for row in PROTOCOLS[stored[0]]], stored[1:]
+        else:
+            row, stored = expanded(stored)
+            rows.append(row)
+    return rows
+
+
+def expanded(squeezed):
+    """The packed row, and the bytes after it."""
+    present, rest = int.from_bytes(squeezed[:8], "big"), iter(squeezed[8:])
+    return bytes(next(rest) if present >> index & 1 else 0 for index in range(61)), bytes(rest)
+
+
+class EnvelopeRestorer:
+    def __init__(self, block_size):
+        self.rows = None
+
+    def restore(self, arrangement, block, runs):
+        if arrangement[0] & 2:
+            self.rows = rows_of(bytes(arrangement[2:]))
+        return restore(self.rows, arrangement[0] & 1, block, struct.iter_unpack("<HHI", runs))
