@@ -254,6 +254,24 @@ cdef inline Split find_kind(const Envelope* envelope, const Sample* sample, int 
     return best
 
 
+cdef inline int changes_before(const Sample* sample, Number kind, int size, int back) noexcept nogil:
+    """In so many bytes before each record, since the last time that the record `back` from it had the same kind."""
+    cdef Recall recall
+    cdef int index, last, count = 0
+    memset(recall.records, 0xFF, sizeof(recall.records))
+    for index in range(1, sample.count):
+        if sample.follows[index]:
+            last = exchange_last(&recall, key_of(sample, index - back, kind), index)
+            if last != NO_RECORD:
+                count += differences(sample.starts[index] - size, sample.starts[last] - size, size)
+    return count
+
+
+cdef inline bint goes_with_record(const Sample* sample, Number kind, int size) noexcept nogil:
+    """Whether so many bytes before each record are more likely part of its header than the end of the last one."""
+    return changes_before(sample, kind, size, 0) <= changes_before(sample, kind, size, 1) + sample.count // 8
+
+
 cdef inline int cost_at_lag(const Sample* sample, int lag) noexcept nogil:
     """What `split_by` would count for the same bytes, if they were cut into fixed records."""
     cdef int64_t cost = 0, counted = 0, total = 0

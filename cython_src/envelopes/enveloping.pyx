@@ -9,7 +9,7 @@ from envelopes.cutting cimport Cutting, Stride, cut_block, row_of, start_cutting
 from envelopes.envelope cimport Envelope, Row, Rows, kind_number, kind_of, prepare_rows
 from envelopes.inference cimport Task, infer_envelope
 from envelopes.recognition cimport Memo, Memos
-from envelopes.rewriting cimport exchange_check, restore_block
+from envelopes.rewriting cimport exchange_all_checks, exchange_checks, restore_block
 from envelopes.stuffing cimport INVALID, MOST_OPENERS, Frame, next_frame, stuff, unstuff
 from envelopes.sums cimport Crcs, fill_crcs
 from envelopes.trials cimport WHOLE, Tally, Window, share_of, try_rows
@@ -71,11 +71,13 @@ cdef class Envelopes:
         cdef const Row* own = &self.rows.each[row]
         if <Py_ssize_t>target.size < own.reach + own.tail:
             raise ValueError("the record is shorter than its envelope")
-        if restoring:
-            exchange_check(&crcs, &own.parts, own.parts.header_check, target.start, target.size, True)
-        exchange_check(&crcs, &own.parts, own.parts.check, target.start, target.size, restoring)
-        if not restoring:
-            exchange_check(&crcs, &own.parts, own.parts.header_check, target.start, target.size, False)
+        exchange_checks(&crcs, &own.parts, target.start, target.size, restoring)
+
+    def exchange_all_checksums(self, records, runs, bint restoring):
+        """Likewise, in each record whose kind names one of the envelopes."""
+        cdef Span target = writable(records), table = readable(runs)
+        cdef size_t run_count = checked_run_count(table, target.size)
+        exchange_all_checks(&self.rows, target.start, <const Run*>table.start, run_count, restoring)
 
     def unstuff(self, stuffed, out):
         """Put the first frame's content and mark in `out`. Return the frame's size, or 0, and the content's, or -1."""

@@ -25,6 +25,7 @@ from envelopes.columns cimport (
     cost_at_lag,
     find_kind,
     find_sync_word,
+    goes_with_record,
     split_by,
     start_at_fields,
 )
@@ -101,6 +102,7 @@ cdef inline void widen_prefix(Envelope* envelope, int prefix) noexcept nogil:
 cdef inline void settle_start(Guess* guess, Task* task) noexcept nogil:
     cdef Envelope changed
     cdef Number kind
+    cdef int lead
     settle_anchor(guess, task.window)
     try_widely(&guess.envelope, task.window, &task.sample)
     changed = guess.envelope
@@ -108,7 +110,8 @@ cdef inline void settle_start(Guess* guess, Task* task) noexcept nogil:
     if changed.length.size and not changed.sync_size:
         changed.kind = changed.length
         kind = find_kind(&changed, &task.sample, -KIND_BYTES_BEFORE, AFTER // 2).kind
-        shift_parts(&changed, min(-first_record(&changed, task.window), kind.offset, 0))
+        lead = first_record(&changed, task.window)
+        shift_parts(&changed, min(-lead * goes_with_record(&task.sample, kind, lead), kind.offset, 0))
     weigh_change(guess, changed, task.window, -LEEWAY if guess.envelope.sync_size or changed.sync_size else -WHOLE)
     if guess.envelope.length.size:
         settle_length(guess, task.window)

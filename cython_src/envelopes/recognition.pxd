@@ -157,6 +157,10 @@ cdef inline Py_ssize_t find_sync(const Scene* scene, Py_ssize_t start, Py_ssize_
     return NOWHERE
 
 
+cdef inline bint has_plain_check(const Row* row) noexcept nogil:
+    return row.parts.check.algorithm and row.parts.check.seed == NO_SEED
+
+
 cdef inline bint is_sealed(Scene* scene, const Row* row, Py_ssize_t at, Py_ssize_t length) noexcept nogil:
     """Whether the record has a checksum that needs no seed, and is correct."""
     cdef Check check = row.parts.header_check if row.parts.header_check.algorithm else row.parts.check
@@ -215,7 +219,9 @@ cdef inline bint has_rival(Scene* scene, Py_ssize_t start, Py_ssize_t stop) noex
         if at == NOWHERE:
             return False
         header = read_header(scene, at)
-        if header.row != NULL and (header.length != length or header.row.sync_bits):
+        if header.row == NULL or not (header.bits or header.known):  # such chains soon run into the true one
+            continue
+        if header.length != length or header.row.sync_bits:
             chain = follow(scene, at, header, 0, RIVAL_BITS)
             if chain.bits >= RIVAL_BITS and chain.hops:
                 return True
@@ -237,13 +243,18 @@ cdef inline Verdict judge_stated(
     cdef Py_ssize_t end = at + header.length
     if chain.ending == OUT_OF_SIGHT and can_wait and (end > scene.size or not likely):
         return TOO_SOON
-    if likely and (chain.hops or end == scene.size) and (header.known or (in_step and header.length <= USUAL_BYTES)):
-        return RECORD if header.known or header.bits or chain.hops == 1 else GUESSED
-    if (header.row.sync_bits or in_step) and is_sealed(scene, header.row, at, header.length):
+    if likely and (chain.hops or end == scene.size):
+        if header.known or (in_step and header.bits and header.length <= USUAL_BYTES):
+            return RECORD
+    if (header.row.sync_bits or in_step or likely) and is_sealed(scene, header.row, at, header.length):
         return RECORD
     if not likely or has_rival(scene, at, end):
         return NO_RECORD
-    return RECORD if chain.hops or header.known else GUESSED
+    if not (header.bits or header.known):  # any bytes would do
+        if end <= scene.size and has_plain_check(header.row) and scene.credit > 0:
+            return NO_RECORD
+        return RECORD if chain.hops == 1 else GUESSED
+    return RECORD if chain.hops or header.known or (in_step and header.bits >= STRONG_SYNC_BITS) else GUESSED
 
 
 cdef inline bint leads_on(Scene* scene, Py_ssize_t at) noexcept nogil:
@@ -290,7 +301,7 @@ cdef inline Py_ssize_t measure(Scene* scene, Py_ssize_t at, const Header* header
             if memo_for(scene.memos, after.kind).tag >> TRUST_SHIFT:
                 trusted = end - at
                 break
-        if row.parts.check.algorithm and row.parts.check.seed == NO_SEED:
+        if has_plain_check(row):
             continue
         if count < 0:
             count = find_witnesses(scene, at, header, witnesses)

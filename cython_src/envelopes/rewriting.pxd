@@ -46,6 +46,30 @@ cdef inline void exchange_check(
         store_bytes(record + seal.at, seal.size, check.big_endian, field)
 
 
+cdef inline void exchange_checks(
+    const Crcs* crcs, const Envelope* parts, uint8_t* record, Py_ssize_t length, bint restoring
+) noexcept nogil:
+    """The record's checksum may cover the header's."""
+    exchange_check(crcs, parts, parts.header_check if restoring else parts.check, record, length, restoring)
+    exchange_check(crcs, parts, parts.check if restoring else parts.header_check, record, length, restoring)
+
+
+cdef inline void exchange_all_checks(
+    const Rows* rows, uint8_t* record, const Run* runs, size_t count, bint restoring
+) noexcept nogil:
+    """In the records that have an envelope's kind and room for it."""
+    cdef const Row* row
+    cdef size_t index
+    cdef bint fits
+    for index in range(count):
+        row = &rows.each[row_in(rows, runs[index].kind)]
+        fits = ENVELOPED_KINDS <= runs[index].kind < ENVELOPED_PIECE_KINDS and row < rows.each + rows.count
+        for _ in range(runs[index].count):
+            if fits and runs[index].length >= row.reach + row.tail:
+                exchange_checks(rows.crcs, &row.parts, record, runs[index].length, restoring)
+            record += runs[index].length
+
+
 cdef inline void exchange_step(Number number, uint8_t* origin, uint64_t* last, bint restoring) noexcept nogil:
     cdef uint64_t value = read_number(number, origin)
     write_number(number, origin, value + last[0] if restoring else value - last[0])
@@ -65,8 +89,7 @@ cdef inline void exchange_steps(const Envelope* parts, Carry* carry, uint8_t* re
 cdef inline void rewrite(
     const Crcs* crcs, const Envelope* parts, Carry* carry, uint8_t* record, Py_ssize_t length
 ) noexcept nogil:
-    exchange_check(crcs, parts, parts.check, record, length, False)
-    exchange_check(crcs, parts, parts.header_check, record, length, False)
+    exchange_checks(crcs, parts, record, length, False)
     exchange_steps(parts, carry, record, False)
 
 
@@ -74,8 +97,7 @@ cdef inline void undo_rewriting(
     const Crcs* crcs, const Envelope* parts, Carry* carry, uint8_t* record, Py_ssize_t length
 ) noexcept nogil:
     exchange_steps(parts, carry, record, True)
-    exchange_check(crcs, parts, parts.header_check, record, length, True)
-    exchange_check(crcs, parts, parts.check, record, length, True)
+    exchange_checks(crcs, parts, record, length, True)
 
 
 cdef inline void exchange_length(const Row* row, uint8_t* record, Py_ssize_t length) noexcept nogil:

@@ -30,6 +30,7 @@ cdef struct Search:
     Envelope envelope  # with the check that is being tried
     Twins[MOST_TWINS] twins
     int count
+    int most_size  # of the checksums that are tried
     int64_t allowance  # bytes that may still be summed
 
 
@@ -101,7 +102,7 @@ cdef inline bint try_engines(Search* search, int start, bint only_odd_ones) noex
     for index in range(2 * ENGINES):  # single bytes last, since a wider sum holds one
         engine = index % ENGINES
         size = sum_size(search.crcs, engine)
-        if size == 0 or (size == 1) != (index >= ENGINES) or (only_odd_ones and engine != FLETCHER16):
+        if not 0 < size <= search.most_size or (size == 1) != (index >= ENGINES) or (only_odd_ones and engine != FLETCHER16):
             continue
         if check.place and not is_free(&search.envelope, start + size - 1):
             continue
@@ -185,7 +186,7 @@ cdef inline bint find_check(
 ) noexcept nogil:
     """`algorithms` are those that have a name. Sets the envelope's check and trailer."""
     cdef Search search
-    search.crcs, search.envelope, search.allowance = crcs, envelope[0], allowance
+    search.crcs, search.envelope, search.allowance, search.most_size = crcs, envelope[0], allowance, 4
     find_twins(&search, sample)
     if search.count < LEAST_TWINS:
         return False
@@ -195,4 +196,11 @@ cdef inline bint find_check(
             return False
     settle_details(&search, algorithms, count)
     envelope[0] = search.envelope
+    # A sum of one byte and a neighbour that seldom changes pass for a wider sum with a seed.
+    if envelope.check.seed == ANY_SEED and not envelope.check.place:
+        search.allowance, search.most_size = allowance // 4, 1
+        if search_ends(&search):
+            settle_details(&search, algorithms, count)
+            if search.envelope.check.seed == NO_SEED:
+                envelope[0] = search.envelope
     return True

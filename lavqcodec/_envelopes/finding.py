@@ -19,6 +19,7 @@ _TEXT_ROW = 1 << 5  # NMEA by itself is text, and better cut as lines
 _SENTENCE = re.compile(rb"\$[A-Z]{5},[ -~]{4,80}\*[0-9A-F]{2}\r\n")
 _SEARCHED_FOR_TEXT = 64 * KIB
 _APID_REACH = 5  # a space packet starts so many bytes before the low byte of its length
+_FRONT_BYTES = 32 * KIB
 _STRETCH_BYTES = 6 * KIB
 _NAMED_ALGORITHMS = bytes(algorithm.code for algorithm in ALGORITHMS.values())
 
@@ -65,7 +66,22 @@ def _inferred(data: memoryview, period: int, effort: int) -> Finding | None:
 
 
 def find_envelopes(data: memoryview, period: int, effort: int) -> Finding | None:
-    """`period` is the length of the fixed records that were found in `data`, or 0."""
+    """`period` is the length of the fixed records that were found in `data`, or 0.
+
+    A window is judged by stretches from all over it, but it is cut from the front, which may be of another protocol.
+    """
+    found, front = _found(data, period, effort), data[:_FRONT_BYTES]
+    if found and len(data) > 2 * len(front) and _share(found.mixture, front, effort) < _LEAST_SHARE:
+        first = _found(front, period, effort)
+        return first if first and first.share >= _AMPLE_SHARE else found
+    return found
+
+
+def _share(mixture: Mixture, data: memoryview, effort: int) -> float:
+    return kernel.try_envelopes(mixture.kernel, data, effort, _FRONT_BYTES)[0]
+
+
+def _found(data: memoryview, period: int, effort: int) -> Finding | None:
     known = _known(data, effort)
     if known and known.share >= _ENOUGH_SHARES[effort]:
         return known
@@ -89,6 +105,6 @@ def better_envelopes(current: Mixture, data: memoryview, effort: int) -> Mixture
     found = find_envelopes(data, 0, effort)
     if not found or found.mixture.packed == current.packed:
         return None
-    old, new = (kernel.try_envelopes(each.kernel, data, effort, 32 * KIB)[0] for each in (current, found.mixture))
+    old, new = (_share(each, data, effort) for each in (current, found.mixture))
     is_better = new > old + _CLEARLY_MORE or (new >= old and _parts(found.mixture) > _parts(current))
     return found.mixture if is_better else None

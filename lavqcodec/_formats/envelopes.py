@@ -1,6 +1,7 @@
 """Every protocol that an envelope describes: a named one, the user's own, or one that is inferred."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from lavqcodec._envelopes.cutter import LEAST_MEMORY, EnvelopeCutter, FoundCutter
@@ -46,6 +47,9 @@ class Enveloped(Format):
 
     def record_kind(self, framing: Framing, record: memoryview) -> int:
         return mixture_of(str(framing)).kernel.record_kind(record)
+
+    def checksum_exchange(self, framing: Framing, restoring: bool) -> Callable[[memoryview, memoryview], None]:
+        return partial(mixture_of(str(framing)).kernel.exchange_all_checksums, restoring=restoring)
 
     def kind_name(self, framing: Framing, kind: int) -> str:
         from lavqcodec._envelopes.naming import kind_name

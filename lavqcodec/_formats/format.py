@@ -1,6 +1,6 @@
 """What a format can offer. Every part has a default, so that each gives only what it has."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 from lavqcodec._errors import LavqError
@@ -82,6 +82,10 @@ class Format:
     def record_kind(self, framing: Framing, record: memoryview) -> int:
         """The kind of one whole record, as on a link."""
         return LOOSE_KIND
+
+    def checksum_exchange(self, framing: Framing, restoring: bool) -> Callable[[memoryview, memoryview], None] | None:
+        """What takes the checksums out of a link's records in place, given their run table, or puts them back."""
+        return None
 
     def kind_name(self, framing: Framing, kind: int) -> str:
         """For the kinds that `labels` leaves out."""

@@ -6,7 +6,7 @@ from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._errors import DamagedError, LavqError, MismatchError, SequenceError
 from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._kernels.storage import crc32c
-from lavqcodec._links.error_control import exchange_crc, exchanges_crc
+from lavqcodec._links.error_control import checksum_exchange
 from lavqcodec._links.packets import CHECK_BYTES, Resync, parse_header
 from lavqcodec._links.plan import LinkOptions, LinkPlan, first_edition_plan, make_link_plan
 from lavqcodec._links.senders import FormerSenders, Sightings
@@ -38,7 +38,7 @@ class RecordDecoder(Uncopyable):
         self._plan = plan
         memory, self._record, _, self._runs, recent = carve_arena(plan.shares)
         self._model, self._filter = assemble_decoder(plan.settings, memory, plan.knowledge.primer)
-        self._restore = exchange_crc if exchanges_crc(plan) else self._filter and self._filter.restore
+        self._restore = self._filter.restore if self._filter else checksum_exchange(plan, restoring=True)
         self._seen = Sightings(recent)
 
     @property

@@ -1,6 +1,5 @@
 """The sending end of a link."""
 
-from collections.abc import Callable
 from os import urandom
 from typing import Unpack
 
@@ -10,7 +9,7 @@ from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._kernels.storage import crc32c
 from lavqcodec._layouts.bounding import RecordBounder
 from lavqcodec._layouts.fields import MOST_RECORD_BYTES
-from lavqcodec._links.error_control import exchange_crc, exchanges_crc
+from lavqcodec._links.error_control import checksum_exchange
 from lavqcodec._links.packets import CHECK_BYTES, SESSION_BYTES, Resync, pack_number
 from lavqcodec._links.plan import LinkOptions, make_link_plan, payload_room
 from lavqcodec._streams.assembly import assemble_encoder
@@ -43,7 +42,7 @@ class RecordEncoder(Uncopyable):
         self._plan = plan = make_link_plan(**options)
         memory, self._work, self._payload, self._runs, _ = carve_arena(plan.shares)
         self._model, self._filter = assemble_encoder(plan.settings, memory, plan.knowledge.primer, trial=False)
-        self._prepare: Callable[[memoryview, memoryview], None] | None = exchange_crc if exchanges_crc(plan) else None
+        self._prepare = checksum_exchange(plan, restoring=False)
         if plan.knowledge.layout and self._filter:
             self._prepare = RecordBounder(plan.knowledge.layout, self._filter).one_to_codes
         # By chance, since a sender that restarts with the same records would otherwise pass for an echo of itself.

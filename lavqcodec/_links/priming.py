@@ -10,7 +10,7 @@ from lavqcodec._framing import Framer, Framing, framer_memory
 from lavqcodec._kernels.storage import allocate
 from lavqcodec._layouts.bounding import RecordBounder
 from lavqcodec._links.encoder import RecordEncoder
-from lavqcodec._links.error_control import exchange_crc, exchanges_crc
+from lavqcodec._links.error_control import checksum_exchange
 from lavqcodec._links.plan import LinkPlan, ModelOptions, make_link_plan, payload_room
 from lavqcodec._streams.assembly import assemble_encoder, filter_share
 from lavqcodec._streams.budget import MODEL_MEMORY_UNIT, MOST_BLOCK_SIZE, run_table_size, split_budget
@@ -72,8 +72,8 @@ def _train(plan: LinkPlan, blank: Primer, blocks: Iterable[list[Record]]) -> Pri
         runs = memoryview(bytearray().join(RUN.pack(*shape, len(list(alike))) for shape, alike in shapes))
         if bounder:
             bounder.to_codes(block, runs)
-        elif exchanges_crc(plan):
-            exchange_crc(block, runs)
+        elif exchange := checksum_exchange(plan, restoring=False):
+            exchange(block, runs)
         if (size := model.encode(block, runs, out)) >= 0:
             payloads.append(bytes(out[:size]))
         else:

@@ -32,6 +32,7 @@ TARGETS = {
     "tiny": "tiny",
     "framers": "records",
     "lines": "lines",
+    "envelopes": "envelopes",
     "formats": "formats",
     "streams": "streams",
     "links": "links",

@@ -57,7 +57,7 @@ def restores(arrangement, block, runs, block_size):
         assert 0 <= restorer.restore(arrangement, exact(block), exact(runs), dirty(block_size)) <= block_size
 
 
-def _damaged(data, rng):
+def damaged_file(data, rng):
     for _ in range(rng.choice([0, 1, 1, 3, 12])):
         at = rng.choice([rng.randrange(len(data) + 1), scale(rng, len(data) + 1) - 1])
         data = data[:at] + bytes(mutated(data[at : at + 48], rng)) + data[at + 48 :]
@@ -72,7 +72,7 @@ def formats(rng, run):
     window = rng.choice([block_size, block_size, scale(rng, block_size)])
     table_size = rng.choice([block_size // 4, block_size // 4, 8 * (7 + scale(rng, 500))])
     options = (rng.choice([framing, "auto"]), block_size, table_size, window, rng.randrange(2))
-    blocks = run(cuts_and_restores, _damaged(data, rng), *options)
+    blocks = run(cuts_and_restores, damaged_file(data, rng), *options)
     for arrangement, block, runs in rng.choices(blocks, k=6) if blocks else ():
         if rng.random() < 0.7:
             arrangement = arrangement[:1] + bytes(mutated(arrangement[1:], rng))
