@@ -44,6 +44,7 @@ cdef struct Stride:
     uint16_t open_kind  # of a record that is being cut into pieces
     int open_done
     int open_left
+    bint open_explained
 
 
 cdef struct Cutting:
@@ -62,7 +63,7 @@ cdef struct Cutting:
 
 
 cdef inline void start_stride(Stride* stride, Memos memos) noexcept nogil:
-    stride[0] = Stride(memos, True, 0, 0, 0)
+    stride[0] = Stride(memos, True, 0, 0, 0, False)
     memset(memos.slots, 0, (memos.mask + 1) * sizeof(memos.slots[0]))
 
 
@@ -117,7 +118,7 @@ cdef inline void add_pieces(Cutting* cutting) noexcept nogil:
     while stride.open_left and cutting.at < cutting.scene.size:
         length = min(stride.open_left, MOST_RECORD_BYTES - 3, cutting.scene.size - cutting.at)
         kind = ENVELOPED_PIECE_KINDS + ((<uint32_t>stride.open_kind * 67 + stride.open_done % 4093) & 0xFFF)
-        if not add_unchanged(cutting, kind, length, True):
+        if not add_unchanged(cutting, kind, length, stride.open_explained):
             return
         stride.open_done += length
         stride.open_left -= length
@@ -131,6 +132,7 @@ cdef inline void add_record(Cutting* cutting, const Header* header, bint explain
     stride.in_step = True
     if length > min(cutting.scene.size - cutting.at, MOST_RECORD_BYTES):
         stride.open_kind, stride.open_done, stride.open_left = header.kind, 0, length
+        stride.open_explained = explained
         return
     if cutting.rewrites and row.parts.trimmed:
         padded = min(max(length, memo_for(stride.memos, header.kind).length), length + MOST_PADDING)

@@ -265,7 +265,8 @@ cdef inline Guess infer_envelope(Task* task) noexcept nogil:
     for view in range(0 if periodic or (guess.proven and guess.share >= AMPLE_SHARE) else views):
         other = guess_by_lengths(view_of(window, view), starts)
         if other.share + (0 if guess.proven else 8 * LEEWAY) > guess.share and complete(&other, task):
-            return other
+            if other.envelope.sync_size or other.share >= UNPROVEN_SHARE:  # or it would not see other bytes for junk
+                return other
     if complete(&guess, task):
         return guess
     return runner_up if complete(&runner_up, task) else no_guess()

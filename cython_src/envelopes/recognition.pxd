@@ -157,6 +157,10 @@ cdef inline Py_ssize_t find_sync(const Scene* scene, Py_ssize_t start, Py_ssize_
     return NOWHERE
 
 
+cdef inline bint has_own_kind(const Row* row) noexcept nogil:
+    return row.parts.kind.size and row.parts.kind.offset != row.parts.length.offset
+
+
 cdef inline bint has_plain_check(const Row* row) noexcept nogil:
     return row.parts.check.algorithm and row.parts.check.seed == NO_SEED
 
@@ -244,8 +248,8 @@ cdef inline Verdict judge_stated(
     if chain.ending == OUT_OF_SIGHT and can_wait and (end > scene.size or not likely):
         return TOO_SOON
     if likely and (chain.hops or end == scene.size):
-        if header.known or (in_step and header.bits and header.length <= USUAL_BYTES):
-            return RECORD
+        if header.known or (in_step and header.length <= USUAL_BYTES and (header.bits or not has_own_kind(header.row))):
+            return RECORD if header.known or header.bits or chain.hops == 1 else GUESSED
     if (header.row.sync_bits or in_step or likely) and is_sealed(scene, header.row, at, header.length):
         return RECORD
     if not likely or has_rival(scene, at, end):

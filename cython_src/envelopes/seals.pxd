@@ -95,14 +95,18 @@ cdef inline bint holds(Search* search) noexcept nogil:
 
 
 cdef inline bint try_engines(Search* search, int start, bint only_odd_ones) noexcept nogil:
-    """With a checksum in the header, `start` is where that stands. A start among constant bytes is like any other
-    there, except to a sum modulo 255."""
+    """With a checksum in the header, `start` is where that stands.
+
+    A start among constant bytes is like any other there, except to a sum modulo 255.
+    """
     cdef Check* check = &search.envelope.check
     cdef int index, engine, size, big, seed
     for index in range(2 * ENGINES):  # single bytes last, since a wider sum holds one
         engine = index % ENGINES
         size = sum_size(search.crcs, engine)
-        if not 0 < size <= search.most_size or (size == 1) != (index >= ENGINES) or (only_odd_ones and engine != FLETCHER16):
+        if not 0 < size <= search.most_size or (size == 1) != (index >= ENGINES):
+            continue
+        if only_odd_ones and engine != FLETCHER16:
             continue
         if check.place and not is_free(&search.envelope, start + size - 1):
             continue

@@ -122,8 +122,9 @@ cdef inline void add_to_tally(Tally* tally, Cutting* cutting) noexcept nogil:
     for index in range(cutting.table.used):
         run = cutting.table.runs[index]
         if run.kind >= ENVELOPED_PIECE_KINDS:
-            skipped += run.length * run.count
-            tally.explained -= run.length * run.count
+            if cutting.stride.open_explained or rows.each[0].parts.stuffing:
+                skipped += run.length * run.count
+                tally.explained -= run.length * run.count
         elif run.kind == LOOSE_KIND and cutting.out == NULL and is_lines(cutting.scene.data + at, run.length):
             text += run.length
         elif run.kind == LOOSE_KIND:
@@ -165,7 +166,7 @@ cdef inline void try_stretch(
     const Rows* rows, Memos memos, Window stretch, Tally* tally, Sample* sample, uint8_t* out
 ) noexcept nogil:
     cdef Run[TRIAL_RUNS] runs
-    cdef Stride stride = Stride(memos, False, 0, 0, 0)
+    cdef Stride stride = Stride(memos, False, 0, 0, 0, False)
     cdef const uint8_t* records = stretch.data if out == NULL else <const uint8_t*>out
     cdef Cutting cutting
     start_cutting(&cutting, rows, &stride, stretch.data, stretch.size, runs, TRIAL_RUNS)

@@ -11,7 +11,8 @@ from lavqcodec._sizes import KIB
 
 # Shares of the bytes that records explain.
 _AMPLE_SHARE = 0.9
-_ENOUGH_SHARES = (0.6, _AMPLE_SHARE)  # at each effort, for a known protocol to end the search
+_FAIR_SHARE = 0.6
+_ENOUGH_SHARES = (_FAIR_SHARE, _AMPLE_SHARE)  # at each effort, for a known protocol to end the search
 _LEAST_SHARE = 0.4
 _CLEARLY_MORE = 0.05
 _KNOWN = (SERIAL, "tlog", "dataflash")
@@ -71,10 +72,12 @@ def find_envelopes(data: memoryview, period: int, effort: int) -> Finding | None
     A window is judged by stretches from all over it, but it is cut from the front, which may be of another protocol.
     """
     found, front = _found(data, period, effort), data[:_FRONT_BYTES]
-    if found and len(data) > 2 * len(front) and _share(found.mixture, front, effort) < _LEAST_SHARE:
-        first = _found(front, period, effort)
-        return first if first and first.share >= _AMPLE_SHARE else found
-    return found
+    if len(data) <= 2 * len(front) or not (found or (effort and not period)):
+        return found
+    if found and min(found.share, _share(found.mixture, front, effort)) >= _FAIR_SHARE:
+        return found
+    first = _found(front, period, effort)
+    return first if first and first.share >= _AMPLE_SHARE else found
 
 
 def _share(mixture: Mixture, data: memoryview, effort: int) -> float:
