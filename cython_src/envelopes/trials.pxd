@@ -5,7 +5,7 @@ from libc.string cimport memset
 
 from envelopes.cutting cimport Cutting, Stride, cut_block, start_cutting, start_stride
 from envelopes.envelope cimport NO_SEED, Envelope, Rows, prepare_rows, residue, row_in
-from envelopes.recognition cimport Memo, Memos, is_sealed
+from envelopes.recognition cimport USUAL_BYTES, Memo, Memos, is_sealed
 from envelopes.sums cimport Crcs
 from framing.kinds cimport ENVELOPED_KINDS, ENVELOPED_PIECE_KINDS
 from framing.text cimport has_controls
@@ -138,6 +138,8 @@ cdef inline void add_to_tally(Tally* tally, Cutting* cutting) noexcept nogil:
             lost = False
         at += run.length * run.count
     tally.taken += cutting.at - skipped - min(text, 2 * cutting.explained)
+    if cutting.table.used < cutting.table.capacity:  # it may wait for the end of a record that is not one
+        tally.taken += max(cutting.scene.size - cutting.at - USUAL_BYTES, 0)
     tally.soundness += soundness_of(cutting) if cutting.out == NULL and not rows.each[0].parts.stuffing else 0
     tally.explained += cutting.explained
     tally.used_rows |= cutting.used_rows
