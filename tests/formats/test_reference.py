@@ -7,10 +7,11 @@ import pytest
 import lavqcodec as lavq
 from lavqcodec._container.varint import varint
 from lavqcodec._framing import Restorer, restorer_memory
+from lavqcodec._writing.counting import RUN
 from tests.formats import samples
 from tests.fuzz.formats import cuts_and_restores, small_sample
 from tests.golden import format_recipes
-from tests.reference import arrangements, formats
+from tests.reference import arrangements, formats, streams
 from tests.reference.container import Cursor
 
 BLOCK_SIZE = 1 << 19
@@ -23,7 +24,7 @@ def _blocks(data, framing="auto"):
 def _both(arrangement, block, runs):
     out, memory = memoryview(bytearray(BLOCK_SIZE)), memoryview(bytearray(restorer_memory(BLOCK_SIZE)))
     size = Restorer(memory, BLOCK_SIZE).restore(arrangement, memoryview(bytearray(block)), memoryview(runs), out)
-    return bytes(out[:size]), arrangements.Restorer(BLOCK_SIZE).restore(arrangement, block, runs)
+    return bytes(out[:size]), arrangements.Restorer(BLOCK_SIZE).restore(arrangement, block, list(RUN.iter_unpack(runs)))
 
 
 @pytest.mark.parametrize("make", samples.FRAMINGS, ids=lambda make: make.__name__)
@@ -54,9 +55,15 @@ def test_indexes_are_worked_out_only_while_the_credit_lasts():
     )
     runs = [(0x5000, 1, 1), (0x6000, 10, messages), *[(0x7000, 12, 1), (0, 1, 1)] * indexes]
     arrangement = b"\x62" + varint(len(block)) + bytes.fromhex("03 750000 b60000 870200")
-    ours, theirs = _both(arrangement, block, b"".join(formats.RUN.pack(*run) for run in runs))
+    ours, theirs = _both(arrangement, block, b"".join(RUN.pack(*run) for run in runs))
     assert ours == theirs
     assert ours[-13 * indexes :].count(b"\1\2\3\4\5\6\7\x08") == 256 * len(block) // (74 * messages)
+
+
+@pytest.mark.parametrize("level", ["fast", "default"])
+def test_a_whole_stream_decodes(level):
+    data = samples.pcap(72) if level == "fast" else samples.mcap(60)
+    assert streams.decompress(lavq.compress(data, level=level)) == data
 
 
 def test_the_golden_inputs_use_every_step_and_pieces():

@@ -1,5 +1,7 @@
 """Hands each arrangement to the plain-Python restorer that its first byte calls for."""
 
+import struct
+
 from tests.framing import reference as frames
 from tests.reference import formats
 from tests.reference.envelopes import EnvelopeRestorer
@@ -22,9 +24,9 @@ class Restorer:
         self.block_size, self.current = block_size, None
 
     def restore(self, arrangement, block, runs):
-        """`runs` is the packed table."""
+        """`runs` are (kind, length, count)."""
         if arrangement[0] < 0x40:
-            return frames.restore(arrangement, block, runs)
+            return frames.restore(arrangement, block, b"".join(struct.pack("<HHI", *run) for run in runs))
         wanted = RESTORERS[arrangement[0] >> 4]
         if not isinstance(self.current, wanted):
             self.current = wanted(self.block_size)

@@ -9,7 +9,6 @@ from tests.reference.container import Cursor
 CLOCK, SECOND_CLOCK, TWIN, PACKET_SUMS, FRAME_CHECK, DATAGRAM, PAYLOAD, CHUNK, INDEX = range(9)
 PLANES_16, PLANES_24, SOURCE = range(9, 12)
 TCP, UDP = 6, 17
-RUN = struct.Struct("<HHI")
 
 
 class Record(NamedTuple):
@@ -221,7 +220,7 @@ def _joined_payloads(pieces, at, arranged, runs, fresh_restorer):
         data = arranged[at : at + size]
         if arrangement:
             factor = pow(0x9E37 * (2 * flow + 1), -1, 65536)
-            own = b"".join(RUN.pack(kind * factor % 65536, *rest) for kind, *rest in _runs_within(runs, at, size))
+            own = [(kind * factor % 65536, *rest) for kind, *rest in _runs_within(runs, at, size)]
             data = restorer.restore(arrangement, data, own)
         assert len(data) == content_size
         joined[flow], at = joined[flow] + data, at + size
@@ -232,7 +231,7 @@ def restore(arrangement, arranged, runs, fresh_restorer):
     """`fresh_restorer()` undoes any arrangements of blocks an eighth as large."""
     if len(arrangement) == 1:
         return arranged
-    cursor, runs = Cursor(arrangement[1:]), list(RUN.iter_unpack(runs))
+    cursor = Cursor(arrangement[1:])
     size, groups, pieces = cursor.varint(), [{} for _ in range(16)], []
     for _ in range(cursor.number(1)):
         (step, group), argument = divmod(cursor.number(1), 16), cursor.number(2)
