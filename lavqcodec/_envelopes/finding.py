@@ -19,7 +19,7 @@ _KNOWN = (SERIAL, "tlog", "dataflash")
 _TEXT_ROW = 1 << 5  # NMEA by itself is text, and better cut as lines
 _SENTENCE = re.compile(rb"\$[A-Z]{5},[ -~]{4,80}\*[0-9A-F]{2}\r\n")
 _SEARCHED_FOR_TEXT = 64 * KIB
-_APID_REACH = 5  # a space packet starts so many bytes before the low byte of its length
+_APID_BEFORE_LENGTH = 4  # from the low byte of a space packet's APID to that of its length
 _FRONT_BYTES = 32 * KIB
 _STRETCH_BYTES = 6 * KIB
 _NAMED_ALGORITHMS = bytes(algorithm.code for algorithm in ALGORITHMS.values())
@@ -35,10 +35,12 @@ class Finding(NamedTuple):
             return True
         _, envelope = self.mixture.rows[0]
         kind, length = envelope.kind, envelope.length
-        if rival == "ccsds":
-            is_apid = kind and length and length.offset - _APID_REACH <= kind.offset < length.end
-            return self.share >= _AMPLE_SHARE and bool(kind) and not is_apid
-        return self.share >= _AMPLE_SHARE and bool(kind or envelope.checksum)
+        if self.share < _AMPLE_SHARE:
+            return False
+        if rival != "ccsds" or not (kind and length):
+            return bool(kind or (envelope.checksum and rival != "ccsds"))
+        apid = (length.end - 1 if length.big_endian else length.offset) - _APID_BEFORE_LENGTH
+        return kind != length and not apid - kind.size <= kind.offset <= apid
 
 
 def _known(data: memoryview, effort: int) -> Finding | None:
@@ -74,10 +76,13 @@ def find_envelopes(data: memoryview, period: int, effort: int) -> Finding | None
     found, front = _found(data, period, effort), data[:_FRONT_BYTES]
     if len(data) <= 2 * len(front) or not (found or (effort and not period)):
         return found
-    if found and min(found.share, _share(found.mixture, front, effort)) >= _FAIR_SHARE:
+    fits_front = bool(found and _share(found.mixture, front, effort) >= _FAIR_SHARE)
+    if found and fits_front and found.share >= _ENOUGH_SHARES[effort]:
         return found
     first = _found(front, period, effort)
-    return first if first and first.share >= _AMPLE_SHARE else found
+    if not first or first.share < _AMPLE_SHARE:
+        return found
+    return found if found and fits_front and _parts(found.mixture) >= _parts(first.mixture) else first
 
 
 def _share(mixture: Mixture, data: memoryview, effort: int) -> float:
