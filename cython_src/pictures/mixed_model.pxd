@@ -149,7 +149,7 @@ cdef inline bint _code_flat(Coder* coder, Model* model, Py_ssize_t x, int32_t so
         | (0 if not wide.trust else 1 if wide.memory.value == guess else 2 + (wide.trust > 1)) << 5
         | min(bit_length(rows.column_errors[x + 1] + rows.errors[0][x - 1] + rows.errors[0][x - 3]) + 1 >> 1, 3) << 7
     )
-    cdef int32_t tolerance = model.quantizer.step >> (fraction + (1 if model.quantizer.bounded else 2))
+    cdef int32_t tolerance = model.quantizer.step >> (fraction + 1)
     sample.estimate, sample.decoded = guess, decoded
     return ask(coder, model.flats + context, magnitude(source - decoded) <= tolerance)
 

@@ -106,8 +106,9 @@ class Codes:
             self._adopt(codes)
             return varint(_SYMBOLS) + self._symbols.encode(codes)
 
-        allowed = setting.is_exact and self._description.remembers
-        coded = self._store.shorter(predicted, named) if allowed and suits_symbols(codes.data) else predicted()
+        # Symbols are exact, and yet may be smaller than what a bound allows.
+        worth_trying = self._description.remembers and suits_symbols(codes.data)
+        coded = self._store.shorter(predicted, named) if worth_trying else predicted()
         return coded[0], coded[1:]
 
     def decode(self, payload: Payload, shape: tuple[int, int], form: int, recoding: Recoding | None) -> None:

@@ -54,8 +54,9 @@ def test_max_is_smaller_in_video():
     assert best < default
 
 
-def test_a_bound_does_not_spoil_text_at_level_max():
-    assert size(page(), "max", max_error=2) < 1.3 * size(page(), "max")
+@levels
+def test_a_bound_does_not_make_text_larger(level):
+    assert size(page(), level, max_error=2) <= size(page(), level)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
