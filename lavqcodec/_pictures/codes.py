@@ -21,6 +21,7 @@ _LEAST_MOSAIC_SIDE = 4
 _LEAST_ODD_ROWS = 64  # the next strip starts on the pattern's other row, which only a tall one makes up for
 _PROBED_ROWS = 16
 _MOSAIC_SHARE = 0.95  # of the cost from adjacent samples, which samples two apart must beat
+_CLEAR_LOSS, _PAUSE = 1.25, 7  # symbols that were so much larger are not tried in so many strips or frames
 
 
 class Symbols:
@@ -79,6 +80,7 @@ class Codes:
         self._description, self._store, self._band, self._video = description, store, band, video
         self._symbols = Symbols(store, band, "symbols", video)
         self._slot = Slot[Plane](store, band, "codes")
+        self._pause = Slot[int](store, band, "pause")
 
     def _plane(self, quarter: int | None = None) -> SamplePlane:
         return SamplePlane(self._description, self._store, self._band, quarter, self._video)
@@ -104,11 +106,14 @@ class Codes:
 
         def named() -> bytes:
             self._adopt(codes)
-            return varint(_SYMBOLS) + self._symbols.encode(codes)
+            sizes.append(len(part := self._symbols.encode(codes)))
+            return varint(_SYMBOLS) + part
 
         # Symbols are exact, and yet may be smaller than what a bound allows.
-        worth_trying = self._description.remembers and suits_symbols(codes.data)
+        sizes, pause = list[int](), self._pause.before or 0
+        worth_trying = not pause and self._description.remembers and suits_symbols(codes.data)
         coded = self._store.shorter(predicted, named) if worth_trying else predicted()
+        self._pause.keep(_PAUSE if sizes and sizes[0] > _CLEAR_LOSS * len(coded) else max(pause - 1, 0))
         return coded[0], coded[1:]
 
     def decode(self, payload: Payload, shape: tuple[int, int], form: int, recoding: Recoding | None) -> None:
