@@ -112,7 +112,10 @@ cdef inline void settle_start(Guess* guess, Task* task) noexcept nogil:
         kind = find_kind(&changed, &task.sample, -KIND_BYTES_BEFORE, AFTER // 2).kind
         lead = first_record(&changed, task.window)
         shift_parts(&changed, min(-lead * goes_with_record(&task.sample, kind, lead), kind.offset, 0))
-    weigh_change(guess, changed, task.window, -LEEWAY if guess.envelope.sync_size or changed.sync_size else -WHOLE)
+    if not (guess.envelope.sync_size or changed.sync_size):
+        guess.envelope = changed
+    else:
+        weigh_change(guess, changed, task.window, -LEEWAY * (1 if changed.length.size else 4))
     if guess.envelope.length.size:
         settle_length(guess, task.window)
         guess.proven |= guess.envelope.sync_size > 0
@@ -122,7 +125,7 @@ cdef inline int settle_kind(Guess* guess, Task* task) noexcept nogil:
     """Return the cost of the sample, which is taken anew if the kind has a say in the lengths."""
     cdef Envelope* envelope = &guess.envelope
     cdef Envelope changed
-    cdef Number counter = find_counter(envelope, &task.sample)
+    cdef Number counter = envelope.counter if envelope.counter.size else find_counter(envelope, &task.sample)
     cdef bint implied = not (envelope.length.size or envelope.stuffing)
     envelope.counter = counter
     changed = envelope[0]
@@ -200,7 +203,11 @@ cdef inline bint complete(Guess* guess, Task* task) noexcept nogil:
     if not take_sample(guess, task):
         return False
     cost = settle_kind(guess, task)
-    if not settle_check(envelope, task) and task.window.effort and not envelope.stuffing:
+    if settle_check(envelope, task):
+        if not (envelope.length.size or envelope.stuffing or envelope.prefix) and guess.share < WHOLE - LEEWAY:
+            take_sample(guess, task)  # the checksum tells where records end
+            cost = settle_kind(guess, task)
+    elif task.window.effort and not envelope.stuffing:
         seek_check_from_fields(guess, task)
     settle_clock(envelope, task)
     if guess.proven or envelope.check.algorithm:

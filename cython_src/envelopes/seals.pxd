@@ -30,6 +30,7 @@ cdef struct Search:
     Envelope envelope  # with the check that is being tried
     Twins[MOST_TWINS] twins
     int count
+    int most_misses  # among the twins
     int most_size  # of the checksums that are tried
     int64_t allowance  # bytes that may still be summed
 
@@ -89,7 +90,7 @@ cdef inline bint holds(Search* search) noexcept nogil:
             hits += 1
         else:
             misses += 1
-            if misses > min(hits + 1, search.count // 8):
+            if misses > min(hits + 1 + search.most_misses // 4, search.most_misses):
                 return False
     return True
 
@@ -163,7 +164,7 @@ cdef inline bint is_exact(Search* search) noexcept nogil:
             search, search.twins[index].one, search.twins[index].length
         ):
             misses += 1
-            if misses > search.count // 8:
+            if misses > search.most_misses:
                 return False
     return True
 
@@ -194,6 +195,8 @@ cdef inline bint find_check(
     find_twins(&search, sample)
     if search.count < LEAST_TWINS:
         return False
+    # With nothing to state a length, a constant in a payload can split all records of its kind.
+    search.most_misses = search.count // (8 if envelope.length.size or envelope.stuffing else 3)
     if not search_ends(&search):
         search.allowance = allowance // 2
         if not search_header(&search):

@@ -31,6 +31,8 @@ cdef enum:
     LONG_CHAIN_BYTES = 12288  # more than any transfer frame, or a prefix, would let packets run on
     MOST_LONG_SOURCES = 12
     LEAD_IN_BYTES = 1 << 16
+    SIGN_LIKE_COUNT = 0x3800  # with the flags, its first byte is that of a small negative number
+    LEAST_ORDERLY_HEADERS = 4
     TYPICAL_MASK = 0xC000E0  # the version and sequence flags of a space packet, as loaded
     TYPICAL_BITS = 0xC00000
 
@@ -147,15 +149,31 @@ cdef inline bint is_same_header(const Header* first, const Header* second) noexc
     return first.identity == second.identity and first.count == second.count and first.length == second.length
 
 
+cdef inline bint is_among_samples(const Header* chain, int seen) noexcept nogil:
+    """Small signed samples chain as packets whose counts are all about to wrap, but are in no order."""
+    cdef int index, earlier, balance = 0, orderly = 0
+    for index in range(seen):
+        if chain[index].typical:
+            balance += 1 if chain[index].count >= SIGN_LIKE_COUNT else -1
+        earlier = index - 1
+        while earlier > 0 and chain[earlier].identity != chain[index].identity:
+            earlier -= 1
+        orderly += index > 0 and chain[index].count - 1 in (chain[earlier].count, chain[index - 1].count)
+    return balance > 0 and orderly < min(max(seen // 2, LEAST_ORDERLY_HEADERS), seen - 1)
+
+
 cdef inline bint is_chain(const Block* block, Framing framing, Py_ssize_t at) noexcept nogil:
     """Whether records start at `at`, judged with no knowledge of the stream."""
     cdef Header[CHAIN_HEADERS] chain
     cdef int seen = 0, points = 0, barren = 0, counted = 0, changes = 0, earned
+    cdef bint in_sequence = False, leaps = False
     while seen < CHAIN_HEADERS and at + header_bytes(framing) <= block.size:
         chain[seen] = read_header(framing, block.data + at)
         if chain[seen].length <= LENGTH_PREFIX_BYTES or (seen and is_wild_hop(&chain[seen - 1], &chain[seen])):
             break
         earned = recurrence_points(framing, chain, seen)
+        in_sequence |= earned > RECURRENCE_POINTS
+        leaps |= framing.family == CCSDS and chain[seen].length > USUAL_RECORD_BYTES
         if earned:
             counted += earned > RECURRENCE_POINTS or (
                 chain[seen].count != chain[seen - 1].count and chain[seen].length > 3 * framing.size
@@ -172,10 +190,13 @@ cdef inline bint is_chain(const Block* block, Framing framing, Py_ssize_t at) no
         points += earned
         at = past_padding(block, framing, at + chain[seen].length)
         seen += 1
+    if framing.family == CCSDS and points >= ENOUGH_IF_UNBROKEN and is_among_samples(chain, seen):
+        return False
     # Given a free choice of prefix, some column of almost any fixed record passes for a header.
     if framing.size and max(2 * counted, 4 * changes) < max(seen, 4):
         return False
-    if at + header_bytes(framing) <= block.size:
+    # Small samples soon leave any block, since their sign bytes read as a great length.
+    if at + header_bytes(framing) <= block.size or (leaps and not in_sequence and at != block.size):
         return points >= ENOUGH_POINTS
     if at == block.size and block.last and points >= seen > 0:
         points += EXACT_END_POINTS
@@ -275,9 +296,9 @@ cdef inline bint recurs_inside(const uint8_t* packet, Py_ssize_t length) noexcep
 
 cdef inline bint is_long_chain(const Block* block, Py_ssize_t start, Py_ssize_t* allowance) noexcept nogil:
     """Whether packets of a few sources, the first one's among them, run on and on from `start`."""
-    cdef uint32_t[MOST_LONG_SOURCES] identities
+    cdef Header[MOST_LONG_SOURCES] lasts
     cdef Py_ssize_t at = start, longest = start, returned = start, most = 0
-    cdef int hops = 0, sources = 0, returns = 0, index
+    cdef int hops = 0, sources = 0, returns = 0, sequels = 0, index
     cdef Header header
     while hops < CHAIN_HEADERS and at + PACKET_HEADER_BYTES <= block.size:
         header = packet_header(block.data + at)
@@ -285,11 +306,13 @@ cdef inline bint is_long_chain(const Block* block, Py_ssize_t start, Py_ssize_t*
         if header.length == 0 or header.identity == 0:
             return False
         index = 0
-        while index < sources and identities[index] != header.identity:
+        while index < sources and lasts[index].identity != header.identity:
             index += 1
         if index == MOST_LONG_SOURCES or (index == sources and 2 * sources > hops + 6):
             return False
-        identities[index], sources = header.identity, max(sources, index + 1)
+        if index < sources:  # small samples also read as a few sources, but with any counts and lengths
+            sequels += header.length == lasts[index].length or header.count == lasts[index].count + 1
+        lasts[index], sources = header, max(sources, index + 1)
         if index == 0:
             returns, returned = returns + 1, at
         if header.length > most and at + header.length <= block.size:
@@ -298,12 +321,14 @@ cdef inline bint is_long_chain(const Block* block, Py_ssize_t start, Py_ssize_t*
         hops += 1
     if hops < max(<int>LEAST_LONG_HOPS, 2 * sources) or returns < 2 or returned - start < LONG_CHAIN_BYTES:
         return False
+    if 2 * sequels < hops - sources:
+        return False
     allowance[0] -= most // 4
     return not recurs_inside(block.data + longest, most)
 
 
 cdef inline Py_ssize_t find_long_packets(const Block* block, Py_ssize_t start, Py_ssize_t reach) noexcept nogil:
-    """Long packets are few, so they cannot be asked for typical flags and counts, and the next may be far off."""
+    """Long packets are few, so they cannot be asked for typical flags, and the next may be far off."""
     cdef Py_ssize_t allowance = 3 * reach, at
     for at in range(start, min(start + reach, block.size - LONG_CHAIN_BYTES)):
         if block.data[at] >> 5 == 0 and (block.data[at + 4] or block.data[at + 5] > PACKET_HEADER_BYTES):

@@ -174,6 +174,14 @@ def test_real_files(name, block_size, position):
     assert cut(data, block_size=block_size, position=position).description == MANIFEST[name]["framing"]
 
 
+@pytest.mark.parametrize("block_size", [1 << 16, 1 << 20])
+@pytest.mark.parametrize("seed", range(4))
+def test_small_samples_are_not_taken_for_long_packets(seed, block_size):
+    rng = random.Random(seed)
+    samples = [struct.pack("<h", round(rng.gauss(0, 4))) for _ in range(4096)]
+    assert cut(b"".join(rng.choices(samples, k=block_size // 2)), block_size=block_size).description != "ccsds"
+
+
 @pytest.mark.parametrize("effort", [0, 1])
 @pytest.mark.parametrize("skipped", [11, 1500, 3001])
 @pytest.mark.parametrize("flags", [0, 3])
