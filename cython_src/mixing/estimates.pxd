@@ -32,9 +32,9 @@ cdef enum:
     VARYING_SHARE = 4  # a byte varies if it is unforeseen in more than a quarter of the samples
     # Measured quantities lie between about 1e-15 and 1e15.
     LIKELY_EXPONENTS = 50
-    # A number is given up if it saves under a bit and a half on each of its first few samples.
-    HOPELESS_SAMPLES = 8
-    HOPELESS_SAVING = 3 * BIT // 2
+    MISSES_PER_GAP = 6  # with more gaps, they are more likely to be small negative integers
+    FIRST_CHECK = 4  # samples, after which a number is given up if it is on course to pass its limit
+    HOPELESS_SAVING = 3 * BIT // 2  # what it must save on each miss, against its width
 
 
 cdef struct Context:
@@ -116,11 +116,12 @@ cdef inline int32_t symbol_cost(
 
 
 cdef inline int32_t number_cost(
-    const Samples* samples, uint32_t offset, uint32_t shape, uint32_t stride, bint* along
+    const Samples* samples, uint32_t offset, uint32_t shape, uint32_t stride, int32_t limit, bint* along
 ) noexcept nogil:
     """The best of a few predictors, each costed by its errors' bit lengths and by how much those spread.
 
     `along` is set if the field one stride to the left predicts about as well as any, as it does in an array.
+    A cost that looks sure to pass `limit` is given as UNFIT.
     """
     cdef int32_t[TRIED_PREDICTORS] sums, squares, lengths
     cdef uint64_t[TRIED_PREDICTORS] errors
@@ -175,14 +176,18 @@ cdef inline int32_t number_cost(
             lengths[tried] += bits - unheld + lost
             sums[tried] += bits + scale
             squares[tried] += (bits + scale) * (bits + scale)
-        if samples.revised and misses == HOPELESS_SAMPLES and hits == 0:
+        if limit < UNFIT and misses >= FIRST_CHECK and misses & (misses - 1) == 0:
             bits = lengths[0]
             for tried in range(1, predictors):
                 bits = min(bits, lengths[tried])
-            if bits * BIT > misses * ((64 - spare_bits(shape)) * BIT - HOPELESS_SAVING):
+            if lengths[<int>BY_LINE] * BIT < lengths[0] * BIT - misses * SMOOTH_GAIN:
+                bits //= 2  # curves may gain more
+            if hits == 0 and bits * BIT > misses * ((64 - spare_bits(shape)) * BIT - HOPELESS_SAVING):
+                return UNFIT
+            if <int64_t>bits * BIT * samples.count > <int64_t>(limit - LANE_COST) * (index + 1):
                 return UNFIT
     along[0] = False
-    if gaps > misses:
+    if gaps * MISSES_PER_GAP > misses:
         return UNFIT
     if misses == 0:
         return 0 if hits else UNFIT

@@ -5,7 +5,7 @@ from libc.stdlib cimport abs
 
 from entropy.mixer cimport digest
 from mixing.kinds cimport ENDLESS, MOST_COLUMNS, Fold, no_fold
-from mixing.samples cimport Sample, Samples
+from mixing.samples cimport SCATTER, Sample, Samples
 from support.machine cimport bit_length
 
 
@@ -19,9 +19,10 @@ cdef enum:
     LONGEST_PERIOD = 512
     # Periods are tried on a window of each of a few records, and the best is then profiled along a few more.
     LAG_RECORDS = 3
-    LAG_WINDOW = 768
+    LAG_WINDOW = 512
     PROFILE_RECORDS = 8
     MULTIPLE_SLACK = 6  # in 1/64ths: a multiple of the period scores about as well as it does
+    CHANCE_SLACK = 64  # and in a short window, the best of many is better still
     LEAST_RECORD_PERIOD = 8  # of a fold by record; shorter blocks are an array, which a stride serves
     FEW_RECORDS = 256  # with fewer, lanes of their own would not have time to learn
     TAIL_BYTES = 8  # such as a checksum, that may follow a fold that is taken to be endless
@@ -53,7 +54,7 @@ cdef inline uint32_t _likeliest_period(const Samples* samples, uint32_t length) 
         if scores[lag] < scores[best]:
             best = lag
     for lag in range(1, best):
-        if best % lag == 0 and scores[lag] <= scores[best] + scores[best] * MULTIPLE_SLACK // 64:
+        if best % lag == 0 and scores[lag] <= scores[best] + scores[best] * MULTIPLE_SLACK // 64 + CHANCE_SLACK:
             return lag
     return best
 
@@ -137,7 +138,7 @@ cdef inline void sample_blocks(
     blocks.count = blocks.population = 0
     blocks.revised, blocks.neighbours_differ = True, False
     for index in range(wanted):
-        record = records.items + index * records.count // wanted
+        record = records.items + index * SCATTER % records.count
         end = min(record.shared, fold.end)
         if end < <uint32_t>fold.start + 3 * fold.period:
             continue

@@ -29,6 +29,7 @@ cdef enum:
     REFINING_ROUNDS = 4
     FIRST_TRUSTED_STEPS = 4
     TRUST_GROWTH = 16
+    LEAST_OFFSET_GAIN = 8  # in the step, for a grid with a phase, whose guesses need correcting
     INTEGER_STEP_BITS = 32
     GUARD_BITS = 8  # of a step, beyond a float's own
     # A grid has to be sent, and its lane is slower.
@@ -148,19 +149,23 @@ cdef inline Grid _more_exact(const Values* values, uint32_t shape, Grid one, Gri
 
 cdef inline bint _find_decimal(const Values* values, uint32_t shape, Grid* grid) noexcept nogil:
     seldom()
-    cdef uint64_t scale = 1, divisor = 0
+    cdef uint64_t scale = 1, divisor = 0, gap_divisor = 0
     cdef uint32_t index
-    cdef double least_step = LEAST_STEP_IN_ERRORS * _coarsest_error(values), count
+    cdef double least_step = LEAST_STEP_IN_ERRORS * _coarsest_error(values), count, before = 0
     cdef int _
     for _ in range(MOST_DECIMALS + 1):
         if 1 / <double>scale < least_step:
             return False
         if _lie_on(values, 0, 1 / <double>scale, 0):
             for index in range(values.count):
-                count = floor(fabs(values.reals[index]) * scale + 0.5)
-                if count < 1e18:
-                    divisor = _common_divisor(<uint64_t>count, divisor)
+                count = floor(values.reals[index] * scale + 0.5)
+                if fabs(count) < 1e18:
+                    divisor = _common_divisor(<uint64_t>fabs(count), divisor)
+                    gap_divisor = _common_divisor(<uint64_t>fabs(count - before), gap_divisor) if index else 0
+                    before = count
             divisor = max(divisor, <uint64_t>1)
+            if gap_divisor >= LEAST_OFFSET_GAIN * divisor and _significant_bits(values, shape) <= PHASE_BITS:
+                return False  # a coarser grid, off zero, which the gaps will show
             grid[0] = _more_exact(
                 values, shape, _grid_of_ratio(divisor, scale),
                 _grid_of_real(divisor / <double>scale, _significant_bits(values, shape), 0),
@@ -233,8 +238,8 @@ cdef inline int _find_grid(
 ) noexcept nogil:
     """From at most so many samples. 1 if it is found, 0 if there is none, and -1 if the values are too few to say."""
     cdef Values values
-    cdef uint32_t index, taken = min(samples.count, most)
-    cdef uint64_t value, above, first = 0, divisor = 0, least_move = <uint64_t>-1, move, used_bits = 0
+    cdef uint32_t index, taken = min(samples.count, most), true_doubles = 0
+    cdef uint64_t value, above, first = 0, divisor = 0, least_move = <uint64_t>-1, move
     cdef const Sample* sample
     values.count, values.widened = 0, False
     values.precision = ldexp(1, is_double(shape) - fraction_bits(is_double(shape))) if is_float(shape) else 0
@@ -245,7 +250,7 @@ cdef inline int _find_grid(
             continue
         value, above = load_field(sample.record + offset, shape), load_field(sample.above + offset, shape)
         if is_float(shape):
-            used_bits |= value | above
+            true_doubles += (value & low_mask(WIDENING_BITS) != 0) + (above & low_mask(WIDENING_BITS) != 0)
             _insert(&values, _real(value, shape))
             _insert(&values, _real(above, shape))
         elif value != above:
@@ -261,7 +266,7 @@ cdef inline int _find_grid(
     if is_float(shape):
         if _find_decimal(&values, shape, grid):
             return 1
-        if is_double(shape) and not used_bits & low_mask(WIDENING_BITS):
+        if is_double(shape) and true_doubles <= values.count // VALUES_PER_STRAY:
             values.widened, values.precision = True, ldexp(1, -<int>SINGLE_FRACTION)
         return (values.widened and _find_decimal(&values, shape, grid)) or _find_by_gaps(&values, shape, grid)
     if divisor > 1:
@@ -274,6 +279,21 @@ cdef inline int _find_grid(
                     return 1
         return -1
     return _find_by_gaps(&values, shape, grid)
+
+
+cdef inline bint moves_in_steps(const Samples* samples, uint32_t offset, uint32_t shape) noexcept nogil:
+    """A quick sieve for integers, which most fail within a few samples."""
+    cdef uint64_t divisor = 0, move
+    cdef uint32_t index
+    cdef const Sample* sample
+    for index in range(samples.count):
+        sample = samples.items + index
+        if sample.shared >= offset + width_of(shape):
+            move = load_field(sample.record + offset, shape) - load_field(sample.above + offset, shape)
+            divisor = _common_divisor(magnitude(sign_extended(move, shape)), divisor)
+            if divisor and divisor & (divisor - 1) == 0:  # a lane's steady bits already serve a power of two
+                return False
+    return True
 
 
 cdef inline int32_t _saving(const Samples* samples, uint32_t offset, uint32_t shape, const Grid* grid) noexcept nogil:

@@ -11,7 +11,7 @@ from mixing.buckets cimport LENGTH_BITS, Buckets, choose_buckets, code_bucketed,
 from mixing.history cimport bytes_before
 from mixing.lane cimport BY_LEFT, CLASS_NODES, OUTCOME_BITS, Lane, point_of
 from mixing.predictors cimport Sources, predict
-from mixing.shares cimport TOLL, fine_bits_coded, mixer_rests, settle_trial, trial_credit
+from mixing.shares cimport TOLL, TRIAL_CREDIT, fine_bits_coded, mixer_rests, settle_trial
 from mixing.state cimport (
     CLASS_STEP, SETS_FOR_CLASS, SETS_FOR_MANTISSA, SETS_FOR_WALKING_DOWN, SETS_FOR_WALKING_UP, VALUE_WEIGHTS, Model,
     is_careful,
@@ -206,18 +206,16 @@ cdef inline uint64_t _code_bit_by_bit(
     return -word if word & leading else word | leading
 
 
-cdef inline Buckets _ready_buckets(
-    Model* model, Lane* lane, const Split* split, bint careful, bint wide
-) noexcept nogil:
+cdef inline Buckets _ready_buckets(Model* model, Lane* lane, const Split* split, bint wide) noexcept nogil:
     """Also settle, in `was_noise`, whether they are to be used or only rehearsed."""
     cdef Buckets buckets = choose_buckets(model.revision.bucket_shares, split.foreseen - split.shift * BIT)
     if lane.age < FIRST_TRIAL_AGE:
         if lane.age < BORROWING_AGE:
             lane.shares = buckets.shared[0]
             lane.shares.below[0] = BORROWED_USES
-        if lane.credit < 0 and (careful or not wide):
-            lane.credit = trial_credit(careful)
-    model.was_noise = mixer_rests(&lane.credit, careful)
+        if lane.credit < 0 and not wide:
+            lane.credit = TRIAL_CREDIT
+    model.was_noise = mixer_rests(&lane.credit)
     return buckets
 
 
@@ -232,7 +230,7 @@ cdef inline uint64_t code_high_part(
     cdef uint64_t rank
     cdef uint32_t by_buckets  # where the coder would stand
     if model.revision:
-        buckets = _ready_buckets(model, lane, split, careful, wide)
+        buckets = _ready_buckets(model, lane, split, wide)
     elif wide and not careful:
         plain = _choose_plain_odds(model, lane, split)
 

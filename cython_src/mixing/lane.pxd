@@ -70,7 +70,7 @@ cdef enum:
 
 cdef enum:
     LANE_BYTES = 208
-    REVISED_LANE_BYTES = 328
+    REVISED_LANE_BYTES = 336
     CODEWORDS = 8  # one vector holds them, so they lie in order instead of being linked
     TAPS = 16
     OUTCOME_BITS = 3
@@ -125,6 +125,7 @@ cdef struct Lane:
     uint16_t costs[PREDICTORS]
 
     # A lane of LANE_BYTES ends at the cost of BY_PARTNER.
+    uint16_t tap_class  # the size of error that the filter's taps are scaled for
     int16_t credit  # the mixer's (shares.pxd)
     uint16_t on_grid[2]  # by whether the count has been seen
     Spread spread

@@ -5,7 +5,7 @@
 #include "support/machine.h"
 
 /* Roughly the sum of the logs of the bytes' differences, in quarters of a bit, in a form that compilers vectorise. */
-static inline uint32_t unlikeness(const uint8_t *bytes, const uint8_t *others, uint32_t count) {
+static inline uint32_t plain_unlikeness(const uint8_t *bytes, const uint8_t *others, uint32_t count) {
     uint32_t total = 0;
     for (; count >= 16; count -= 16, bytes += 16, others += 16) {
         uint16_t sum = 0;
@@ -22,6 +22,22 @@ static inline uint32_t unlikeness(const uint8_t *bytes, const uint8_t *others, u
 
 #ifdef __AVX2__
 
+static inline uint32_t unlikeness(const uint8_t *bytes, const uint8_t *others, uint32_t count) {
+    __m256i sums = _mm256_setzero_si256();
+    for (; count >= 32; count -= 32, bytes += 32, others += 32) {
+        __m256i ours = _mm256_loadu_si256((const __m256i *)bytes), theirs = _mm256_loadu_si256((const __m256i *)others);
+        __m256i apart = _mm256_abs_epi8(_mm256_sub_epi8(ours, theirs));
+        apart = _mm256_min_epu8(apart, _mm256_set1_epi8(127)); /* so that it compares as a signed byte */
+        __m256i far = _mm256_add_epi8(_mm256_cmpgt_epi8(apart, _mm256_set1_epi8(16)),
+                                      _mm256_cmpgt_epi8(apart, _mm256_set1_epi8(40)));
+        __m256i wholes = _mm256_sub_epi8(_mm256_min_epu8(apart, _mm256_set1_epi8(2)), far);
+        __m256i logs = _mm256_add_epi8(_mm256_slli_epi16(wholes, 2), _mm256_min_epu8(apart, _mm256_set1_epi8(8)));
+        sums = _mm256_add_epi32(sums, _mm256_sad_epu8(logs, _mm256_setzero_si256()));
+    }
+    __m128i sum = _mm_add_epi32(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
+    return (uint32_t)(_mm_cvtsi128_si32(sum) + _mm_extract_epi32(sum, 2)) + plain_unlikeness(bytes, others, count);
+}
+
 static inline uint32_t equal_bytes(const uint8_t *end, const uint8_t *other_end, uint32_t *unbroken) {
     __m256i ours = _mm256_loadu_si256((const __m256i *)(end - 32));
     __m256i theirs = _mm256_loadu_si256((const __m256i *)(other_end - 32));
@@ -31,6 +47,8 @@ static inline uint32_t equal_bytes(const uint8_t *end, const uint8_t *other_end,
 }
 
 #else
+
+#define unlikeness plain_unlikeness
 
 /* Of the 32 bytes before two places: how many are equal, and how many of those lie in an unbroken run at the end. */
 static inline uint32_t equal_bytes(const uint8_t *end, const uint8_t *other_end, uint32_t *unbroken) {

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from mixing.arithmetic cimport magnitude
 from mixing.kinds cimport Fold
 from mixing.lane cimport FARTHEST_PARTNER, IN_RECORD_ABOVE, IN_RECORD_BEFORE
-from mixing.samples cimport Sample, Samples
+from mixing.samples cimport SCATTER, Sample, Samples
 from mixing.shapes cimport load_field, sign_extended, width_of
 from support.machine cimport bit_length
 
@@ -13,7 +13,6 @@ from support.machine cimport bit_length
 cdef enum:
     PARTNER_SAMPLES = 12
     MOST_PARTNERS_TRIED = 32
-    SCATTER = 37  # a prime, so that the few samples taken lie all over
 
 
 cdef struct Moves:

@@ -9,9 +9,9 @@ from libc.stdlib cimport abs
 from libc.string cimport memset
 
 from mixing.arithmetic cimport BIT
-from mixing.estimates cimport UNFIT, Context, number_cost, symbol_cost
+from mixing.estimates cimport LANE_COST, UNFIT, Context, number_cost, symbol_cost
 from mixing.fold_search cimport find_fold, sample_blocks
-from mixing.grid_search cimport find_grid, step_of
+from mixing.grid_search cimport find_grid, moves_in_steps, step_of
 from mixing.grids cimport Grid, no_grid
 from mixing.kinds cimport ENDLESS, MOST_COLUMNS, Column, Fold, Kind, columns_of, fold_of, no_fold
 from mixing.lane cimport Traits
@@ -37,7 +37,9 @@ cdef enum:
     MOST_TRAITS = 192  # changed by one plan
     LEAST_TRAIT_POPULATION = 24  # fewer records would not pay for one
     GLANCED_SAMPLES = 12  # in which a grid is looked for while the fields are still being cut
-    LEAST_GRIDDED_COST = 4 * BIT  # of a float, for each sample; so few are not trusted to show less
+    LEAST_GRIDDED_COST = 4 * BIT  # of a number, for each sample; so few are not trusted to show less
+    GRID_DOUBT = 2 * BIT  # an integer with a constant byte beside it looks like a float on a grid too
+    LEAST_GRIDDED_WIDTH = 3
     STEP_TOLERANCE = 64  # a step within this part of the one in force is the same
     LONGEST_ALIGNED_PERIOD = 16  # a longer block loses little if its edge cuts a field
     ALIGNING_BYTES = 40  # cut to find where fields start, which has settled after a period
@@ -51,6 +53,7 @@ cdef enum:
     REPLAN_COST = 32
     SYMBOL_COST = 8
     NUMBER_BONUS = 24
+    PAIR_COST = 128
     FLOAT_BONUS = 200
     HINT_BONUS = 128
     ARRAY_BONUS = 100
@@ -58,6 +61,8 @@ cdef enum:
     # In 1/64ths. Symbols are slower than numbers, and gain more from level max's extra contexts.
     QUICK_SYMBOL_WEIGHT = 66
     THOROUGH_SYMBOL_WEIGHT = 63
+    # Not so noise, which as part of a number may gain from the filter, unseen by any estimate.
+    LEAST_NOISE_COST = 7 * BIT
 
 
 cdef struct Plan:
@@ -161,23 +166,26 @@ cdef inline bint _could_fit(uint32_t shape, const Context* context, bint folded)
 
 
 cdef inline int32_t _field_cost(
-    const Samples* samples, uint32_t offset, uint32_t shape, uint32_t stride, bint hinted, bint* along
+    const Samples* samples, uint32_t offset, uint32_t shape, uint32_t stride, int32_t limit, bint hinted, bint* along
 ) noexcept nogil:
-    """As a number, on its grid if it has one."""
-    cdef int32_t cost = number_cost(samples, offset, shape, stride, along), count = samples.count, saved
+    """As a number, on its grid if it has one. One that would pass `limit` may be given as UNFIT."""
+    cdef int32_t count = samples.count, cost, saved
     cdef Grid grid
     if is_pair(shape):
-        return cost if cost >= UNFIT else cost + number_cost(samples, offset, shape + TO_SECOND, stride, along)
-    if not samples.revised or samples.population < LEAST_TRAIT_POPULATION:
+        cost = number_cost(samples, offset, shape, stride, limit * 2 // 3, along)  # the second will cost as much
+        if cost < UNFIT:
+            cost += number_cost(samples, offset, shape + TO_SECOND, stride, limit - cost, along) + count * PAIR_COST
         return cost
-    if is_float(shape) and count * LEAST_GRIDDED_COST < cost < UNFIT:
-        saved = find_grid(samples, GLANCED_SAMPLES, offset, shape, &grid)
-        return max(cost - max(saved, 0), count * LEAST_GRIDDED_COST)
-    if hinted and not is_float(shape) and cost >= UNFIT:  # it looks like noise, but may move in large steps
-        saved = find_grid(samples, GLANCED_SAMPLES, offset, shape, &grid)
-        if saved > 0:
-            return count * 8 * width_of(shape) * BIT - saved
-    return cost
+    cdef bint gridded = samples.revised and samples.population >= LEAST_TRAIT_POPULATION and (
+        is_float(shape) or hinted or (width_of(shape) >= LEAST_GRIDDED_WIDTH and moves_in_steps(samples, offset, shape))
+    )
+    cost = number_cost(samples, offset, shape, stride, UNFIT if gridded else limit, along)
+    if not gridded or cost <= count * LEAST_GRIDDED_COST or (cost >= UNFIT and (is_float(shape) or not hinted)):
+        return cost
+    saved = find_grid(samples, GLANCED_SAMPLES, offset, shape, &grid) - count * GRID_DOUBT
+    if saved <= 0:
+        return cost
+    return max(min(cost, <int32_t>(count * 8 * width_of(shape) * BIT)) - saved, count * LEAST_GRIDDED_COST)
 
 
 cdef inline void _cut_fields(const Survey* survey, Plan* plan) noexcept nogil:
@@ -186,13 +194,14 @@ cdef inline void _cut_fields(const Survey* survey, Plan* plan) noexcept nogil:
     cdef int64_t[REACH] rest
     cdef int64_t cost, least
     cdef uint32_t offset, shape, best, hinted, current, width, next_element
-    cdef int32_t count = samples.count, own_cost
+    cdef int32_t count = samples.count, own_cost, limit
     # What a change costs, in the stream and in statistics to relearn, scaled down to the samples.
     cdef int32_t change = CHANGE_COST * count // <int32_t>samples.population
     change += 0 if survey.first else REPLAN_COST * count
     cdef int64_t symbol_weight = THOROUGH_SYMBOL_WEIGHT if survey.thorough else QUICK_SYMBOL_WEIGHT
     cdef uint32_t shape_count = SHAPE_COUNT if samples.revised else FIRST_SHAPE_COUNT
-    cdef bint along = False
+    cdef bint along = False, noise, repeats
+    cdef bint resampled = survey.fold != NULL and not survey.fold.by_block  # few records, whose values then recur
     cdef Context context
     memset(&context, 0, sizeof(context))
     rest[survey.end % REACH] = 0
@@ -201,7 +210,9 @@ cdef inline void _cut_fields(const Survey* survey, Plan* plan) noexcept nogil:
         offset -= 1
         hinted, current = plan.shapes[offset], survey.columns[offset].shape
         best = SYMBOL
-        least = symbol_cost(samples, offset, plan.stride, &context) * symbol_weight // 64 + count * SYMBOL_COST
+        least = symbol_cost(samples, offset, plan.stride, &context)
+        noise = samples.revised and least > count * LEAST_NOISE_COST
+        least = least * (QUICK_SYMBOL_WEIGHT if noise else symbol_weight) // 64 + count * SYMBOL_COST
         least += rest[(offset + 1) % REACH] + change * (current != SYMBOL)
         for shape in range(<uint32_t>NUMBER_8, shape_count):
             width = width_of(shape)
@@ -209,13 +220,19 @@ cdef inline void _cut_fields(const Survey* survey, Plan* plan) noexcept nogil:
                 continue
             if not (shape in (current, hinted) or _could_fit(shape, &context, survey.fold != NULL)):
                 continue
-            own_cost = _field_cost(samples, offset, shape, plan.stride, shape == hinted, &along)
-            cost = own_cost + rest[(offset + width) % REACH] + change * (current != shape)
+            cost = rest[(offset + width) % REACH] + change * (current != shape)
             cost -= count * (NUMBER_BONUS + FLOAT_BONUS * is_float(shape) + HINT_BONUS * (shape == hinted))
             next_element = offset + max(plan.stride, width)
-            if next_element < survey.end and plan.shapes[next_element] == shape:
-                cost -= REPEAT_BONUS + count * ARRAY_BONUS * along
-            if cost < least and not hides_readout(samples, offset, shape, own_cost):
+            repeats = next_element < survey.end and plan.shapes[next_element] == shape
+            limit = UNFIT
+            if samples.revised and shape != current and shape != hinted:
+                limit = least - cost + repeats * (REPEAT_BONUS + count * ARRAY_BONUS)
+                if limit < LANE_COST:
+                    continue
+                limit <<= survey.thorough  # the first samples may mislead, and level max has the time
+            own_cost = _field_cost(samples, offset, shape, plan.stride, limit, shape == hinted, &along)
+            cost += own_cost - repeats * (REPEAT_BONUS + count * ARRAY_BONUS * along)
+            if cost < least and (resampled or not hides_readout(samples, offset, shape, own_cost)):
                 best, least = shape, cost
         rest[offset % REACH] = least
         plan.shapes[offset] = best
@@ -273,7 +290,7 @@ cdef inline bint _plan_part(const Model* model, const Survey* survey, Plan* plan
             continue
         step, along = max(plan.stride, width_of(shape)), False
         if offset >= survey.start + step and plan.shapes[offset - step] == shape:
-            number_cost(survey.samples, offset, shape, plan.stride, &along)
+            number_cost(survey.samples, offset, shape, plan.stride, UNFIT, &along)
         if along:
             plan.shapes[offset] = JOINED
         elif model.revision != NULL and not is_pair(shape):

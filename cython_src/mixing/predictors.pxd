@@ -1,12 +1,13 @@
 """Predicting a lane's next point: the predictor that has lately been closest, and a filter on its errors."""
 
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdlib cimport abs
 
 from mixing.arithmetic cimport BIT, BIT_FRACTION, limited, magnitude, rounded_down
 from mixing.lane cimport (
     BY_ABOVE, BY_ABOVE_LINE, BY_ABOVE_PARABOLA, BY_CUBIC, BY_FOLLOWER, BY_FRONT, BY_LEFT, BY_LEFT_STEP, BY_LINE,
-    BY_MEAN, BY_MEAN_STEP, BY_NEIGHBOUR_RECORD, BY_PARABOLA, BY_PARTNER, BY_PARTNER_STEP, MATURE_AGE, MEAN_BITS,
-    PREDICTORS, Lane, error_of, point_of,
+    BY_MEAN, BY_MEAN_STEP, BY_NEIGHBOUR_RECORD, BY_PARABOLA, BY_PARTNER, BY_PARTNER_STEP, FIXED_POINT, MATURE_AGE,
+    MEAN_BITS, PREDICTORS, Lane, error_of, point_of,
 )
 from mixing.shapes cimport load_field, width_of
 from mixing.state cimport Model, source_at
@@ -22,6 +23,7 @@ cdef enum:
     COST_SLOWNESS = 6
     LEAD_TO_TAKE_OVER = 64  # a quarter of a bit
     TAP_BITS = 9  # a typical error is scaled to about 2**9 before the filter sees it
+    TAP_LAG = 5 * BIT // 4
     TAP_LIMIT = 2047
     TAP_WEIGHT_BITS = 13
     MISS_LIMIT = 1024
@@ -116,8 +118,13 @@ cdef inline void judge_predictors(
     lane.predictor = best
 
 
-cdef inline int filter_shift(const Lane* lane) noexcept nogil:
-    return (lane.plain_cost >> BIT_FRACTION) - TAP_BITS
+cdef inline int filter_shift(const Model* model, Lane* lane) noexcept nogil:
+    """In the revised models it lags, since each change upsets the weights of this lane and of those to its right."""
+    if model.revision == NULL:
+        return (lane.plain_cost >> BIT_FRACTION) - TAP_BITS
+    if abs(lane.plain_cost - lane.tap_class * BIT - BIT // 2) > TAP_LAG:
+        lane.tap_class = lane.plain_cost >> BIT_FRACTION
+    return lane.tap_class - TAP_BITS
 
 
 cdef inline int16_t scaled_error(uint64_t error, int shift) noexcept nogil:
@@ -133,10 +140,14 @@ cdef inline int32_t filter_output(const Lane* lane, const uint64_t* left_errors)
     return lane_filter(lane.tap_weights, lane.errors, left_errors) >> TAP_WEIGHT_BITS
 
 
-cdef inline void train_filter(const Model* model, Lane* lane, int32_t output, int16_t error) noexcept nogil:
+cdef inline void train_filter(
+    const Model* model, Lane* lane, int32_t output, int16_t error, bint careful
+) noexcept nogil:
     """Least mean squares, with the miss capped so that an outlier does little harm."""
     cdef int gain = lane.plain_cost - lane.filtered_cost if model.revision else 0
     cdef int pace = YOUNG_PACE if lane.age < MATURE_AGE or gain >= SOME_GAIN else MATURE_PACE
     if lane.age >= MATURE_AGE and gain >= MUCH_GAIN:
         pace = EAGER_PACE
+    if careful and model.revision != NULL and lane.age >= MATURE_AGE and lane.form == FIXED_POINT:
+        pace >>= 1  # a float's dynamics seldom change, so its weights may settle further
     lane_train(lane.tap_weights, lane.errors, model.left_errors, <int16_t>(limited(error - output, MISS_LIMIT) * pace))

@@ -97,7 +97,7 @@ cdef inline uint64_t code_new_codeword(
         return lane.point
 
     cdef uint64_t plain = predict(model, lane, shape, sources, lane.predictor)
-    cdef int tap_shift = filter_shift(lane), slowness = slowness_at(lane, COST_SLOWNESS)
+    cdef int tap_shift = filter_shift(model, lane), slowness = slowness_at(lane, COST_SLOWNESS)
     cdef int32_t output = filter_output(lane, model.left_errors)
     cdef uint64_t filtered = plain + unscaled_error(output, tap_shift)
     cdef bint filtering = lane.filtered_cost < lane.plain_cost
@@ -108,7 +108,7 @@ cdef inline uint64_t code_new_codeword(
     cdef uint64_t plain_error = error_of(lane, point, plain), filtered_error = error_of(lane, point, filtered)
     cdef int16_t error = scaled_error(plain_error, tap_shift)
     cdef int32_t plain_size, filtered_size
-    train_filter(model, lane, output, error)
+    train_filter(model, lane, output, error, is_careful(model, level))
     if model.revision:
         plain_size, filtered_size = size_of(plain_error), size_of(filtered_error)
         track_spread(

@@ -15,6 +15,7 @@ cdef enum:
     MOST_QUICK_SAMPLES = 64
     RECORDS_PER_QUICK_SAMPLE = 4
     MOST_RUNS_SCANNED = 1 << 14
+    SCATTER = 101  # a prime above any count, to go through the samples so that the first few lie all over
     ENOUGH_AHEAD = 64  # with fewer records ahead, past ones are sampled too
 
 

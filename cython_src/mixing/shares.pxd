@@ -24,13 +24,11 @@ cdef enum:
 
     # The mixer is on trial. It gains credit by what it saves over the shares, and rests when it has none left.
     TRIAL_CREDIT = 8 * BIT  # after a rest
-    CAREFUL_TRIAL_CREDIT = 24 * BIT
     FIRST_SYMBOL_CREDIT = 64 * BIT  # enough for a new kind's counters to learn on
     MOST_CREDIT = 48 * BIT  # so that it gives up soon after the data has turned to noise
     MOST_CAREFUL_CREDIT = 120 * BIT
-    TOLL = 24  # for its time, on each value, unless the coding is careful
+    TOLL = 16  # for its time, on each value, unless the coding is careful
     REST = 1024  # values
-    CAREFUL_REST = 256
     FIRST_REST = 16  # of a new lane, whose scale is not yet known
 
 
@@ -71,15 +69,11 @@ cdef inline uint32_t fine_bits_coded(Coder* coder) noexcept nogil:
     return <uint32_t>coder.position * 8 * BIT - log_of(coder.range)
 
 
-cdef inline int trial_credit(bint careful) noexcept nogil:
-    return CAREFUL_TRIAL_CREDIT if careful else TRIAL_CREDIT
-
-
-cdef inline bint mixer_rests(int16_t* credit, bint careful) noexcept nogil:
+cdef inline bint mixer_rests(int16_t* credit) noexcept nogil:
     """Positive credit is what the mixer may still lose before it rests. Negative credit counts the rest's values."""
     if credit[0] >= 0:
         return False
-    credit[0] = credit[0] + 1 if credit[0] < -1 else trial_credit(careful)
+    credit[0] = credit[0] + 1 if credit[0] < -1 else <int>TRIAL_CREDIT
     return True
 
 
@@ -87,6 +81,6 @@ cdef inline void settle_trial(int16_t* credit, bint careful, int32_t saved, int3
     """The mixer has `saved` so much, in 1/256ths of a bit."""
     cdef int32_t left = credit[0] + saved - (0 if careful else toll)
     if left < 0:
-        credit[0] = -(CAREFUL_REST if careful else REST)
+        credit[0] = -REST
     else:
         credit[0] = min(left, <int32_t>(MOST_CAREFUL_CREDIT if careful else MOST_CREDIT))

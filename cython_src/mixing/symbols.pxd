@@ -6,7 +6,7 @@ from entropy.mixer cimport Level, MaxLevel, code_decision, digest, select, selec
 from entropy.range_coder cimport Coder, Decoder, bits_coded, code_raw
 from mixing.arithmetic cimport latest
 from mixing.history cimport bytes_before, foresee_advance, match_grade
-from mixing.shares cimport TOLL, Shares, code_by_shares, fine_bits_coded, mixer_rests, rehearse_shares, settle_trial
+from mixing.shares cimport Shares, code_by_shares, fine_bits_coded, mixer_rests, rehearse_shares, settle_trial
 from mixing.state cimport (
     AS_ABOVE, AS_FOLLOWER, BITS_STEP, BYTE_TABLES, GUESS_STEP, KNOWN, NOISE, SETS_FOR_GUESS, SETS_FOR_SYMBOL_BITS,
     VALUE_WEIGHTS, Model, Odds, track_rate,
@@ -37,7 +37,7 @@ cdef enum:
     NOISE_COST = 32400  # 7.91 bits
     NOISY_COST = 4 << COST_FRACTION  # above it, the revised models put the mixer on trial
     PROBE_BITS = 4  # one byte of noise in 2**4 is modelled all the same
-    BYTE_TOLL = 2 * TOLL  # a byte takes the mixer twice as many decisions as a number does
+    BYTE_TOLL = 48  # in 1/256ths of a bit; a byte takes the mixer eight decisions, and a number about three
 
     # What is added to a field's or a kind's name to find its shares.
     HIGH_NIBBLE_SHARES = 1
@@ -143,14 +143,30 @@ cdef inline void _add_max_bit_contexts(
         use_contexts(contexts, 3, skipping_one, corner, stepped, any_above)
 
 
+cdef inline uint32_t _code_path(
+    Coder* coder, Model* model, Level* level, uint32_t weight_sets, uint32_t byte
+) noexcept nogil:
+    """The bits from the top. Their weights go by whether the byte above and the follower's agree with them so far."""
+    cdef uint32_t above = _behind(model, model.above) | 0x100, follower = _behind(model, model.history.follower) | 0x100
+    cdef uint32_t path = 1, node = 1, weight_set
+    cdef int place
+    for place in range(7, -1, -1):
+        if place & 3 == 3:  # a line has counters for one nibble
+            select(&model.mixer, level, BITS_STEP + path)
+            node = 1
+        weight_set = (above >> (place + 1) == path) + 2 * (follower >> (place + 1) == path) + 16 * (place >> 2)
+        node = 2 * node + code_decision(coder, &model.mixer, level, node, weight_sets + weight_set, byte >> place & 1)
+        path = 2 * path + (node & 1)
+    return path & 0xFF
+
+
 cdef inline uint32_t _code_bits(
     Coder* coder, Model* model, Level* level, uint32_t field, uint32_t refused, uint32_t rate, uint32_t byte
 ) noexcept nogil:
     """`refused` is 0 if no guess was coded, and else one more than the wrong guess's source."""
     cdef uint32_t above = _behind(model, model.above), follower = _behind(model, model.history.follower)
     cdef uint32_t left = _last_bytes(model, 1), after_two = _last_bytes(model, 2), ragged = _is_ragged(model)
-    cdef uint32_t by_follower = follower | (refused & 2) << 7 | (rate >> 6) << 9, path = 1, node = 1, agreeing, place_of
-    cdef int place
+    cdef uint32_t by_follower = follower | (refused & 2) << 7 | (rate >> 6) << 9, place_of
     if Level is MaxLevel:
         use_contexts(level.contexts, 0, by_follower, field, field + above, field + left)
         _add_max_bit_contexts(model, level.contexts, field, refused)
@@ -159,19 +175,8 @@ cdef inline uint32_t _code_bits(
         use_contexts(level.contexts, 0, by_follower, place_of, after_two, model.kind + _behind(model, model.stride))
     else:
         use_contexts(level.contexts, 0, by_follower, field, field + above, after_two)
-    select(&model.mixer, level, BITS_STEP + path)
     select_local_weights(&model.mixer, level, (model.kind if ragged else field) + VALUE_WEIGHTS)
-    for place in range(7, -1, -1):
-        if place == 3:  # a line has counters for one nibble
-            select(&model.mixer, level, BITS_STEP + path)
-            node = 1
-        agreeing = ((above | 0x100) >> (place + 1) == path) + 2 * ((follower | 0x100) >> (place + 1) == path)
-        node = 2 * node + code_decision(
-            coder, &model.mixer, level, node,
-            SETS_FOR_SYMBOL_BITS + agreeing + 4 * refused + 16 * (place >> 2) + 32 * ragged, (byte >> place) & 1,
-        )
-        path = 2 * path + (node & 1)
-    return path & 0xFF
+    return _code_path(coder, model, level, SETS_FOR_SYMBOL_BITS + 4 * refused + 32 * ragged, byte)
 
 
 cdef struct NibbleShares:
@@ -197,7 +202,7 @@ cdef inline uint32_t _code_noisy(
         model, field, HIGH_NIBBLE_SHARES, STRIDED_SHARES + (_behind(model, model.stride) >> 4)
     )
     cdef NibbleShares second
-    model.was_noise = mixer_rests(model.revision.symbol_credit, Level is MaxLevel)
+    model.was_noise = mixer_rests(model.revision.symbol_credit)
     if model.was_noise:
         high = code_by_shares(coder, first.of_field, first.of_kind, byte >> 4)
         second = _nibble_shares(model, field, LOW_NIBBLE_SHARES + high, KIND_LOW_NIBBLE_SHARES + high)

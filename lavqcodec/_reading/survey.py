@@ -36,7 +36,7 @@ def describe(file: BinaryIO) -> dict[str, Any]:
         raise DamagedError("the segment index is damaged")
     settings = index[0].segment.settings
     compressed, content = index[-1].end_offset, index[-1].start + index[-1].size
-    levels = dict.fromkeys(entry.segment.settings.model.level.name for entry in index)
+    levels = dict.fromkeys(entry.segment.settings.level.name for entry in index)
     facts: dict[str, Any] = {"level": ", ".join(levels)}
     if settings.model.level is PAPER:
         facts |= {"field_width": settings.model.field_width, "codebook_size": settings.model.codebook_size}

@@ -74,9 +74,9 @@ def _aligned(size: int) -> int:
     return size + -size % 8
 
 
-def carve_arena(sizes: tuple[int, ...]) -> list[memoryview]:
-    """One uninitialised allocation, cut into parts. Each size is a multiple of 8."""
-    arena = allocate(sum(sizes))
+def carve_arena(sizes: tuple[int, ...], arena: memoryview | None = None) -> list[memoryview]:
+    """One uninitialised allocation, or the start of `arena`, cut into parts. Each size is a multiple of 8."""
+    arena = arena or allocate(sum(sizes))
     parts = []
     start = 0
     for size in sizes:

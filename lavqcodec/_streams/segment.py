@@ -9,7 +9,7 @@ from lavqcodec._container.varint import read_varint, varint
 from lavqcodec._errors import DamagedError, NewerVersionError
 from lavqcodec._sizes import GIB
 from lavqcodec._streams.budget import LEAST_BLOCK_SIZE, MODEL_MEMORY_UNIT, MOST_BLOCK_SIZE, MOST_BUDGET, decoder_shares
-from lavqcodec._streams.levels import MODELS, MOST_CODEBOOK_SIZE, MOST_FIELD_WIDTH, PAPER, ModelChoice
+from lavqcodec._streams.levels import MODELS, MOST_CODEBOOK_SIZE, MOST_FIELD_WIDTH, PAPER, STAND_INS, Level, ModelChoice
 
 MOST_SEGMENT_SIZE = GIB
 
@@ -21,6 +21,7 @@ REPEATED = 3  # one byte, many times
 # Added to each stored byte, so that a stream inside the content cannot be taken for a segment of this one.
 STORED_SHIFT = 1
 _CONTENT_CHECK_BYTES = 4
+_STAND_IN_IDS: dict[tuple[int, Level | None], int] = {stand_in: number for number, stand_in in STAND_INS.items()}
 
 # The byte after the position, as SEGMENT_PARAMETERS in _container/declaration.py has it.
 _NEWER_FLAG, _PRIMED_FLAG, _DESCRIBED_FLAG, _BLOCK_BITS_MASK = 0x80, 0x40, 0x20, 0x1F
@@ -36,6 +37,11 @@ class Settings(NamedTuple):
     block_size: int
     primer_id: bytes = b""  # names the primed model that each segment starts from
     metadata: bytes = b""  # the layout and error bounds
+    stands_in_for: Level | None = None  # the level that was asked for, if the model is a quicker one's
+
+    @property
+    def level(self) -> Level:
+        return self.stands_in_for or self.model.level
 
     @property
     def decoder_memory(self) -> int:
@@ -72,19 +78,22 @@ def read_trailer(ending: Bytes) -> tuple[Trailer, int] | None:
 
 
 def segment_header(settings: Settings, position: int) -> Header:
-    return Header(StreamType.RECORDS, settings.model.model_id, varint(position) + _pack_settings(settings))
+    model_id = settings.model.model_id
+    model_id = _STAND_IN_IDS.get((model_id, settings.stands_in_for), model_id)
+    return Header(StreamType.RECORDS, model_id, varint(position) + _pack_settings(settings))
 
 
 def parse_segment(header: Header, offset: int) -> Segment:
     position, at = read_varint(header.parameters)
     packed = header.parameters[at:]
-    settings = _parse_settings(header.model, packed) if header.model in MODELS else None
+    model_id, asked = STAND_INS.get(header.model, (header.model, None))
+    settings = _parse_settings(model_id, packed) if model_id in MODELS else None
     is_newer = position >= 0 and packed and packed[0] & _NEWER_FLAG
-    if header.model not in MODELS or (is_newer and not (settings and settings.metadata.startswith(LATER_EDITION))):
+    if model_id not in MODELS or (is_newer and not (settings and settings.metadata.startswith(LATER_EDITION))):
         raise NewerVersionError(f"the stream's model (number {header.model}) or options need a newer release", offset)
     if position < 0 or settings is None:
         raise DamagedError("the header is damaged: its parameters are impossible", offset)
-    return Segment(settings, position, offset)
+    return Segment(settings._replace(stands_in_for=asked) if asked else settings, position, offset)
 
 
 @lru_cache(maxsize=16)

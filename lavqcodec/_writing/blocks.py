@@ -26,11 +26,12 @@ _LEAST_SHORTENED = 64 * KIB
 class ModelBlocks:
     """A BlockWriter (encoder.py) for the levels that have a RecordModel."""
 
-    def __init__(self, plan: Plan) -> None:
-        model_memory, self.window_room, self._payload, self._runs, framer_memory, self._work = carve_arena(plan.shares)
+    def __init__(self, plan: Plan, arena: memoryview | None = None) -> None:
+        parts = carve_arena(plan.shares, arena)
+        self._model_memory, self.window_room, self._payload, self._runs, framer_memory, self._work = parts
         self._plan, level = plan, plan.settings.model.level
         self._model, self._filter = assemble_encoder(
-            plan.settings, model_memory, plan.primer, trial=True, hints=plan.hints
+            plan.settings, self._model_memory, plan.primer, trial=True, hints=plan.hints
         )
         self._framer = Framer(
             plan.framing,
@@ -65,6 +66,11 @@ class ModelBlocks:
         trailer = Trailer(self._content_check, self._position - self._start, self._writer.size)
         tag = SEGMENT_END if trailer.content_size == self._plan.segment_size else STREAM_END
         output.append(self._writer.block(trailer.pack(), tag))
+
+    def retire(self) -> memoryview:
+        """Give up the model, for good, and return its memory."""
+        del self._model
+        return self._model_memory
 
     def write(self, window: memoryview, output: list[bytes], closing: bool) -> int:
         """Put out one block from the front of `window`, and return how many bytes it holds."""

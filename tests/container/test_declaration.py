@@ -20,6 +20,7 @@ SETTINGS = st.builds(
     st.integers(8, 20).map(lambda bits: 1 << bits),
     st.binary(max_size=5),
     st.binary(max_size=5),
+    st.none(),
 )
 
 

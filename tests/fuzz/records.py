@@ -12,8 +12,15 @@ from lavqcodec._writing.counting import RUN
 from tests.fuzz import telemetry
 from tests.fuzz.conditions import dirty, exact, fenced, take_side
 from tests.fuzz.mutation import free, mutated, scale
+from tests.mixing import revised_samples
 
-_LEAST_SEARCHED_MEMORY = 1 << 19
+# With less, these models are those of another id.
+_LEAST_MEMORIES = {6: (1 << 19) + 384, 7: (1 << 19) + 384, 9: 1 << 19}
+_NUMBERS = [
+    *(revised_samples.doubles, revised_samples.on_grids, revised_samples.satellites, revised_samples.twins),
+    *(partial(revised_samples.pairs, order=order) for order in ("big", "little")),
+    partial(revised_samples.interleaved, length=9),
+]
 
 
 def _choice(level, paper):
@@ -85,6 +92,9 @@ def model_decodes(shape, coded, side):
 
 def _block(rng, most_bytes):
     made = [record[:65535] for record in telemetry.records(rng, most_bytes)[0]]
+    if rng.random() < 0.3:
+        numbers = rng.choice(_NUMBERS)(scale(rng, min(most_bytes // 20, 400)))
+        made = [(mutated(record, rng) or record)[:65535] if rng.random() < 0.02 else record for record in numbers]
     kind_of = rng.choice([len, len, lambda record: 0, lambda record: record[-1], lambda record: rng.getrandbits(16)])
     shapes = [(*shape, len(list(alike))) for shape, alike in groupby((kind_of(record), len(record)) for record in made)]
     data, hints = b"".join(made), b""
@@ -99,7 +109,7 @@ def _block(rng, most_bytes):
 def _fuzz_model(levels, most_bytes, rng, run):
     level = rng.choice(levels)
     paper = (scale(rng, 64), scale(rng, 4096)) if level == "paper" else ()
-    least = _LEAST_SEARCHED_MEMORY if level == 9 else _choice(level, paper).least_memory()
+    least = _LEAST_MEMORIES.get(level) or _choice(level, paper).least_memory()
     shape = (level, least + -least % 256 + 256 * (scale(rng, rng.choice([64, 8192])) - 1), *paper)
     share = rng.choice([100] * 8 + [10] * 3 + [1])
     blocks = [_block(rng, most_bytes // share) for _ in range(scale(rng, 4))]
@@ -115,7 +125,7 @@ def _fuzz_model(levels, most_bytes, rng, run):
 
 fast = partial(_fuzz_model, [2, 5, 5, 9, 9], 150_000)
 paper = partial(_fuzz_model, ["paper"], 40_000)
-mixing = partial(_fuzz_model, ["default", "max"], 40_000)
+mixing = partial(_fuzz_model, [3, 4, 6, 6, 7, 7], 40_000)
 
 
 def _cuts(data, framing, block_size, table_size, position, options):

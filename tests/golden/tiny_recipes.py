@@ -19,5 +19,5 @@ def recipes():
         synced("tiny-syncs", packets[:30], level="tiny", framing="ccsds"),
         link("tiny-link", packets[:30], level="tiny", resync=16),
         link("tiny-link-checked", packets[:10], level="tiny", memory=1024, checksum=True),
-        stream("marked", generate.magellan(400)),
+        synced("marked", [generate.magellan(600)]),
     ]

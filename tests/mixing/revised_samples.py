@@ -86,8 +86,8 @@ def noisy_bytes(count):
 
 
 def carrier(count):
-    """I/Q samples of two tones, in noise."""
-    rng = random.Random(1)
-    for tick in range(count):
-        parts = (900 * wave(tick * 0.9) + 500 * wave(-tick * 0.37) + rng.gauss(0, 3) for wave in (cos, sin))
-        yield struct.pack("<2h", *map(round, parts))
+    """I/Q samples of a tone whose phase and strength wander."""
+    rng, signal = random.Random(1), 0j
+    for _ in range(count):
+        signal = signal * complex(0.6, 0.79) + complex(rng.gauss(0, 30), rng.gauss(0, 30))
+        yield struct.pack("<2h", round(signal.real), round(signal.imag))

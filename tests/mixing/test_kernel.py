@@ -3,7 +3,8 @@
 import importlib
 import random
 import struct
-from itertools import accumulate, groupby
+from functools import partial
+from itertools import accumulate, groupby, product
 
 import pytest
 from hypothesis import given, settings
@@ -13,25 +14,30 @@ from lavqcodec._kernels import mixing_portable
 from lavqcodec._kernels.cpu import wants_avx2
 from lavqcodec._kernels.mixing import LEAST_MEMORY, MixingModel
 from tests.levels.models import block_of, blocks, decode, dirty, encode, mixed_block, run_table
-from tests.mixing import samples
+from tests.mixing import revised_samples, samples
 from tests.mixing.samples import FLOAT, LITTLE, hints_for, loose, one_kind
 
 both_levels = pytest.mark.parametrize("strong", [False, True], ids=["default", "max"])
-memories = st.one_of(st.integers(LEAST_MEMORY, 9000), st.integers(9000, 1 << 20))
-field_codes = st.sampled_from([1, 2, 3, 4, 8, 2 | LITTLE, 8 | LITTLE, 4 | FLOAT, 4 | FLOAT | LITTLE, 0, 7, 0xFF])
+memories = st.integers(LEAST_MEMORY, 9000) | st.integers(9000, 1 << 19) | st.integers(1 << 19, 1 << 20)
+field_codes = st.sampled_from([1, 2, 3, 4, 8, 2 | LITTLE, 8 | LITTLE, 4 | FLOAT, 8 | FLOAT | LITTLE, 0, 7, 0xFF])
 hints = st.binary(max_size=12) | st.builds(hints_for, st.integers(1, 3), st.lists(field_codes, max_size=20))
 
 NUMBERS = [samples.floats, samples.wide_numbers, samples.calibrated, samples.arrays, samples.changing_fields]
+NUMBERS += [revised_samples.doubles, revised_samples.on_grids, revised_samples.satellites, revised_samples.twins]
+NUMBERS += [partial(revised_samples.pairs, order="big"), partial(revised_samples.interleaved, length=9)]
 numeric_blocks = st.builds(lambda make, count: one_kind(make(count)), st.sampled_from(NUMBERS), st.integers(1, 200))
 
 
-@pytest.fixture(params=[(size, strong) for size in (LEAST_MEMORY, 1 << 20) for strong in (False, True)], ids=str)
+@pytest.fixture(
+    params=[*product([LEAST_MEMORY], [False, True], [False]), *product([1 << 20], [False, True], [False, True])],
+    ids=str,
+)
 def setup(request):
     return request.param
 
 
 def fresh(setup, seed=0):
-    return MixingModel(dirty(setup[0], seed), setup[1])
+    return MixingModel(dirty(setup[0], seed), *setup[1:])
 
 
 def decode_like(model, payload, block):
@@ -51,11 +57,15 @@ def varied_blocks():
 
 @both_levels
 @settings(max_examples=40)
-@given(memory=memories, series=st.lists(st.tuples(blocks() | numeric_blocks, hints), min_size=1, max_size=4))
-def test_any_blocks_come_back_under_any_hints(strong, memory, series):
+@given(
+    memory=memories,
+    revised=st.booleans(),
+    series=st.lists(st.tuples(blocks() | numeric_blocks, hints), min_size=1, max_size=4),
+)
+def test_any_blocks_come_back_under_any_hints(strong, memory, revised, series):
     # The sides differ in their memory's old content, in its place in a cache line, and in their build.
-    encoder = MixingModel(dirty(memory, 1), strong)
-    decoder = mixing_portable.MixingModel(dirty(memory + 8, 2)[8:], strong)
+    encoder = MixingModel(dirty(memory, 1), strong, revised)
+    decoder = mixing_portable.MixingModel(dirty(memory + 8, 2)[8:], strong, revised)
     for (data, runs), given_hints in series:
         payload = encode(encoder, data, runs, hints=given_hints)
         assert decode(decoder, payload, len(data), len(runs)) == (data, merged(runs))
@@ -71,13 +81,13 @@ def test_a_float_keeps_its_sign_when_its_prediction_passes_63_bits():
 @pytest.mark.skipif(not wants_avx2(), reason="the AVX2 build is not in use here")
 def test_both_builds_write_the_same_bytes(setup):
     builds = importlib.import_module("lavqcodec._kernels.mixing_avx2"), mixing_portable
-    one, other = (build.MixingModel(dirty(setup[0]), setup[1]) for build in builds)
+    one, other = (build.MixingModel(dirty(setup[0]), *setup[1:]) for build in builds)
     for block in varied_blocks():
         assert encode(one, *block) == encode(other, *block)
 
 
 def test_bytes_depend_neither_on_old_memory_nor_on_use_before_a_reset(setup):
-    used, zeroed = fresh(setup, 1), MixingModel(memoryview(bytearray(setup[0])), setup[1])
+    used, zeroed = fresh(setup, 1), MixingModel(memoryview(bytearray(setup[0])), *setup[1:])
     encode(used, *mixed_block(seed=2))
     used.reset()
     for block in varied_blocks():
@@ -86,7 +96,7 @@ def test_bytes_depend_neither_on_old_memory_nor_on_use_before_a_reset(setup):
 
 def test_nothing_outside_the_memory_is_written(setup):
     arena = bytearray(b"\xa5" * (setup[0] + 128))
-    model = MixingModel(memoryview(arena)[64:-64], setup[1])
+    model = MixingModel(memoryview(arena)[64:-64], *setup[1:])
     for block in varied_blocks():
         encode(model, *block)
     assert arena[:64] == arena[-64:] == b"\xa5" * 64
@@ -94,7 +104,7 @@ def test_nothing_outside_the_memory_is_written(setup):
 
 def test_copying_the_memory_out_and_back_restores_the_state(setup):
     memory = dirty(setup[0])
-    model = MixingModel(memory, setup[1])
+    model = MixingModel(memory, *setup[1:])
     encode(model, *mixed_block(seed=2))
     snapshot, first = bytes(memory), encode(model, *mixed_block())
     assert encode(model, *mixed_block()) != first

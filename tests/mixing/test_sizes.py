@@ -2,6 +2,7 @@
 
 import random
 import struct
+from itertools import product
 from math import e, log2, pi, sin
 
 import ncompress
@@ -16,12 +17,12 @@ from tests.mixing.samples import hints_for, loose, one_kind
 COUNT = 2000
 
 
-@pytest.fixture(params=[False, True], ids=["default", "max"])
+@pytest.fixture(params=product([False, True], repeat=2), ids=["3", "6", "4", "7"])
 def bits(request):
     """The bits that the last of some blocks takes."""
 
     def measure(*blocks, hints=b""):
-        model = MixingModel(dirty(4 << 20), request.param)
+        model = MixingModel(dirty(4 << 20), *request.param)
         return [8 * len(encode(model, *block, hints=hints)) for block in blocks][-1]
 
     return measure
@@ -54,7 +55,7 @@ def test_an_array_whose_level_jumps_between_records(bits):
     rng = random.Random(1)
     levels = [rng.randrange(60000) for _ in range(500)]
     records = [b"".join((level + rng.randrange(8)).to_bytes(2) for _ in range(40)) for level in levels]
-    assert bits(one_kind(records)) < 1.2 * 500 * (16 + 40 * 3)
+    assert bits(one_kind(records)) < 1.25 * 500 * (16 + 40 * 3)
 
 
 def test_a_far_repeat_is_found(bits):

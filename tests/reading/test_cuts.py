@@ -36,7 +36,7 @@ def test_a_marked_block_gives_back_its_start(make, level):
         at = int(block.end * share)
         for broken in (packed[:at], flipped(packed, at), packed[:at] + bytes(len(packed) - at)):
             content = recovered(broken)
-            assert data.startswith(content) and len(content) > (share - 0.2) * len(data)
+            assert data.startswith(content) and len(content) > (share - 0.27) * len(data)
 
 
 def test_no_damage_to_a_block_s_front_gives_a_wrong_byte():

@@ -37,15 +37,15 @@ class Spread:
         self.usual += 256 * excess >> slowness
 
 
-def read_residual_on_trial(state, lane, shift, mixed, read_mixed):
+def read_residual_on_trial(state, lane, shift, wide, read_mixed):
     coder, trial, over = state.coder, lane.trial, lane.spread.foreseen(state) - 256 * shift
     raw = max((over >> 8) - 2, 0)
     shared, raw = state.graded[max(over - 256 * raw, 0) >> 6], min(raw, 56)
     if lane.age < 4:
         lane.own = Table(shared.below, 32)
-    if lane.age < 32 and trial.credit < 0 and mixed:
-        trial.begin(state.careful)
-    state.noise = trial.rests(state.careful)
+    if lane.age < 32 and trial.credit < 0 and not wide:
+        trial.credit = 2048
+    state.noise = trial.rests()
     if state.noise:
         bucket = choose(coder, shared, lane.own)
         if bucket < 15:
@@ -60,5 +60,5 @@ def read_residual_on_trial(state, lane, shift, mixed, read_mixed):
     rank = folded(residual)
     bucket = bisect_right(STARTS, rank >> raw) - 1
     cost = rehearse(shared, lane.own, bucket) + 256 * (BITS[bucket] + raw if bucket < 15 else 5 + rank.bit_length())
-    trial.settle(state.careful, cost - (fine_meter(coder) - before), 24)
+    trial.settle(state.careful, cost - (fine_meter(coder) - before), 16)
     return residual

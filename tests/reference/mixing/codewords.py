@@ -16,7 +16,9 @@ def read_new_codeword(state, lane, sources, partner_point):
         return lane.value
 
     predictions, taps = lane.predictions(sources, partner_point), lane.errors + state.left_errors
-    plain, power = predictions[lane.predictor], (lane.plain_cost >> 8) - 9
+    if not state.revised or abs(lane.plain_cost - 256 * lane.tap_class - 128) > 320:
+        lane.tap_class = lane.plain_cost >> 8
+    plain, power = predictions[lane.predictor], lane.tap_class - 9
     output = sum(map(mul, lane.weights, taps)) >> 13
     filtered = signed(plain + (output << power if power >= 0 else rounded(output, -power)))
     prediction = filtered if lane.filtered_cost < lane.plain_cost else plain
@@ -26,7 +28,10 @@ def read_new_codeword(state, lane, sources, partner_point):
     error = lane.error(point, plain)
     scaled = clamp(error >> power if power >= 0 else error << -power, -2047, 2047)
     gain = lane.plain_cost - lane.filtered_cost if state.revised else 0
-    miss = clamp(scaled - output, -1024, 1024) * (4 if lane.age < 128 else 2 if gain < 64 else 4 if gain < 256 else 8)
+    pace = 4 if lane.age < 128 else 2 if gain < 64 else 4 if gain < 256 else 8
+    if lane.age >= 128 and state.revised and state.careful and lane.is_float:
+        pace //= 2
+    miss = clamp(scaled - output, -1024, 1024) * pace
     for index, tap in enumerate(taps):
         lane.weights[index] = clamp(lane.weights[index] + rounded(tap * miss, 15), -32768, 32767)
     lane.errors = [scaled, *lane.errors[:3]]

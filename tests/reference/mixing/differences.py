@@ -74,9 +74,10 @@ def _bit_length(state, longer, expected):
 
 def _residual(state, lane, sources, base, shift):
     expected = max(lane.size_class - shift - 1, 0)
-    mixed = state.careful or not (lane.size_class > 5 or lane.size_class - shift >= 3)
-    bit_by_bit = partial(_bit_by_bit, state, lane, sources, base, shift, expected, mixed or state.revised)
-    residual = read_residual_on_trial(state, lane, shift, mixed, bit_by_bit) if state.revised else bit_by_bit()
+    wide = lane.size_class > 5 or lane.size_class - shift >= 3
+    mixed = state.careful or state.revised or not wide
+    bit_by_bit = partial(_bit_by_bit, state, lane, sources, base, shift, expected, mixed)
+    residual = read_residual_on_trial(state, lane, shift, wide, bit_by_bit) if state.revised else bit_by_bit()
     state.left_surprises = low(state.left_surprises << 3 | clamp(abs(residual).bit_length() - expected + 3, 0, 7), 32)
     return residual
 

@@ -18,7 +18,7 @@ class Lane:
         self.scale = 256 * self.size_class
         self.point = self.outcomes = self.plain_cost = self.filtered_cost = self.residuals = self.surprises = 0
         self.content_rate = self.hopeful = self.predictor = self.age = self.steady_bits = self.steady_for = 0
-        self.held = self.gap = self.usual_gap = self.lead = self.mean_lead = 0
+        self.held = self.tap_class = self.gap = self.usual_gap = self.lead = self.mean_lead = 0
         self.spread, self.trial, self.own = Spread(self.scale), Trial(-16), None
         self.on_grid = [Flag(0xC000), Flag(0xC000)]
         self.anchor(value)

@@ -42,17 +42,12 @@ class Trial:
     def __init__(self, credit):
         self.credit = credit
 
-    def begin(self, careful):
-        self.credit = 6144 if careful else 2048
-
-    def rests(self, careful):
+    def rests(self):
         if self.credit >= 0:
             return False
-        self.credit += 1
-        if self.credit == 0:
-            self.begin(careful)
+        self.credit = self.credit + 1 or 2048
         return True
 
     def settle(self, careful, saved, toll):
         left = self.credit + saved - (0 if careful else toll)
-        self.credit = min(left, 30720 if careful else 12288) if left >= 0 else -256 if careful else -1024
+        self.credit = min(left, 30720 if careful else 12288) if left >= 0 else -1024

@@ -15,7 +15,7 @@ def share(memory, sixty_fourths, unit, most):
 
 class Sizes:
     def __init__(self, memory, strong, revised):
-        size, inputs, lane_bytes = memory - 384 - 66560 * revised, 16 if strong else 4, 328 if revised else 208
+        size, inputs, lane_bytes = memory - 384 - 66560 * revised, 16 if strong else 4, 336 if revised else 208
         self.rows = share(size, 24, 64 * inputs, 65536 if strong else 8192)
         self.shared_sets = share(size, 6, 4 * inputs, 128)
         self.local_sets = share(size, 1, 4 * inputs, 4096 if strong else 1024) if strong or revised else 0

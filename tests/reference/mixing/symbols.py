@@ -81,7 +81,7 @@ def _on_trial(state, field, rate):
         return [state.byte_tables[digest(low(key, 32)) % 2048] for key in (place + in_place, state.kind + in_kind)]
 
     top = tables(1, 32 + (state.history.back(state.stride) >> 4))
-    state.noise = trial.rests(state.strong)
+    state.noise = trial.rests()
     if state.noise:
         high = choose(coder, *top)
         return high << 4 | choose(coder, *tables(2 + high, 64 + high))
