@@ -14,7 +14,7 @@ from lavqcodec._links.error_control import checksum_exchange
 from lavqcodec._links.plan import LinkPlan, ModelOptions, make_link_plan, payload_room
 from lavqcodec._streams.assembly import assemble_encoder, filter_share
 from lavqcodec._streams.budget import MODEL_MEMORY_UNIT, MOST_BLOCK_SIZE, run_table_size, split_budget
-from lavqcodec._streams.levels import TINY, choose_model
+from lavqcodec._streams.levels import PAPER, TINY, choose_model
 from lavqcodec._streams.primer import MOST_SAMPLE_BYTES, Primer
 from lavqcodec._writing.counting import RUN, cut_whole
 
@@ -28,11 +28,13 @@ _MOST_RECORDS = 1 << 17
 Record = tuple[int, memoryview]  # with its kind
 
 
-def _found_framing(sample: memoryview, framing: Framing) -> str:
-    framer = Framer(framing, allocate(framer_memory(MOST_BLOCK_SIZE)), MOST_BLOCK_SIZE, variants=False)
+def _found_framing(sample: memoryview, plan: LinkPlan) -> str:
+    """Text stays bytes: a small file would spend more on its templates than the model could save it."""
+    given, revised = plan.knowledge.framing, plan.settings.model.level is not PAPER
+    framer = Framer(given, allocate(framer_memory(MOST_BLOCK_SIZE)), MOST_BLOCK_SIZE, variants=False, revised=revised)
     framer.reset(0)
     framer.cut(sample[:MOST_BLOCK_SIZE], allocate(run_table_size(MOST_BLOCK_SIZE)), None, len(sample) < MOST_BLOCK_SIZE)
-    return framer.description
+    return "bytes" if (given.name, framer.description) == ("auto", "lines") else framer.description
 
 
 def _records(sample: memoryview, framing: Framing, block_size: int) -> list[Record]:
@@ -108,7 +110,7 @@ def prime(sample: Buffer, **options: Unpack[ModelOptions]) -> bytes:
         raise ValueError("level 'tiny' codes as firmware does, so it has no primed models")
     if not view:
         raise ValueError("the sample is empty")
-    options["framing"] = _found_framing(view, make_link_plan(**options).knowledge.framing)
+    options["framing"] = _found_framing(view, make_link_plan(**options))
     plan = make_link_plan(**options)
     if plan.knowledge.layout:
         plan.knowledge.layout.check_array(sample)

@@ -8,6 +8,8 @@ import lavqcodec as lavq
 from fixtures.generate import ccsds_packets
 from lavqcodec._streams.levels import LEVELS
 from lavqcodec._streams.primer import load_primer
+from tests.envelopes import sending
+from tests.formats import text_samples
 from tests.links.test_link import attempt, link, sent
 
 PACKETS = ccsds_packets(900)
@@ -84,3 +86,16 @@ def test_options_that_contradict_the_model_are_refused(model):
         lavq.prime(SAMPLE, memory=4096)
     with pytest.raises(ValueError, match="empty"):
         lavq.prime(b"")
+
+
+def test_priming_finds_the_envelope_that_a_stream_would():
+    envelope, sample = sending.unknown("Swift SBP", sending.messages(600))
+    model = lavq.prime(sample[: len(sample) // 2])
+    assert lavq.Envelope.parse(load_primer(model).framing).sync == envelope.sync
+    small = sample[-4000:]
+    assert len(lavq.compress(small, model=model)) < len(lavq.compress(small))
+
+
+def test_text_is_primed_as_bytes_unless_told_otherwise():
+    sample = text_samples.candump(200).encode()
+    assert [load_primer(lavq.prime(sample, framing=each)).framing for each in ("auto", "lines")] == ["bytes", "lines"]
