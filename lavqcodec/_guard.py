@@ -12,7 +12,7 @@ class Uncopyable:
     __slots__ = ()
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> NoReturn:
-        raise TypeError(f"a {type(self).__name__} cannot be copied or pickled: make a new one")
+        raise TypeError(f"this {type(self).__name__} cannot be copied or pickled: make a new one")
 
 
 class Guard:

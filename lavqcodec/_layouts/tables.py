@@ -15,11 +15,12 @@ from lavqcodec._layouts.cases import admits
 from lavqcodec._layouts.description import unpack_layout
 from lavqcodec._layouts.fields import EDITION, Layout, Record
 from lavqcodec._layouts.reading import Ending, Spot
-from lavqcodec._reading.pulling import decode_chunks, file_chunks, parse_chunks
+from lavqcodec._reading.pulling import decode_chunks, parse_chunks
 from lavqcodec._reading.sequence import SegmentParser
 from lavqcodec._reading.terms import DecodeOptions, make_terms
 from lavqcodec._streams.segment import Segment, read_trailer
 from lavqcodec._streams.workers import thread_count
+from lavqcodec._transfer import file_chunks
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -15,7 +15,6 @@ from lavqcodec._reading.terms import Terms
 from lavqcodec._sizes import MIB
 from lavqcodec._streams.segment import Segment
 from lavqcodec._streams.workers import Workers
-from lavqcodec._transfer import file_chunks as file_chunks
 
 # A worker holds at most this much of a segment's input, and of its output. The caller's thread decodes the rest.
 _MOST_JOB_BYTES = 33 * MIB

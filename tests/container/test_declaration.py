@@ -11,7 +11,7 @@ from lavqcodec._container.header import build_header, parse_header
 from lavqcodec._streams.levels import MODELS, PAPER, ModelChoice
 from lavqcodec._streams.segment import Settings, parse_segment, segment_header
 
-PAPER_CHOICES = st.builds(ModelChoice, st.just(PAPER), st.just(False), st.integers(1, 8), st.integers(1, 300))
+PAPER_CHOICES = st.builds(lambda *sizes: ModelChoice(PAPER, False, *sizes), st.integers(1, 8), st.integers(1, 300))
 CHOICES = PAPER_CHOICES | st.sampled_from([ModelChoice(*model) for model in MODELS.values() if model[0] is not PAPER])
 SETTINGS = st.builds(
     Settings,
