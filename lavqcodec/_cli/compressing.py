@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any, BinaryIO, cast
 
 import lavqcodec
-from lavqcodec._cli.conversion import metering, place, same_content
+from lavqcodec._cli.conversion import consulted_files, metering, place, same_content
 from lavqcodec._cli.failures import Refusal, for_each_file
 from lavqcodec._cli.files import open_input
 from lavqcodec._cli.terminal import say
@@ -31,7 +31,9 @@ def compress_files(
 ) -> None:
     """The other options are those of Compressor."""
     wanted = (lambda name: not name.endswith(SUFFIX)) if recursive else None
-    placement = place(files, output, stdout, force, remove, keep=keep, wanted_in_folders=wanted)
+    placement = place(
+        files, output, stdout, force, remove, keep=keep, wanted_in_folders=wanted, consulted=consulted_files(options)
+    )
     if remove and options.get("max_error"):
         raise ValueError("--rm does not delete the original of a lossy file: leave out --rm or --max-error")
     unused = [Compressor(**options)]  # it refuses bad options before any file is touched

@@ -4,7 +4,7 @@ import errno
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import BinaryIO, NamedTuple
 
@@ -29,6 +29,7 @@ class Placement(NamedTuple):
     files_by_inode: dict[tuple[int, int], str]  # so that no output is compared with every input
     subfolders: dict[str, str]  # of the output folder, by input
     claimed: dict[str, str]  # the input that each output so far is for
+    consulted: tuple[str, ...]  # the model and the layouts
 
     def target(self, name: str, rename: Callable[[str], str]) -> str:
         """A folder for the output is made here, if need be."""
@@ -61,13 +62,15 @@ class Placement(NamedTuple):
         """Yields the output. With --rm, `matches` must then pass it, and the input is deleted last of all."""
         status = None if name == STANDARD else regular_status(source)
         existing = regular_status(sys.stdout.buffer if target == STANDARD else target)
-        inputs = [name, self.files_by_inode.get(_inode(existing), name) if existing else name]
+        inputs = [name, self.files_by_inode.get(_inode(existing), name) if existing else name, *self.consulted]
         if not self.remove:
             with open_output(target, force=self.force, inputs=inputs, like=status, precious=precious) as file:
                 yield file
             return
         if status is None or os.path.islink(name) or (os.path.exists(target) and not regular_status(target)):
             raise Refusal("--rm needs the input and the output to be ordinary files")
+        if any(os.path.samestat(status, other) for other in map(regular_status, self.consulted) if other):
+            raise Refusal("it is the model or a layout, so --rm leaves it as it is")
         with staged_output(target, force=self.force, inputs=inputs, like=status, durable=True) as partial:
             with open(partial, "wb") as file:
                 yield file
@@ -96,6 +99,13 @@ def _takes_several(output: str) -> bool:
     return output == STANDARD or os.path.realpath(output) == os.devnull or descriptor_named(output) is not None
 
 
+def consulted_files(options: Mapping[str, object]) -> tuple[str, ...]:
+    """Those that the options name. Without its model, no stream that was made with it could be read again."""
+    layout = options.get("layout")
+    names = [options.get("model"), *(layout.values() if isinstance(layout, dict) else [layout])]
+    return tuple(name for name in names if isinstance(name, str))
+
+
 def place(
     files: tuple[str, ...],
     output: str | None,
@@ -105,6 +115,7 @@ def place(
     *,
     keep: bool = False,
     wanted_in_folders: Callable[[str], bool] | None = None,
+    consulted: tuple[str, ...] = (),
 ) -> Placement:
     """With `wanted_in_folders`, a folder among the files stands for those of its files whose names pass."""
     files, subfolders = files or (STANDARD,), {}
@@ -127,7 +138,7 @@ def place(
     elif output is not None and len(files) > 1 and not _takes_several(output):
         raise ValueError("with several files, -o must name a folder that exists, or end in /")
     by_inode = {_inode(status): name for name in files if (status := regular_status(name))}
-    return Placement(files, output, force, remove, by_inode, subfolders, {})
+    return Placement(files, output, force, remove, by_inode, subfolders, {}, consulted)
 
 
 def same_content(first: BinaryIO, second: BinaryIO) -> bool:

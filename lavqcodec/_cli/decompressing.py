@@ -5,13 +5,22 @@ import sys
 from typing import Any, BinaryIO, cast
 
 import lavqcodec
-from lavqcodec._cli.conversion import CHUNK_BYTES, Meter, metering, names_folder, place, same_content, shown
+from lavqcodec._cli.conversion import (
+    CHUNK_BYTES,
+    Meter,
+    consulted_files,
+    metering,
+    names_folder,
+    place,
+    same_content,
+    shown,
+)
 from lavqcodec._cli.failures import Refusal, for_each_file, suggesting_recovery
-from lavqcodec._cli.files import STANDARD, open_input
+from lavqcodec._cli.files import STANDARD, Rejoined, open_input
 from lavqcodec._cli.folders import expanded
 from lavqcodec._cli.terminal import say
 from lavqcodec._container import StreamType, read_header, read_stream
-from lavqcodec._container.header import SUFFIX
+from lavqcodec._container.header import SUFFIX, build_header
 from lavqcodec._reading.pulling import decode_chunks
 from lavqcodec._reading.terms import make_terms
 from lavqcodec._sizes import format_size
@@ -54,7 +63,9 @@ def decompress_files(
     if span is not None and (remove or names_folder(output)):
         raise ValueError("--range cannot be used with --rm, or with a folder for -o")
     stdout, wanted = stdout or (span is not None and output is None), _is_compressed if recursive else None
-    placement = place(files, output, stdout, force, remove, keep=keep, wanted_in_folders=wanted)
+    placement = place(
+        files, output, stdout, force, remove, keep=keep, wanted_in_folders=wanted, consulted=consulted_files(options)
+    )
     terms, threads = make_terms(**options), thread_count(threads)
 
     def decompress_file(name: str) -> None:
@@ -69,7 +80,7 @@ def decompress_files(
 
         _refuse_terminal(name)
         with open_input(name) as source, suggesting_recovery(name):
-            _stream_type(source, StreamType.RECORDS)  # what the file is matters more than what it is called
+            _require_records(source)  # what the file is matters more than what it is called
             target = placement.target(name, rename)
             # Content may well be text, so a terminal may have it.
             to_terminal = target == STANDARD and sys.stdout.isatty()
@@ -107,15 +118,12 @@ class _TextOnly:
         return self._terminal.write(data)
 
 
-def _stream_type(source: BinaryIO, wanted: StreamType | None = None) -> StreamType:
-    """Looks at the header of a file that can seek. A pipe is taken to hold records."""
-    if not source.seekable():
-        return StreamType.RECORDS
-    start = source.tell()
-    header = read_header(source)
-    header.require(wanted)
-    source.seek(start)
-    return header.stream_type
+def _require_records(source: BinaryIO) -> None:
+    """Looks at the header of a file that can seek. A pipe's is checked as it is decoded."""
+    if source.seekable():
+        start = source.tell()
+        read_header(source).require(StreamType.RECORDS)
+        source.seek(start)
 
 
 def verify_files(
@@ -133,12 +141,14 @@ def verify_files(
         _refuse_terminal(name)
         with open_input(name) as source, metering(name, source, quiet) as meter:
             with suggesting_recovery(name):
-                if holds_records := _stream_type(source) is StreamType.RECORDS:
-                    size = sum(map(len, decode_chunks(meter.chunks(source), terms, threads)))
+                header = read_header(source)
+                whole = cast(BinaryIO, Rejoined(build_header(header), source))
+                if holds_records := header.stream_type is StreamType.RECORDS:
+                    size = sum(map(len, decode_chunks(meter.chunks(whole), terms, threads)))
             if holds_records:
                 line = f"ok, {format_size(size)}" + (f", {meter.speed(size)}" if verbose else "")
             else:
-                line = f"checksums ok, {sum(1 for _ in read_stream(source, None)[1])} blocks"
+                line = f"checksums ok, {sum(1 for _ in read_stream(whole, None)[1])} blocks"
         if not quiet:
             say(f"{shown(name)}: {line}")
 

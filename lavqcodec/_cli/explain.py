@@ -12,7 +12,7 @@ from lavqcodec._cli.conversion import shown
 from lavqcodec._cli.failures import Refusal, suggesting_recovery
 from lavqcodec._cli.files import check_output, open_input, open_output
 from lavqcodec._cli.parameters import FILE, force_option, json_option
-from lavqcodec._cli.stream_options import memory_option, model_option, record_options
+from lavqcodec._cli.stream_options import memory_limit_option, memory_option, model_option, record_options
 from lavqcodec._cli.terminal import printable
 from lavqcodec._container import MAGIC
 from lavqcodec._explain import plot as plotting
@@ -23,7 +23,7 @@ from lavqcodec._layouts.hinting import with_own_topics
 from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
 from lavqcodec._reading.pulling import parse_chunks
 from lavqcodec._reading.sequence import SegmentParser
-from lavqcodec._reading.terms import make_terms
+from lavqcodec._reading.terms import Terms, make_terms
 from lavqcodec._sizes import MIB, format_size
 from lavqcodec._streams.assembly import carried_layout
 from lavqcodec._streams.segment import Segment
@@ -34,12 +34,12 @@ _MOST_BYTES = 32 * MIB
 _HEADINGS = ("offset", "bytes", "bits/record", "hit rate", "share")
 
 
-def _content(source: BinaryIO, model: str | None) -> tuple[bytearray, Layout | None]:
+def _content(source: BinaryIO, terms: Terms) -> tuple[bytearray, Layout | None]:
     """The start of a file or, if that is compressed, of its content; and the layout that it carries."""
     data = bytearray(source.read(len(MAGIC)))
     if data != MAGIC:
         return data + source.read(_MOST_BYTES - len(data)), None
-    data, layout, terms, decoders = bytearray(), None, make_terms(model=model), list[SegmentDecoder]()
+    data, layout, decoders = bytearray(), None, list[SegmentDecoder]()
     for item in parse_chunks(SegmentParser(terms), chain([MAGIC], file_chunks(source))):
         if isinstance(item, Segment):
             decoders.append(decoder_for(item, terms, decoders))
@@ -86,12 +86,20 @@ def _table(kinds: list[KindCost], top: int | None) -> Iterator[str]:
 @memory_option
 @record_options
 @model_option
+@memory_limit_option
 @click.option("--top", type=click.IntRange(0), default=40, help="List the N dearest fields; 0 is all.  [default: 40]")
 @click.option("--plot", type=FILE, help="Also draw the dearest fields, in this .png, .svg or .pdf file.")
 @json_option
 @force_option
 def explain(
-    file: str, model: str | None, top: int, plot: str | None, as_json: bool, force: bool, **options: Any
+    file: str,
+    model: str | None,
+    memory_limit: int,
+    top: int,
+    plot: str | None,
+    as_json: bool,
+    force: bool,
+    **options: Any,
 ) -> None:
     """Show which fields of FILE cost the most: the bits spent, the codebook's hit rate and the share of the output.
 
@@ -103,7 +111,7 @@ def explain(
             raise click.UsageError("--plot needs a name that ends in .png, .svg or .pdf")
         check_output(plot, force=force, inputs=[file])
     with open_input(file) as source, suggesting_recovery(file):
-        data, carried = _content(source, model)
+        data, carried = _content(source, make_terms(model=model, memory_limit=memory_limit))
     if not data:
         raise Refusal(f"{shown(file)} is empty")
     if options["layout"] is None:

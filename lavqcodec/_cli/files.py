@@ -38,6 +38,20 @@ def open_input(name: Name) -> Iterator[BinaryIO]:
             yield file
 
 
+class Rejoined(io.RawIOBase):
+    """A pipe, with the bytes that were read to tell its format put back."""
+
+    def __init__(self, start: bytes, rest: BinaryIO) -> None:
+        self._start, self._rest = start, rest
+
+    def read(self, size: int = -1) -> bytes:
+        taken, self._start = self._start[:size], self._start[size:]
+        return taken or self._rest.read(size)
+
+    def readable(self) -> bool:
+        return True
+
+
 def _status(file: Name | BinaryIO) -> os.stat_result | None:
     try:
         if isinstance(file, str | os.PathLike):
@@ -152,9 +166,8 @@ def open_output(
     path = os.fspath(name)
     if path == STANDARD:
         check_output(path, force=force, inputs=inputs)
-        with _blaming_for_no_room("stdout"):
-            yield sys.stdout.buffer
-            sys.stdout.buffer.flush()
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
     elif (descriptor := descriptor_named(path)) is not None:
         _refuse_inputs(path, inputs)
         # Opening the name would empty a file that the shell opened for appending, and fail for a socket.

@@ -61,8 +61,8 @@ class _Lavq(click.Group):
 )
 @click.option("-d", "--decompress", "decode", is_flag=True, help="Decompress.")
 @click.option("-t", "--test", is_flag=True, help="Check that the files decode.")
-# Scripts pass these to other compressors, for what lavq does anyway.
-@click.option("-z", "--compress", "-n", "--no-name", "ignored", is_flag=True, hidden=True)
+# Scripts pass these to other compressors, for what lavq does anyway or for a little more effort.
+@click.option("-z", "--compress", "-n", "--no-name", "-e", "--extreme", "--ultra", "ignored", is_flag=True, hidden=True)
 @output_options
 @keep_option
 @recursive_option

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from lavqcodec._cli.conversion import shown
+from lavqcodec._cli.conversion import consulted_files, shown
 from lavqcodec._cli.files import check_output, open_input, open_output
 from lavqcodec._cli.parameters import FILE, SIZE, force_option, quiet_option
 from lavqcodec._cli.stream_options import level_option, paper_options, record_options
@@ -28,11 +28,12 @@ def prime(sample: str, output: str, force: bool, quiet: bool, **options: Any) ->
 
     The model holds the sample itself, compressed.
     """
-    check_output(output, force=force, inputs=[sample])
+    inputs = [sample, *consulted_files(options)]
+    check_output(output, force=force, inputs=inputs)
     with open_input(sample) as source:
         data = source.read(MOST_SAMPLE_BYTES)
     model = priming.prime(data, **options)
-    with open_output(output, force=force, inputs=[sample]) as file:
+    with open_output(output, force=force, inputs=inputs) as file:
         file.write(model)
     if not quiet:
         primer = load_primer(model)

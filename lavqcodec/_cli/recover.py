@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from lavqcodec._cli.conversion import place, shown
+from lavqcodec._cli.conversion import consulted_files, place, shown
 from lavqcodec._cli.failures import FAILED, for_each_file
 from lavqcodec._cli.files import STANDARD, open_input, open_output, regular_status
 from lavqcodec._cli.parameters import FILE, force_option, json_option, quiet_option
@@ -40,7 +40,7 @@ def recover(
         with open_input(name) as source:
             target = placement.target(name, lambda name: name.removesuffix(SUFFIX) + ".recovered")
             like = None if name == STANDARD else regular_status(source)
-            with open_output(target, force=force, inputs=[name], like=like) as written:
+            with open_output(target, force=force, inputs=[name, *consulted_files(options)], like=like) as written:
                 result = recovery.recover(source, written, **options)
         if as_json:
             errors = [{"message": error.args[0], "offset": error.offset} for error in result.errors]

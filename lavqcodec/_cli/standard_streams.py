@@ -33,6 +33,17 @@ class WaitingFile(io.FileIO):
         return size
 
 
+class _Output(WaitingFile):
+    """An error in writing names no file, and would be put down to the input."""
+
+    def write(self, data: Buffer, /) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            error.filename = "stdout"
+            raise
+
+
 class _Messages(WaitingFile):
     """A message that cannot be written does not fail the work."""
 
@@ -56,5 +67,5 @@ def _steadied(stream: Any, mode: str, kind: type[WaitingFile], stand_in_flags: i
 def steady_standard_streams() -> None:
     """A closed stdin or stdout gets a stand-in that is open the other way, so that its use fails."""
     sys.stdin = _steadied(sys.stdin, "r", WaitingFile, os.O_WRONLY)
-    sys.stdout = _steadied(sys.stdout, "w", WaitingFile, os.O_RDONLY)
+    sys.stdout = _steadied(sys.stdout, "w", _Output, os.O_RDONLY)
     sys.stderr = _steadied(sys.stderr, "w", _Messages, os.O_WRONLY)

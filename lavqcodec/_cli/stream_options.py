@@ -135,14 +135,15 @@ encoding_options = together(
     paper_options,
 )
 
+memory_limit_option = click.option(
+    "--memory-limit",
+    type=SIZE,
+    default=DEFAULT_MEMORY_LIMIT,
+    help=f"Refuse a stream whose state needs more.  [default: {DEFAULT_MEMORY_LIMIT // MIB}M]",
+)
 decoding_options = together(
     model_option,
-    click.option(
-        "--memory-limit",
-        type=SIZE,
-        default=DEFAULT_MEMORY_LIMIT,
-        help=f"Refuse a stream whose state needs more.  [default: {DEFAULT_MEMORY_LIMIT // MIB}M]",
-    ),
+    memory_limit_option,
     click.option("--max-output", type=SIZE, help="Refuse to decode more than this from one file."),
 )
 

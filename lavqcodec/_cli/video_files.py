@@ -1,6 +1,5 @@
 """Where `lavq video` gets frames from and puts them: Y4M, numbered pictures, and what PyAV handles."""
 
-import io
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,7 +8,7 @@ from typing import BinaryIO, cast
 import numpy as np
 
 from lavqcodec._cli.failures import Refusal
-from lavqcodec._cli.files import STANDARD, atomic_path, open_input, open_output, regular_status
+from lavqcodec._cli.files import STANDARD, Rejoined, atomic_path, open_input, open_output, regular_status
 from lavqcodec._container import MAGIC
 from lavqcodec._errors import ForeignError
 from lavqcodec._media import ffmpeg_reading, y4m
@@ -36,20 +35,6 @@ def alike(shots: Iterator[Shot]) -> Iterator[Shot]:
         yield shot
 
 
-class _Rejoined(io.RawIOBase):
-    """A pipe, with the bytes that were read to tell its format put back."""
-
-    def __init__(self, start: bytes, rest: BinaryIO) -> None:
-        self._start, self._rest = start, rest
-
-    def read(self, size: int = -1) -> bytes:
-        taken, self._start = self._start[:size], self._start[size:]
-        return taken or self._rest.read(size)
-
-    def readable(self) -> bool:
-        return True
-
-
 @contextmanager
 def reading(name: str, pictures: list[str], notify: Notify, warn: Notify, salvage: bool) -> Iterator[Clip]:
     def refuse(cause: str) -> None:
@@ -68,7 +53,7 @@ def reading(name: str, pictures: list[str], notify: Notify, warn: Notify, salvag
         else:
             if status:
                 file.seek(0)
-            source = file if status else cast("BinaryIO", _Rejoined(start, file))
+            source = file if status else cast("BinaryIO", Rejoined(start, file))
             with ffmpeg_reading.reading(source, size, notify, warn, damaged) as clip:
                 yield clip
 

@@ -8,6 +8,7 @@ LEVEL_FLAG = "--level"
 # By digit. As in gzip and xz, 6 is the default. zstd's higher numbers count as 9.
 _NUMBERED_LEVELS = ("fast",) * 3 + ("balanced",) * 3 + ("default",) * 3 + ("max",)
 _NAMED_LEVELS = {"--fast": "fast", "--best": "max"}
+_OTHER_SPELLINGS = {"--uncompress": "--decompress", "--to-stdout": "--stdout"}
 
 Word = tuple[str | None, str | None]  # a flag and its value, a flag alone, or an operand alone
 
@@ -25,7 +26,10 @@ def split_words(arguments: Sequence[str], valued: Container[str]) -> Iterator[Wo
             yield LEVEL_FLAG, _NAMED_LEVELS[argument]
         elif argument.startswith("--"):
             flag, equals, value = argument.partition("=")
-            yield (flag, value if equals else next(rest, None)) if flag in valued else (argument, None)
+            if flag in valued:
+                yield flag, value if equals else next(rest, None)
+            else:
+                yield _OTHER_SPELLINGS.get(argument, argument), None
         else:
             yield from _split_letters(argument[1:], rest, valued)
 

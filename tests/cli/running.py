@@ -12,7 +12,8 @@ import lavqcodec
 from lavqcodec._cli.group import lavq
 
 COMMAND = [sys.executable, "-m", "lavqcodec"]
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(lavqcodec.__file__).parents[1])}
+# Under a test's limit on file size, Python would leave cut .pyc files, which break every later run.
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(lavqcodec.__file__).parents[1]), "PYTHONDONTWRITEBYTECODE": "1"}
 
 
 def run(*arguments, stdin=b"", code=0):

@@ -181,3 +181,9 @@ def test_the_shortcut_reads_a_line_as_click_does(command, words):
         with suppress(ValueError):
             plain.work_of(line[0])(**line[1])
     assert (len(calls), result.exit_code) in [(2, 0), (0, 2)] and calls[:1] == calls[1:]
+
+
+def test_the_other_spellings_of_gzip_and_xz():
+    packed = run("-9e", "--to-stdout", "pass").stdout_bytes
+    assert packed == lavq.compress(DATA, level="max")
+    assert run("--uncompress", stdin=packed).stdout_bytes == DATA

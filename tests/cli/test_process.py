@@ -137,7 +137,7 @@ def test_a_full_stdout_is_reported_once():
 
 def test_a_closed_stdout_matters_only_if_it_is_needed(tmp_path):
     (tmp_path / "pass").write_bytes(b"abc")
-    for where, outcome in (("-q", (0, b"")), ("-c", (1, b"lavq: pass: Bad file descriptor\n"))):
+    for where, outcome in (("-q", (0, b"")), ("-c", (1, b"lavq: stdout: Bad file descriptor\n"))):
         process = start("compress", "--level", "paper", where, "pass", cwd=tmp_path, preexec_fn=lambda: os.close(1))
         stderr = process.communicate()[1]
         assert (process.returncode, stderr) == outcome
@@ -283,7 +283,7 @@ def test_a_named_pipe_is_written_to_and_a_signal_still_stops_the_wait(tmp_path):
 def test_help_that_cannot_be_written_fails_and_a_summary_does_not():
     with open("/dev/full", "wb") as full:
         helping, working = start("--help", stdout=full), start("-v", stderr=full)
-    assert helping.communicate()[1] == b"lavq: No space left on device\n" and helping.returncode == 1
+    assert helping.communicate()[1] == b"lavq: stdout: No space left on device\n" and helping.returncode == 1
     assert lavq.decompress(working.communicate(b"abc")[0]) == b"abc" and working.returncode == 0
 
 
@@ -291,3 +291,18 @@ def test_shell_completion():
     request = {"_LAVQ_COMPLETE": "bash_complete", "COMP_WORDS": "lavq compress --lev", "COMP_CWORD": "2"}
     done = subprocess.run(COMMAND, env=ENVIRONMENT | request, check=True, capture_output=True)
     assert done.stdout == b"plain,--level\n"
+
+
+def test_a_pipe_may_bring_any_type_of_stream_to_be_tested():
+    model = lavq.prime(PACKETS[:1000], level="fast")
+    for content, code in ((model, 0), (model[:-1], 1)):
+        process = start("-t")
+        process.communicate(content)
+        assert process.returncode == code
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_report_that_cannot_be_written_blames_stdout():
+    with open("/dev/full", "wb") as full:
+        process = start("info", "-", stdout=full)
+    assert process.communicate(lavq.compress(b"abc"))[1] == b"lavq: stdout: No space left on device\n"

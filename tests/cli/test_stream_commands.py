@@ -236,3 +236,31 @@ def test_version():
 def test_sizes():
     assert [parse_size(text) for text in ("17", "64k", "1.5MiB", "2 GB")] == [17, 65536, 3 << 19, 2 << 30]
     assert [format_size(size) for size in (0, 1023, 1536, 5 << 30)] == ["0 B", "1023 B", "1.5 KiB", "5.0 GiB"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "compress --model kept -f plain -o kept",
+        "compress --model kept --rm kept",
+        "decompress --model kept -f primed.lavq -o kept",
+        "recover --model kept -f primed.lavq -o kept",
+        "compress --layout 1=kept.csv -f plain -o kept.csv",
+        "prime --layout kept.csv -f plain -o kept.csv",
+    ],
+)
+def test_a_model_or_a_layout_is_never_replaced_or_deleted(line):
+    model = lavq.prime(PACKETS[:1000], level="fast")
+    files = {"kept": model, "kept.csv": b"name,data_type,bit_length\nx,uint,8\n", "plain": PACKETS[:1000]}
+    for name, content in (files | {"primed.lavq": lavq.compress(PACKETS[:1000], model=model)}).items():
+        Path(name).write_bytes(content)
+    message = run(*line.split(), code=1).stderr
+    assert "same file as the input" in message or "--rm leaves it" in message
+    assert {name: Path(name).read_bytes() for name in files} == files
+
+
+@pytest.mark.parametrize("command", ["decompress", "test", "recover", "explain"])
+def test_the_option_that_a_refused_budget_names_lifts_the_limit(command):
+    packed = lavq.compress(PACKETS[:1000], level="fast", memory=1 << 29)
+    assert "--memory-limit" in run(command, "-", stdin=packed, code=1).stderr
+    run(command, "--memory-limit", "1G", "-", stdin=packed)
