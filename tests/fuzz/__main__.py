@@ -1,19 +1,19 @@
 """python -m tests.fuzz TARGET ... [--seconds N] [--seed S]: fuzzes each target, and exits with 1 on any fault."""
 
 import argparse
+import ctypes
 import faulthandler
 import importlib
-import itertools
 import mmap
 import os
 import pickle
 import random
 import resource
 import signal
-import struct
 import sys
 import time
 import traceback
+from contextlib import suppress
 from pathlib import Path
 
 if "--guided" in sys.argv:  # the package is instrumented as it is imported, which may be late
@@ -23,7 +23,7 @@ if "--guided" in sys.argv:  # the package is instrumented as it is imported, whi
 
 from tests.fuzz.conditions import dirty_arenas
 from tests.fuzz.guided import guide
-from tests.fuzz.regressions import REGRESSIONS, replay, saved_form
+from tests.fuzz.regressions import REGRESSIONS, FaultError, place_of, replay, saved_form
 
 TARGETS = {
     "fast": "records",
@@ -34,6 +34,8 @@ TARGETS = {
     "lines": "lines",
     "envelopes": "envelopes",
     "formats": "formats",
+    "arrangements": "arrangements",
+    "repeats": "repeats",
     "streams": "streams",
     "links": "links",
     "layouts": "layouts",
@@ -45,33 +47,61 @@ TARGETS = {
     "codebooks": "codebooks",
 }
 HANG_SECONDS = 10  # of CPU time, for one execution
-MOST_FAULTS = 10
-_PROGRESS = struct.Struct("QQ")  # the case and the executions so far; the execution under way follows
-_JOURNAL_BYTES = 64 << 20
+MOST_CRASHES = 10
+_MOST_CALL_BYTES = 64 << 20
 
 
-def _work(target, seed, seconds, journal, corpus):
-    """A case is one generated input and its mutations. Each execution is noted first, since it may kill the process."""
-    first_case, executions = _PROGRESS.unpack_from(journal)
-    case = first_case
+class Journal(ctypes.Structure):
+    """Shared with the worker, which notes each call first, since it may kill the process."""
+
+    _fields_ = (
+        ("cases", ctypes.c_uint64),
+        ("executions", ctypes.c_uint64),
+        ("faults", ctypes.c_uint64),
+        ("slowest", ctypes.c_double),
+        ("call", ctypes.c_ubyte * _MOST_CALL_BYTES),
+    )
+
+    def keep_fault(self, stem):
+        self.faults += 1
+        stem.parent.mkdir(parents=True, exist_ok=True)
+        path = Path(f"{stem}-{self.executions}.txt")
+        path.write_text(saved_form(*pickle.loads(self.call)))
+        print(f"FAULT: its input is in {path}", flush=True)
+
+
+def _work(target, seed, seconds, journal, stem, corpus):
+    """A case is one generated input and its mutations."""
+    places = set()
 
     def run(check, *arguments):
-        nonlocal executions
-        if time.process_time() > seconds:
+        if (start := time.process_time()) > seconds:
             os._exit(0)
-        executions += 1
-        journal.seek(0)
-        journal.write(_PROGRESS.pack(case + 1, executions) + pickle.dumps((check, arguments)))
+        journal.executions += 1
+        call = pickle.dumps((check, arguments))
+        memoryview(journal.call).cast("B")[: len(call)] = call
         signal.setitimer(signal.ITIMER_PROF, HANG_SECONDS)
-        return check(*arguments)
+        try:
+            return check(*arguments)
+        except Exception as error:
+            if place_of(error) not in places:
+                places.add(place_of(error))
+                traceback.print_exc()
+                journal.keep_fault(stem)
+            raise FaultError from None
+        finally:
+            signal.setitimer(signal.ITIMER_PROF, 0)
+            journal.slowest = max(journal.slowest, time.process_time() - start)
 
     faulthandler.register(signal.SIGPROF, chain=True)
     try:
         with dirty_arenas():
             if corpus:
-                guide(target, seed, run, corpus)
-            for case in itertools.count(first_case):
-                target(random.Random(f"{seed} {case}"), run)
+                guide(target, seed, run, corpus, seconds)
+            while True:
+                journal.cases += 1
+                with suppress(FaultError):
+                    target(random.Random(f"{seed} {journal.cases}"), run)
     except Exception:
         traceback.print_exc()
     finally:
@@ -84,26 +114,21 @@ def _children_seconds():
 
 def fuzz(name, seed, seconds, folder, corpora):
     target = getattr(importlib.import_module(f"tests.fuzz.{TARGETS[name]}"), name)
-    journal, start, faults = mmap.mmap(-1, _JOURNAL_BYTES), _children_seconds(), 0
-    while faults < MOST_FAULTS:
+    journal, start = Journal.from_buffer(mmap.mmap(-1, ctypes.sizeof(Journal))), _children_seconds()
+    stem = folder / f"{name}-{seed}"
+    for _ in range(1 if corpora else MOST_CRASHES):  # a guided run would come to the same input again
         left = seconds - (_children_seconds() - start)
         if not (worker := os.fork()):
-            _work(target, seed, left, journal, corpora and corpora / f"{name}-{seed}")
-        status = os.waitpid(worker, 0)[1]
-        cases, executions = _PROGRESS.unpack_from(journal)
-        if not status:
+            _work(target, seed, left, journal, stem, corpora and corpora / stem.name)
+        if not os.waitpid(worker, 0)[1]:
             break
-        faults += 1
-        folder.mkdir(parents=True, exist_ok=True)
-        path = folder / f"{name}-{seed}-{cases}.txt"
-        path.write_text(saved_form(*pickle.loads(journal[_PROGRESS.size :])))
-        print(f"FAULT: its input is in {path}", flush=True)
-    spent = _children_seconds() - start
+        journal.keep_fault(stem)
     print(
-        f"{name}: seed {seed}, {spent:.0f} s of CPU, {cases} cases, {executions} executions, {faults} faults",
+        f"{name}: seed {seed}, {_children_seconds() - start:.0f} s of CPU, {journal.executions} executions,"
+        f" the slowest {journal.slowest:.2f} s, {journal.faults} faults",
         flush=True,
     )
-    return faults
+    return journal.faults
 
 
 def main():

@@ -1,4 +1,7 @@
-"""python -m tests.fuzz.build FOLDER [KERNEL ...]: a copy of the package whose kernels run under ASan and UBSan."""
+"""python -m tests.fuzz.build FOLDER [KERNEL ...]: a copy of the package whose kernels run under ASan and UBSan.
+
+A kernel that is already there is built again only if its source has changed.
+"""
 
 import os
 import platform
@@ -51,8 +54,11 @@ def _with_fences(code):
 
 def _compile(source, folder):
     library = folder / "lavqcodec" / "_kernels" / f"{source.stem}{sysconfig.get_config_var('EXT_SUFFIX')}"
-    fenced = folder / source.name
-    fenced.write_text(_with_fences(source.read_text()))
+    fenced, code = folder / source.name, _with_fences(source.read_text())
+    if library.exists() and fenced.read_text() == code:
+        return
+    library.unlink(missing_ok=True)
+    fenced.write_text(code)
     own_flags = AVX2_FLAGS if source.stem.endswith("_avx2") else []
     subprocess.run([*COMPILER, *FLAGS, *own_flags, fenced, "-o", library], check=True)
 

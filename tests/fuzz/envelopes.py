@@ -12,12 +12,12 @@ from tests.fuzz.conditions import exact
 from tests.fuzz.formats import cuts_and_restores, damaged_file, restores
 from tests.fuzz.mutation import free, mutated, scale
 
-_NAMES = [*sending.UNKNOWN, *protocols.KNOWN, "CAN"]
+NAMES = [*sending.UNKNOWN, *protocols.KNOWN, "CAN"]
 _WORDS = [b"-1", b"127", b"0", b"x", b",prefix=8", b",trimmed=yes", b",clock=u64be@9", b",end=0a", b":at=1", b"+nmea"]
 
 
 @cache
-def _sample(name):
+def sample(name):
     if name in sending.UNKNOWN:
         envelope, data = sending.unknown(name, sending.messages(600))
         return str(envelope), data
@@ -53,8 +53,8 @@ def exchanges_checksums(stored, record, kind):
 
 
 def envelopes(rng, run):
-    name = rng.choice(_NAMES)
-    framing, data = _sample(name)[0], damaged_file(_sample(name if rng.random() < 0.8 else rng.choice(_NAMES))[1], rng)
+    name = rng.choice(NAMES)
+    framing, data = sample(name)[0], damaged_file(sample(name if rng.random() < 0.8 else rng.choice(NAMES))[1], rng)
     if rng.random() < 0.2:  # few values, or a short cycle, make many chains and sync words
         data = (bytes(rng.choices(data[: scale(rng, 40)] or b"\0", k=scale(rng, 3000))) * 40)[: scale(rng, 60000)]
     for _ in range(rng.randrange(6)):

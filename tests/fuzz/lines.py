@@ -63,7 +63,7 @@ def text_is_named(text, memory):
         assert sum(end - start for _, start, end in template_label(0, fields, head).fields) == sum(n for _, n in fields)
 
 
-def _text(rng):
+def any_text(rng):
     count = scale(rng, 300)
     if rng.random() < 0.4:
         text = rng.choice(text_samples.FORMATS[:-2])(count)
@@ -102,7 +102,7 @@ def _damaged(block, rng):
 
 def lines(rng, run):
     memory, window = rng.choice([1 << 13, 1 << 13, 1 << 15]), rng.choice([1 << 20, 1 << 20, 50 + scale(rng, 5000)])
-    text = _text(rng)
+    text = any_text(rng)
     run(text_is_named, text, memory)
     blocks = run(text_round_trip, text, memory, rng.random() < 0.5, window, rng.randrange(4))
     for _ in range(4):

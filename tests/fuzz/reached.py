@@ -16,23 +16,19 @@ _SECTION = "/* #### Code section: "
 
 
 def replay(build, corpora):
-    import importlib
-
     import coverage
 
     measure = coverage.Coverage(data_file=build / "python.coverage", source=[str(build / "lavqcodec")])
     with measure.collect():
-        from tests.fuzz.__main__ import TARGETS
         from tests.fuzz.conditions import dirty_arenas
-        from tests.fuzz.guided import execute, templates
+        from tests.fuzz.guided import execute, kept_templates
 
         def run(check, *arguments):
             return check(*arguments)
 
         for corpus in sorted(filter(Path.is_dir, corpora.iterdir())):
-            name, seed = corpus.name.rsplit("-", 1)
+            found = kept_templates(corpus)
             with dirty_arenas():
-                found = templates(getattr(importlib.import_module(f"tests.fuzz.{TARGETS[name]}"), name), seed, run)
                 for path in corpus.iterdir():
                     execute(found, path.read_bytes(), run)
     measure.json_report(outfile=str(build / "python.json"))
