@@ -15,6 +15,7 @@ cdef extern from "lines/tables.h" nogil:
 cdef enum:
     MOST_DIGITS = 19  # that always fit in 64 bits
     EIGHT_DIGITS = 100000000
+    TEXT_STEP = 16  # text is copied in whole steps, and in one even if it is empty
 
 
 cdef struct Decimal:
@@ -52,11 +53,11 @@ cdef inline int digit_count(uint64_t value) noexcept nogil:
 
 
 cdef inline uint8_t* put_text(uint8_t* out, const uint8_t* text, size_t size) noexcept nogil:
-    cdef size_t done = 16
-    memcpy(out, text, 16)
+    cdef size_t done = TEXT_STEP
+    memcpy(out, text, TEXT_STEP)
     while done < size:
-        memcpy(out + done, text + done, 16)
-        done += 16
+        memcpy(out + done, text + done, TEXT_STEP)
+        done += TEXT_STEP
     return out + size
 
 

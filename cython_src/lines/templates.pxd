@@ -7,7 +7,7 @@ from libc.stdint cimport int8_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from lines.clocks cimport MOST_PICTURE
-from lines.digits cimport MOST_DIGITS
+from lines.digits cimport MOST_DIGITS, TEXT_STEP
 from support.machine cimport load16, load64
 from support.span cimport Span, carve, carved_size
 
@@ -155,14 +155,14 @@ cdef inline void forget(Store* store) noexcept nogil:
 
 
 cdef inline void lay_out_store(Store* store, Span* memory, size_t size) noexcept nogil:
-    """It takes under two thirds of `size`. Copies read on into what is carved next."""
+    """It takes under two thirds of `size`."""
     store.register_count = min(size // MEMORY_PER_REGISTER, <size_t>MOST_REGISTERS)
     store.most_templates, store.most_words = size // MEMORY_PER_TEMPLATE, size // MEMORY_PER_WORD
     store.heap_size, store.most_line = size // MEMORY_PER_HEAP_BYTE, size // MEMORY_PER_LINE_BYTE
     store.registers = <uint64_t*>carve(memory, store.register_count * sizeof(uint64_t))
     store.templates = <uint32_t*>carve(memory, store.most_templates * sizeof(uint32_t))
     store.words = <uint32_t*>carve(memory, store.most_words * sizeof(uint32_t))
-    store.heap = <uint8_t*>carve(memory, store.heap_size)
+    store.heap = <uint8_t*>carve(memory, store.heap_size + TEXT_STEP)
     forget(store)
 
 
