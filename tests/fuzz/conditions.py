@@ -35,7 +35,7 @@ def _rebind(name, old, new):
             setattr(module, name, new)
 
 
-def _dirty_parts(sizes):
+def _dirty_parts(sizes, arena=None):
     return [dirty(size) for size in sizes]
 
 
