@@ -76,7 +76,7 @@ def array_reads(stream, side):
                 raise
 
 
-def _with_damaged_description(stream, rng):
+def with_damaged_description(stream, rng):
     """The damage goes under the description's compression. The blocks then meet a layout that is not theirs."""
     settings = parse_segment(read_stream(stream, StreamType.RECORDS)[0], 0).settings
     edition = settings.metadata[: 2 * settings.metadata.startswith(LATER_EDITION)]
@@ -125,4 +125,4 @@ def layouts(rng, run):
         changed = (data, mutated(layout, rng, _WORDS)) if layout else (mutated(data, rng, _WORDS), layout)
         run(layout_round_trip, *changed, options | {"framing": framing.replace("ccsds", "auto")}, rng.randrange(4))
     for _ in range(20 if stream else 0):
-        run(array_reads, rng.choice([damaged, _with_damaged_description])(stream, rng), rng.randrange(4))
+        run(array_reads, rng.choice([damaged, with_damaged_description])(stream, rng), rng.randrange(4))

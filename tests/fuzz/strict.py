@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 
 import lavqcodec as lavq
 from tests.envelopes.sending import frames
-from tests.fuzz.layouts import layout_round_trip
+from tests.fuzz.layouts import array_reads, layout_round_trip, with_damaged_description
 from tests.fuzz.mutation import free, mutated, scale
 from tests.layouts import streams
 from tests.layouts.definitions import MISSION
@@ -40,25 +40,30 @@ _EDITS = [
 ]
 
 
+def _options(framing):
+    kind = 1 if framing.startswith("envelope") else streams.APID
+    return {"level": "fast", "framing": framing, "layout": None if framing == "ulog" else {kind: streams.READING}}
+
+
 @free("data")
-def strictly_read(data, framing, memory, cuts):
+def rows_are_read(data, framing):
+    with warnings.catch_warnings(action="ignore"), suppress(lavq.LavqError), _refusals("kind"):
+        lavq.read_array(lavq.compress(data, **_options(framing)), kind="imu" if framing == "ulog" else None)
+
+
+@free("data")
+def bounds_are_applied(data, framing, memory, cuts):
     """The content keeps its length, and only syncs affect the stream."""
-    options = {"level": "fast", "framing": framing, "memory": memory}
-    if framing != "ulog":
-        options["layout"] = {1 if framing.startswith("envelope") else streams.APID: streams.READING}
-    lossy = options | {"max_error": {"*v": streams.BOUND}}
-    with warnings.catch_warnings(action="ignore"):
-        with suppress(lavq.LavqError), _refusals("kind"):
-            lavq.read_array(lavq.compress(data, **options), kind="imu" if framing == "ulog" else None)
-        with _refusals("max_error", "layout", "field"):
-            whole = lavq.compress(data, **lossy)
-            assert len(lavq.decompress(whole)) == len(data)
-            for is_synced in (False, True):
-                compressor, stream = lavq.Compressor(**lossy), b""
-                for start, end in zip([0, *cuts], [*cuts, None], strict=True):
-                    stream += compressor.compress(data[start:end]) + (compressor.sync() if is_synced else b"")
-                stream += compressor.flush()
-                assert len(lavq.decompress(stream)) == len(data) if is_synced else stream == whole
+    options = _options(framing) | {"memory": memory, "max_error": {"*v": streams.BOUND}}
+    with warnings.catch_warnings(action="ignore"), _refusals("max_error", "layout", "field"):
+        whole = lavq.compress(data, **options)
+        assert len(lavq.decompress(whole)) == len(data)
+        for is_synced in (False, True):
+            compressor, stream = lavq.Compressor(**options), b""
+            for start, end in zip([0, *cuts], [*cuts, None], strict=True):
+                stream += compressor.compress(data[start:end]) + (compressor.sync() if is_synced else b"")
+            stream += compressor.flush()
+            assert len(lavq.decompress(stream)) == len(data) if is_synced else stream == whole
 
 
 @contextmanager
@@ -91,12 +96,13 @@ def strict(rng, run):
     data, framing = _sample(rng)
     for _ in range(4):
         cuts = sorted(rng.randrange(len(data) + 1) for _ in range(scale(rng, 12)))
-        run(strictly_read, data, framing, rng.choice([16384, 65536, 1 << 20]), cuts)
+        run(rows_are_read, data, framing)
+        run(bounds_are_applied, data, framing, rng.choice([16384, 65536, 1 << 20]), cuts)
         data = mutated(data, rng, _WORDS)
 
 
 def xtce(rng, run):
-    apids = rng.choices([100, 100, 101, 7], k=12)
+    apids = rng.choices(rng.choice([[100, 100, 101, 7], [100], [7]]), k=12)
     data = b"".join(streams.packet(apid, count, rng.randbytes(9)) for count, apid in enumerate(apids))
     for _ in range(10):
         parts = MISSION.encode().split(b'"')  # every other one is an attribute's value
@@ -105,10 +111,7 @@ def xtce(rng, run):
         text = b'"'.join(parts)
         text = rng.choice([text, mutated(text, rng), MISSION.encode().replace(*rng.choice(_EDITS), scale(rng, 20))])
         bounds = rng.choice([None, {"RATE": 9}, {"*": "1%"}])
-        run(
-            layout_round_trip,
-            data,
-            text or b"<",
-            {"level": "fast", "framing": "auto", "max_error": bounds},
-            rng.randrange(4),
-        )
+        options = {"level": "fast", "framing": "auto", "max_error": bounds}
+        stream = run(layout_round_trip, data, text or b"<", options, rng.randrange(4))
+        for _ in range(4 if stream else 0):
+            run(array_reads, with_damaged_description(stream, rng), rng.randrange(4))
