@@ -190,8 +190,10 @@ cdef class Walker:
         cdef Span room = writable(scratch)
         cdef Walk* walk = self.walk
         cdef Treated block
-        if room.size < LEAST_SCRATCH or <size_t>room.start % 8:
-            raise ValueError("the room to learn in is too small or misaligned")
+        cdef size_t gap = -<size_t>room.start % 8  # a flow's payloads are arranged wherever the records end
+        if room.size < LEAST_SCRATCH:
+            raise ValueError("the room to learn in is too small")
+        room = Span(room.start + gap, room.size - gap)
         self.begin(data, runs, last, True)
         with nogil:
             learn(self.format, walk, room)

@@ -65,7 +65,7 @@ def blocks_restore(flats, block_size, side):
 
 
 def arrangements(rng, run):
-    data, framing = any_content(rng, rng.choice([1500, 6000, 30_000]))
+    data, framing = any_content(rng, rng.choice([1500, 6000, 12_000, 12_000, 70_000]))
     block_size = rng.choice([ROOMY_BLOCK_SIZE, 1 << 15] if framing != "pcap" else [ROOMY_BLOCK_SIZE])
     window = rng.choice([block_size, len(data) // 2 + 1])
     blocks = run(cuts_and_restores, data, framing, block_size, run_table_size(block_size), min(window, block_size), 1)

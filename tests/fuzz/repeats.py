@@ -15,7 +15,7 @@ def repeats_round_trip(head, stretch, size, options):
 
 
 def repeats(rng, run):
-    data, framing = any_content(rng, 8000)
+    data, framing = any_content(rng, 10_000)
     for _ in range(3):
         start = rng.choice([0, scale(rng, len(data) + 1) - 1, rng.randrange(len(data) + 1)])
         stretch = data[start : start + scale(rng, 600)]

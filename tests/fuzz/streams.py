@@ -106,7 +106,7 @@ def accident_gives_no_wrong_bytes(stream, original, offset):
 
 
 def streams(rng, run):
-    data, framing = any_content(rng, rng.choice([2000, 2000, 8000, 30_000]))
+    data, framing = any_content(rng, rng.choice([2000, 2000, 12_000, 30_000]))
     options = telemetry.coder_options(rng) | {"framing": rng.choice([framing, framing, "auto"])}
     if rng.random() < 0.1:
         run(explains, data, options["framing"])

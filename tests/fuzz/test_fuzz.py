@@ -35,6 +35,6 @@ def test_a_few_cases(name):
     with dirty_arenas():
         for case in range(30):
             target(random.Random(case), run)
-            if name == "repeats" or (case >= 2 and len(checks) >= 2):
+            if case >= 2 and (len(checks) >= 2 or name in ("repeats", "strict")):  # these have one check
                 return
     pytest.fail("the target never got from coding to damage")
