@@ -19,6 +19,7 @@ from lavqcodec._cli.parameters import FILE, force_option, quiet_option
 from lavqcodec._cli.picture_options import coding_choices, coding_options, figures, notifier, warner
 from lavqcodec._cli.stream_options import SUFFIX
 from lavqcodec._cli.terminal import progress, say
+from lavqcodec._errors import DamagedError, TruncatedError
 from lavqcodec._media import ffmpeg_frames, metadata, y4m
 from lavqcodec._media.clip import Clip, Shot
 from lavqcodec._media.coding import declared_by
@@ -158,13 +159,25 @@ def _decoded_name(name: str, first: Frame) -> str:
     return STANDARD if name == STANDARD else os.path.splitext(name.removesuffix(SUFFIX))[0] + suffix
 
 
+def _intact(reader: codec.Reader, warn: Notify | None) -> Iterator[Frame]:
+    """With `warn`, damage only ends the frames."""
+    try:
+        yield from reader
+    except (DamagedError, TruncatedError) as error:
+        if warn is None:
+            error.add_note("--salvage writes the frames before that")
+            raise
+        warn(f"{error}: the frames from there on are lost")
+
+
 @video.command()
 @click.argument("name", metavar="FILE", type=FILE)
 @_output_option
 @click.option("--max-pixels", type=click.IntRange(1), default=MOST_STRIP_PIXELS, help="Refuse a larger frame.")
+@click.option("--salvage", is_flag=True, help="Write the frames that precede a cut or damage, with a warning.")
 @force_option
 @quiet_option
-def decode(name: str, output: str | None, max_pixels: int, force: bool, quiet: bool) -> None:
+def decode(name: str, output: str | None, max_pixels: int, salvage: bool, force: bool, quiet: bool) -> None:
     """Decode FILE to .y4m, to .mkv (lossless FFV1), to a stack, or to pictures by a pattern such as frame%04d.png.
 
     Without -o it writes Y4M beside FILE, .mkv if the frames are RGB, or numbered TIFF files if neither holds them.
@@ -180,7 +193,7 @@ def decode(name: str, output: str | None, max_pixels: int, force: bool, quiet: b
             def shots() -> Iterator[Shot]:
                 nonlocal count
                 read, described, meaning = 0, None, Meaning()
-                for frame in chain([first], reader):
+                for frame in chain([first], _intact(reader, warner(name) if salvage else None)):
                     if (description := last_description(reader)) != described:
                         described, meaning = description, metadata.unpack(description)
                     if not isinstance(frame, tuple):

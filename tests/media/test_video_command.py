@@ -293,3 +293,11 @@ def test_ten_bits_of_version_1_are_held_to_their_range():
     with open("a.lavq", "wb") as file, video.Writer(file, tags="Cmono10") as writer:
         writer.write(np.full((2, 2), 1025, np.uint16))
     assert run("video", "decode", "a.lavq", "-o", "-").stdout_bytes.endswith(b"Cmono10\nFRAME\n" + b"\xff\3" * 4)
+
+
+def test_a_cut_stream_is_refused_or_salvaged():
+    run("video", "encode", "-", "-o", "whole.lavq", stdin=Y4M)
+    Path("cut.lavq").write_bytes(Path("whole.lavq").read_bytes()[:-60])
+    assert "--salvage" in run("video", "decode", "cut.lavq", code=1).stderr and not Path("cut.y4m").exists()
+    assert "are lost" in run("video", "decode", "cut.lavq", "-q", "--salvage").stderr
+    assert Path("cut.y4m").read_bytes() == Y4M[: Y4M.rindex(b"FRAME\n")]
