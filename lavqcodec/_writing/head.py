@@ -64,4 +64,9 @@ class Head:
             if not complete and (layout := family.own_layout(self.held, complete=False)).records:
                 return self._plan(layout=checked(layout))
             raise ValueError(f"{_NEEDS_LAYOUT}: this one names no records in its first {len(self.held)} bytes")
-        return self._plan(layout=checked(layout))
+        try:
+            return self._plan(layout=checked(layout))
+        except ValueError as error:
+            if not complete and len(self.held) == self.size < MOST_HEAD_BYTES:
+                error.add_note(f"this memory budget holds only the log's first {self.size} bytes: raise it")
+            raise

@@ -93,3 +93,10 @@ def test_unknown_incompatible_flags_are_refused():
         rows_of(log, "imu")
     with pytest.raises(ValueError, match="incompatible flags"):
         bounded(log, {"imu.v": BOUND})
+
+
+def test_a_field_beyond_what_the_budget_holds_is_blamed_on_the_budget():
+    log = log_start() + IMU_FORMAT + subscription("imu", 0) + message("I", bytes(5000)) + NESTED
+    with pytest.raises(ValueError, match="no field") as refusal:
+        lavq.compress(log, max_error={"rpm": 2}, memory=16384)
+    assert "first 4096 bytes" in refusal.value.__notes__[0]
