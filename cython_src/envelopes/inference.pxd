@@ -32,7 +32,7 @@ from envelopes.columns cimport (
 from envelopes.envelope cimport DLE, SLIP, Envelope, Number, Rows, bias_of, prepare_rows, set_bias
 from envelopes.recognition cimport Header, Memo, Memos, Scene, follow, read_header
 from envelopes.seals cimport find_check
-from envelopes.sizes cimport guess_sized, mark_sized
+from envelopes.sizes cimport guess_sized, mark_sized, takes_turns
 from envelopes.sums cimport ENGINE_MASK, sum_size
 from envelopes.trials cimport LEAST_RECORDS, MARGIN, STRETCH_BYTES, WHOLE, Sample, Window, stretch_of, try_widely
 from framing.periods cimport echoes
@@ -63,7 +63,7 @@ cdef struct Task:
 cdef inline bint is_evenly_periodic(Window window, int period) noexcept nogil:
     """Records of mixed lengths also have a commonest distance, but it fits only here and there, and not from afar."""
     cdef Py_ssize_t size = max(<Py_ssize_t>SPOT_BYTES, period), room = window.size - period - size - 1
-    cdef Py_ssize_t total = 0, least = size, count, spot, stride
+    cdef Py_ssize_t total = 0, least = size, chance = 0, count, spot, stride
     cdef int slips = 0
     if period < LEAST_TELLING_PERIOD or room <= 0:
         return False
@@ -71,8 +71,9 @@ cdef inline bint is_evenly_periodic(Window window, int period) noexcept nogil:
     for spot in range(SPOTS):
         count = echoes(window.data + spot * room // SPOTS, size, period)
         total, least = total + count, min(least, count)
+        chance += echoes(window.data + spot * room // SPOTS, size, period - 1)
         slips += stride > 0 and 6 * echoes(window.data + spot * room // SPOTS, size, stride) < count
-    return total > 0 and 2 * SPOTS * least >= total and slips <= SPOTS // 4
+    return total > 2 * chance and 2 * SPOTS * least >= total and slips <= SPOTS // 4
 
 
 cdef inline int first_record(const Envelope* envelope, Window window) noexcept nogil:
@@ -259,9 +260,9 @@ cdef inline Guess infer_envelope(Task* task) noexcept nogil:
     cdef Guess guess, other, runner_up = no_guess()
     if periodic:
         guess = guess_by_size(task)
-        if guess.share or not window.effort:
+        if guess.share or not (window.effort or takes_turns(window, task.period)):
             return guess
-        periodic = task.period <= MOST_CYCLE_BYTES
+        periodic = task.period <= MOST_CYCLE_BYTES and not takes_turns(window, task.period)
     for view in range(views):
         for stuffing in range(<int>SLIP, DLE + 1):
             guess = guess_stuffing(view_of(window, view), stuffing)

@@ -24,7 +24,7 @@ cdef inline bint takes_turns(Window window, int size) noexcept nogil:
     cdef Py_ssize_t room = window.size - (GLANCED_RECORDS + 1) * size
     cdef const uint8_t* record
     cdef int last = 0, nearest = 0, least, glance, back
-    for glance in range(GLANCES if room > 0 else 0):
+    for glance in range(GLANCES if room > 0 and size <= MOST_SIZE else 0):
         record = window.data + GLANCED_RECORDS * size + glance * room // GLANCES
         least = differences(record, record - size, size)
         last += least
@@ -48,7 +48,7 @@ cdef inline bint guess_sized(Envelope* envelope, Sample* sample, Window window, 
     """Set the size and the kind, and leave a sample of the records. The window most likely starts with one."""
     cdef Split best, split
     cdef int first = 0, reach = min(size // 2 + 1, <int>MOST_KIND_OFFSET), phase
-    if not (LEAST_SIZE <= size <= MOST_SIZE and takes_turns(window, size)):
+    if not (size >= LEAST_SIZE and takes_turns(window, size)):
         return False
     set_bias(envelope, size)
     sample_evenly(sample, window, size, 0)

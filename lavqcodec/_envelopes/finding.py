@@ -19,6 +19,7 @@ _KNOWN = (SERIAL, "tlog", "dataflash")
 _TEXT_ROW = 1 << 5  # NMEA by itself is text, and better cut as lines
 _SENTENCE = re.compile(rb"\$[A-Z]{5},[ -~]{4,80}\*[0-9A-F]{2}\r\n")
 _SEARCHED_FOR_TEXT = 64 * KIB
+_APID_BEFORE_LENGTH = 4  # from the low byte of a space packet's APID to that of its length
 _FRONT_BYTES = 32 * KIB
 _STRETCH_BYTES = 6 * KIB
 _NAMED_ALGORITHMS = bytes(algorithm.code for algorithm in ALGORITHMS.values())
@@ -28,11 +29,20 @@ class Finding(NamedTuple):
     mixture: Mixture
     share: float
 
-    @property
-    def is_convincing(self) -> bool:
-        """Whether it should replace a framing by length prefixes."""
+    def replaces(self, rival: str) -> bool:
+        """A framing that follows stated lengths gives way only to an envelope that tells more."""
+        if rival in ("bytes", "fixed"):
+            return True
         _, envelope = self.mixture.rows[0]
-        return self.share >= _AMPLE_SHARE and bool(envelope.kind or envelope.checksum)
+        kind, length = envelope.kind, envelope.length
+        if self.share < _AMPLE_SHARE:
+            return False
+        if rival != "ccsds":
+            return bool(kind or envelope.checksum)
+        if not (kind and length):
+            return False
+        apid = (length.end - 1 if length.big_endian else length.offset) - _APID_BEFORE_LENGTH
+        return kind != length and not apid - kind.size <= kind.offset <= apid
 
 
 def _known(data: memoryview, effort: int) -> Finding | None:

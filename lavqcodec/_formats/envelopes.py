@@ -31,7 +31,7 @@ class Enveloped(Format):
         if len(memory) < LEAST_MEMORY:
             return None
         found = find_envelopes(data, rival.size if rival.name == "fixed" else 0, options.effort)
-        if not found or (rival.name.startswith("length") and not found.is_convincing):
+        if not found or not found.replaces(rival.name):
             return None
         return FoundCutter(found.mixture, memory, options, len(data))
 

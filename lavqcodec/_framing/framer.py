@@ -116,9 +116,11 @@ class Framer:
     def _is_doubtful(self, cut: Cut, runs: memoryview, last: bool) -> bool:
         if cut.consumed < _LEAST_PROBED:
             return False
-        name, _ = self._basic.found()
+        name, size = self._basic.found()
         if runs[: min(cut.run_bytes, _SAMPLED_RUN_BYTES)].cast("H")[::4].tolist().count(LOOSE_KIND) > _FEW_LOOSE_RUNS:
             return True
+        if name == "ccsds" and size and self._options.effort and self._position == self._start:
+            return True  # given a free choice of prefix, other protocols' headers can pass for those of packets
         if name in _SURE:  # so far, which says little of a later block
             return self._position > self._start and cut.run_bytes < _FEW_RUN_BYTES
         is_brief = last and not self._position and cut.consumed <= _BRIEF_BYTES and not self._options.effort

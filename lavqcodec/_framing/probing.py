@@ -64,7 +64,7 @@ def _rival_in(runs: memoryview, found: Framing, size: int) -> Framing | None:
 
 
 def _is_weak(framing: Framing) -> bool:
-    return framing.name.startswith(("bytes", "fixed", "length"))
+    return framing.name.startswith(("bytes", "fixed", "length")) or (framing.name == "ccsds" and framing.size > 0)
 
 
 class Prober:

@@ -6,11 +6,13 @@ from math import sin
 import pytest
 
 import lavqcodec as lavq
+from fixtures import generate
 from lavqcodec import Envelope
 from lavqcodec._reading.survey import describe
 from tests.envelopes import protocols
 from tests.envelopes.sending import UNKNOWN, frames, messages, unknown
 from tests.formats.cutting import Cuts
+from tests.framing.cutting import cut
 
 SENT = list(messages(1500))
 
@@ -76,6 +78,14 @@ def test_sentences_between_the_records_are_cut_too(name):
 def test_a_protocol_with_the_sync_word_and_length_of_mavlink_is_not_taken_for_it():
     envelope = Envelope(sync="fe", length="u8@1", bias=8, kind="u8@2", checksum="sum8:from=1")
     assert inferred(b"".join(frames(envelope, SENT))).checksum.algorithm == "sum8"
+
+
+def test_space_packets_keep_their_framing_behind_a_prefix_and_a_look_alike_does_not():
+    packets = b"".join(b"\x1a\xcf\xfc\x1d" + packet for packet in generate.ccsds_packets(900))
+    assert Cuts(packets).framings == ["ccsds:4"]
+    alike = Envelope(sync="5a08", kind="u16be@2", length="u16be@5", bias=11, checksum="crc32")
+    data = b"".join(frames(alike, ((0xC0 + kind, payload) for kind, payload in SENT)))
+    assert cut(data).description == "ccsds:4" and inferred(data).checksum
 
 
 def test_one_protocol_may_follow_another():
