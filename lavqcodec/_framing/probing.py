@@ -19,6 +19,7 @@ _SAMPLED_RUNS = 256
 _CLEAN_SHARE = 16  # packets with fewer loose bytes than one in this many are taken as they are
 _CONTROLS = bytes((*range(9), *range(14, 27), *range(28, 32)))
 _SAMPLES, _SAMPLE_BYTES = 4, 128
+_WIDE_SAMPLE_BYTES = 2 * KIB
 _BURST = 4  # probes that may follow each other at once, as among the members of an archive
 _MOST_GAP = MIB
 _WINDOWS_PER_QUICK_PROBE = 6
@@ -30,7 +31,8 @@ _WIDEST_SAMPLE = 3
 
 def _looks(data: memoryview) -> int:
     looks = 0
-    for at in range(len(data) // (2 * _SAMPLES), len(data), len(data) // _SAMPLES):
+    places = range(len(data) // (2 * _SAMPLES), len(data), len(data) // _SAMPLES)
+    for at in places:
         sample = bytes(data[at : at + _SAMPLE_BYTES])
         if not _has_controls(sample):
             looks |= TEXT if sample.isascii() else TEXT | BINARY
@@ -38,6 +40,8 @@ def _looks(data: memoryview) -> int:
             low, high = sorted((sample[::2], sample[1::2]), key=lambda half: half.count(0))
             might_be_utf16 = 2 * high.count(0) > len(high) and not _has_controls(low)
             looks |= BINARY | TEXT * might_be_utf16
+    if looks == TEXT and any(_has_controls(bytes(data[at : at + _WIDE_SAMPLE_BYTES])) for at in places):
+        return TEXT | BINARY  # as when a receiver sends both, and every sample fell among its sentences
     return looks
 
 

@@ -33,6 +33,15 @@ def test_each_is_recognised_from_inside_a_record_and_across_junk(name, effort):
     assert len(records) - 3 <= census(cuts).total() <= len(records)
 
 
+def test_records_are_found_among_many_more_sentences_wherever_the_file_starts():
+    records = protocols.rtcm3(400)
+    epochs = [
+        b"".join([*records[at : at + 10], *map(protocols.sentence, range(at, at + 8))]) for at in range(0, 400, 10)
+    ]
+    for skipped in range(0, 900, 100):
+        assert Cuts(b"".join(epochs)[skipped:]).framings == ["rtcm3+nmea"]
+
+
 @pytest.mark.parametrize("stamped", [False, True])
 @pytest.mark.parametrize("version", ["v10", "v20", "signed"])
 def test_mavlink_as_pymavlink_sends_it(version, stamped):
