@@ -88,7 +88,7 @@ class Number(NamedTuple):
 
 
 class Algorithm(NamedTuple):
-    code: int  # as stored: an Engine of cython_src/framing/sums.pxd, and the two flags below
+    code: int  # as stored: an Engine of cython_src/envelopes/sums.pxd, and the two flags below
     size: int
     big_endian: bool  # the usual order
 

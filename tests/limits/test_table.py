@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from lavqcodec._envelopes import protocols
 from lavqcodec._framing import restorer_memory, syntax
 from lavqcodec._kernels.line_cutter import LineCutter
 from lavqcodec._kernels.storage import allocate
@@ -42,6 +43,7 @@ def test_the_table_has_the_constants():
         "`fixed:N`": [sizes["fixed"][-1]],
         "`frames:N`": [sizes["frames"][0], sizes["frames"][-1]],
         "`ccsds:PREFIX`": [sizes["ccsds"][-1]],
+        "envelopes in a framing": [protocols.MOST_ENVELOPES],
         "field width at level `paper`": [levels.MOST_FIELD_WIDTH],
         "codewords at level `paper`": [levels.MOST_CODEBOOK_SIZE],
         "line of text": [line],
