@@ -11,7 +11,7 @@ from mixing.buckets cimport LENGTH_BITS, Buckets, choose_buckets, code_bucketed,
 from mixing.history cimport bytes_before
 from mixing.lane cimport BY_LEFT, CLASS_NODES, OUTCOME_BITS, Lane, point_of
 from mixing.predictors cimport Sources, predict
-from mixing.shares cimport TOLL, TRIAL_CREDIT, fine_bits_coded, mixer_rests, settle_trial
+from mixing.shares cimport TRIAL_CREDIT, fine_bits_coded, mixer_rests, settle_trial
 from mixing.state cimport (
     CLASS_STEP, SETS_FOR_CLASS, SETS_FOR_MANTISSA, SETS_FOR_WALKING_DOWN, SETS_FOR_WALKING_UP, VALUE_WEIGHTS, Model,
     is_careful,
@@ -246,7 +246,7 @@ cdef inline uint64_t code_high_part(
         residual = _code_bit_by_bit(coder, model, level, lane, plain, split, residual)
         if model.revision:
             by_buckets += rehearse_bucketed(buckets, &lane.shares, zigzag(residual))
-            settle_trial(&lane.credit, careful, <int32_t>(by_buckets - fine_bits_coded(coder)), TOLL)
+            settle_trial(&lane.credit, careful, <int32_t>(by_buckets - fine_bits_coded(coder)))
     cdef int surprise = bit_length(magnitude(residual)) - split.expected + NO_SURPRISE
     model.left_surprises = model.left_surprises << SURPRISE_BITS | min(max(surprise, 0), (1 << SURPRISE_BITS) - 1)
     return residual

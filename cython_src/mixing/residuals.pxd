@@ -30,6 +30,7 @@ cdef enum:
     CLASS_LAG = 192  # three quarters of a bit
     YOUNG_AGE = 64  # after which level default judges the predictors only now and then
     JUDGING_INTERVAL = 8
+    REVISED_JUDGING_INTERVAL = 16  # as there are more to judge
 
 
 cdef inline void _track_scale(Lane* lane, uint64_t error) noexcept nogil:
@@ -122,7 +123,8 @@ cdef inline uint64_t code_new_codeword(
     track_cost(&lane.plain_cost, plain_size, slowness)
     track_cost(&lane.filtered_cost, filtered_size, slowness)
     _track_scale(lane, filtered_error if filtering else plain_error)
-    if is_careful(model, level) or lane.age < YOUNG_AGE or lane.age % JUDGING_INTERVAL == 0:
+    cdef int interval = REVISED_JUDGING_INTERVAL if model.revision else JUDGING_INTERVAL
+    if is_careful(model, level) or lane.age < YOUNG_AGE or lane.age & (interval - 1) == 0:
         judge_predictors(model, lane, shape, sources, point)
     lane.age = lane.age + 1 if lane.age < 0xFF else <int>MATURE_AGE
     return point

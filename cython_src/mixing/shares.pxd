@@ -27,7 +27,7 @@ cdef enum:
     FIRST_SYMBOL_CREDIT = 64 * BIT  # enough for a new kind's counters to learn on
     MOST_CREDIT = 48 * BIT  # so that it gives up soon after the data has turned to noise
     MOST_CAREFUL_CREDIT = 120 * BIT
-    TOLL = 16  # for its time, on each value, unless the coding is careful
+    TOLL = 48  # in 1/256ths of a bit, for its time on each value, unless the coding is careful
     REST = 1024  # values
     FIRST_REST = 16  # of a new lane, whose scale is not yet known
 
@@ -77,9 +77,9 @@ cdef inline bint mixer_rests(int16_t* credit) noexcept nogil:
     return True
 
 
-cdef inline void settle_trial(int16_t* credit, bint careful, int32_t saved, int32_t toll) noexcept nogil:
+cdef inline void settle_trial(int16_t* credit, bint careful, int32_t saved) noexcept nogil:
     """The mixer has `saved` so much, in 1/256ths of a bit."""
-    cdef int32_t left = credit[0] + saved - (0 if careful else toll)
+    cdef int32_t left = credit[0] + saved - (0 if careful else <int>TOLL)
     if left < 0:
         credit[0] = -REST
     else:

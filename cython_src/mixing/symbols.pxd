@@ -37,7 +37,6 @@ cdef enum:
     NOISE_COST = 32400  # 7.91 bits
     NOISY_COST = 4 << COST_FRACTION  # above it, the revised models put the mixer on trial
     PROBE_BITS = 4  # one byte of noise in 2**4 is modelled all the same
-    BYTE_TOLL = 48  # in 1/256ths of a bit; a byte takes the mixer eight decisions, and a number about three
 
     # What is added to a field's or a kind's name to find its shares.
     HIGH_NIBBLE_SHARES = 1
@@ -214,7 +213,7 @@ cdef inline uint32_t _code_noisy(
     by_shares += rehearse_shares(first.of_field, first.of_kind, high)
     by_shares += rehearse_shares(second.of_field, second.of_kind, byte & 15)
     cdef int32_t saved = <int32_t>(by_shares - fine_bits_coded(coder))
-    settle_trial(model.revision.symbol_credit, Level is MaxLevel, saved, BYTE_TOLL)
+    settle_trial(model.revision.symbol_credit, Level is MaxLevel, saved)
     return byte
 
 

@@ -60,5 +60,5 @@ def read_residual_on_trial(state, lane, shift, wide, read_mixed):
     rank = folded(residual)
     bucket = bisect_right(STARTS, rank >> raw) - 1
     cost = rehearse(shared, lane.own, bucket) + 256 * (BITS[bucket] + raw if bucket < 15 else 5 + rank.bit_length())
-    trial.settle(state.careful, cost - (fine_meter(coder) - before), 16)
+    trial.settle(state.careful, cost - (fine_meter(coder) - before))
     return residual

@@ -45,7 +45,7 @@ def read_new_codeword(state, lane, sources, partner_point):
     lane.scale = lane.averaged(lane.scale, _length(lane.error(point, prediction)), 5)
     if abs(lane.scale - 256 * lane.size_class) > 192:
         lane.size_class = min(lane.scale + 128 >> 8, 63)
-    if state.careful or lane.age < 64 or lane.age % 8 == 0:
+    if state.careful or lane.age < 64 or lane.age % (16 if state.revised else 8) == 0:
         for index, other in enumerate(predictions[: state.judged]):
             lane.costs[index] = lane.averaged(lane.costs[index], _length(lane.error(point, other)))
         least, gain = min(lane.costs[: state.judged]), lane.plain_cost - lane.filtered_cost if state.revised else 0

@@ -48,6 +48,6 @@ class Trial:
         self.credit = self.credit + 1 or 2048
         return True
 
-    def settle(self, careful, saved, toll):
-        left = self.credit + saved - (0 if careful else toll)
+    def settle(self, careful, saved):
+        left = self.credit + saved - (0 if careful else 48)
         self.credit = min(left, 30720 if careful else 12288) if left >= 0 else -1024

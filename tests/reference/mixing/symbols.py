@@ -88,7 +88,7 @@ def _on_trial(state, field, rate):
     before = fine_meter(coder)
     high, rest = divmod(byte := _bits(state, field, 0, rate), 16)
     cost = rehearse(*top, high) + rehearse(*tables(2 + high, 64 + high), rest)
-    trial.settle(state.strong, cost - (fine_meter(coder) - before), 48)
+    trial.settle(state.strong, cost - (fine_meter(coder) - before))
     return byte
 
 
