@@ -24,6 +24,9 @@ cdef enum:
     MULTIPLE_SLACK = 6  # in 1/64ths: a multiple of the period scores about as well as it does
     CHANCE_SLACK = 64  # and in a short window, the best of many is better still
     LEAST_RECORD_PERIOD = 8  # of a fold by record; shorter blocks are an array, which a stride serves
+    LONGEST_STRIDED_PERIOD = 8  # of a fold by block, whose period is then the stride too
+    FEW_BLOCKS = 128
+    LEAP_BITS = 2  # for each byte of a block
     FEW_RECORDS = 256  # with fewer, lanes of their own would not have time to learn
     TAIL_BYTES = 8  # such as a checksum, that may follow a fold that is taken to be endless
     MOST_POPULATION = 1 << 20
@@ -85,6 +88,20 @@ cdef inline int32_t _bits_apart(uint8_t byte, uint8_t other) noexcept nogil:
     return bit_length(abs(<int8_t>(byte - other)))
 
 
+cdef inline bint _starts_with_leap(const Sample** chosen, uint32_t records, const Fold* fold) noexcept nogil:
+    """Whether the first block is far from where the record above left off, unlike the second from the first."""
+    cdef uint32_t index, offset, last = ((fold.end - fold.start) // fold.period - 1) * fold.period
+    cdef int32_t excess = 0
+    cdef const uint8_t* record
+    for index in range(records):
+        if chosen[index].shared >= fold.end and chosen[index].growth == 0:
+            record = chosen[index].record
+            for offset in range(fold.start, <uint32_t>fold.start + fold.period):
+                excess += _bits_apart(record[offset], chosen[index].above[offset + last]) - LEAP_BITS
+                excess -= _bits_apart(record[offset], record[offset + fold.period])
+    return excess > 0
+
+
 cdef inline Fold find_fold(const Samples* samples, uint32_t length, uint8_t* activity) noexcept nogil:
     """Its start is yet to be moved to a field's. `activity` is room for `length` bytes."""
     cdef Fold fold = no_fold()
@@ -123,6 +140,10 @@ cdef inline Fold find_fold(const Samples* samples, uint32_t length, uint8_t* act
         stretch = &by_record
     if _is_worth_folding(stretch, period):
         fold = Fold(stretch.start - period, period, stretch.end, stretch == &by_block)
+        # Each leap would upset the lanes of a short array. Fields that are joined by a stride serve it better.
+        if fold.by_block and period <= LONGEST_STRIDED_PERIOD and stretch.end - stretch.start < FEW_BLOCKS * period:
+            if _starts_with_leap(chosen, records, &fold):
+                return no_fold()
         if stretch.end + period + TAIL_BYTES > length and (varies or length >= MOST_COLUMNS):
             fold.end = ENDLESS
     return fold

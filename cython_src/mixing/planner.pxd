@@ -10,7 +10,7 @@ from libc.string cimport memset
 
 from mixing.arithmetic cimport BIT
 from mixing.estimates cimport LANE_COST, UNFIT, Context, number_cost, symbol_cost
-from mixing.fold_search cimport find_fold, sample_blocks
+from mixing.fold_search cimport LONGEST_STRIDED_PERIOD, find_fold, sample_blocks
 from mixing.grid_search cimport find_grid, moves_in_steps, step_of
 from mixing.grids cimport Grid, no_grid
 from mixing.kinds cimport ENDLESS, MOST_COLUMNS, Column, Fold, Kind, columns_of, fold_of, no_fold
@@ -43,7 +43,6 @@ cdef enum:
     STEP_TOLERANCE = 64  # a step within this part of the one in force is the same
     LONGEST_ALIGNED_PERIOD = 16  # a longer block loses little if its edge cuts a field
     ALIGNING_BYTES = 40  # cut to find where fields start, which has settled after a period
-    LONGEST_STRIDED_PERIOD = 8
     LEAST_HORIZON = 512  # records that a plan looks ahead and lasts for; it grows with the number seen
     MOST_HORIZON = 16384
     MOST_DEBT = 1 << 20  # in runs scanned; it keeps planning linear however many kinds there are

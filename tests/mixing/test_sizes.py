@@ -55,7 +55,7 @@ def test_an_array_whose_level_jumps_between_records(bits):
     rng = random.Random(1)
     levels = [rng.randrange(60000) for _ in range(500)]
     records = [b"".join((level + rng.randrange(8)).to_bytes(2) for _ in range(40)) for level in levels]
-    assert bits(one_kind(records)) < 1.25 * 500 * (16 + 40 * 3)
+    assert bits(one_kind(records)) < 1.2 * 500 * (16 + 40 * 3)
 
 
 def test_a_far_repeat_is_found(bits):
