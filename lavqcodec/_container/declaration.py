@@ -15,6 +15,7 @@ from construct import (
     GreedyBytes,
     If,
     Int32ul,
+    Optional,
     Prefixed,
     RawCopy,
     RepeatUntil,
@@ -64,5 +65,6 @@ SEGMENT_PARAMETERS = Struct(
     "paper" / If(this._params.is_paper, Struct("field_width" / Byte, "codebook_size" / ShortVarInt)),
     "primer_id" / If(this.shape.primed, Prefixed(ShortVarInt, GreedyBytes)),
     "metadata" / If(this.shape.described, GreedyBytes),
+    "asked" / Optional(Byte),
     Terminated,
 )

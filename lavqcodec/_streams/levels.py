@@ -41,8 +41,6 @@ MODELS = {
     8: (TINY, True),
     9: (BALANCED, True),
 }
-# Ids of streams that a quicker level's model coded, as it did better: that model's id, and the level asked for.
-STAND_INS = {10: (5, DEFAULT), 11: (5, MAX), 12: (6, MAX)}
 _MODEL_IDS = {model: model_id for model_id, model in MODELS.items()}
 
 LEAST_TINY_MEMORY, MOST_TINY_MEMORY = KIB, 64 * KIB

@@ -9,7 +9,7 @@ from lavqcodec._container.varint import read_varint, varint
 from lavqcodec._errors import DamagedError, NewerVersionError
 from lavqcodec._sizes import GIB
 from lavqcodec._streams.budget import LEAST_BLOCK_SIZE, MODEL_MEMORY_UNIT, MOST_BLOCK_SIZE, MOST_BUDGET, decoder_shares
-from lavqcodec._streams.levels import MODELS, MOST_CODEBOOK_SIZE, MOST_FIELD_WIDTH, PAPER, STAND_INS, Level, ModelChoice
+from lavqcodec._streams.levels import MODELS, MOST_CODEBOOK_SIZE, MOST_FIELD_WIDTH, PAPER, Level, ModelChoice
 
 MOST_SEGMENT_SIZE = GIB
 
@@ -21,7 +21,6 @@ REPEATED = 3  # one byte, many times
 # Added to each stored byte, so that a stream inside the content cannot be taken for a segment of this one.
 STORED_SHIFT = 1
 _CONTENT_CHECK_BYTES = 4
-_STAND_IN_IDS: dict[tuple[int, Level | None], int] = {stand_in: number for number, stand_in in STAND_INS.items()}
 
 # The byte after the position, as SEGMENT_PARAMETERS in _container/declaration.py has it.
 _NEWER_FLAG, _PRIMED_FLAG, _DESCRIBED_FLAG, _BLOCK_BITS_MASK = 0x80, 0x40, 0x20, 0x1F
@@ -37,7 +36,9 @@ class Settings(NamedTuple):
     block_size: int
     primer_id: bytes = b""  # names the primed model that each segment starts from
     metadata: bytes = b""  # the layout and error bounds
-    stands_in_for: Level | None = None  # the level that was asked for, if the model is a quicker one's
+    stands_in_for: Level | None = (
+        None  # the level that was asked for, if the model is a quicker one's; no metadata then
+    )
 
     @property
     def level(self) -> Level:
@@ -78,22 +79,19 @@ def read_trailer(ending: Bytes) -> tuple[Trailer, int] | None:
 
 
 def segment_header(settings: Settings, position: int) -> Header:
-    model_id = settings.model.model_id
-    model_id = _STAND_IN_IDS.get((model_id, settings.stands_in_for), model_id)
-    return Header(StreamType.RECORDS, model_id, varint(position) + _pack_settings(settings))
+    return Header(StreamType.RECORDS, settings.model.model_id, varint(position) + _pack_settings(settings))
 
 
 def parse_segment(header: Header, offset: int) -> Segment:
     position, at = read_varint(header.parameters)
     packed = header.parameters[at:]
-    model_id, asked = STAND_INS.get(header.model, (header.model, None))
-    settings = _parse_settings(model_id, packed) if model_id in MODELS else None
+    settings = _parse_settings(header.model, packed) if header.model in MODELS else None
     is_newer = position >= 0 and packed and packed[0] & _NEWER_FLAG
-    if model_id not in MODELS or (is_newer and not (settings and settings.metadata.startswith(LATER_EDITION))):
+    if header.model not in MODELS or (is_newer and not (settings and settings.metadata.startswith(LATER_EDITION))):
         raise NewerVersionError(f"the stream's model (number {header.model}) or options need a newer release", offset)
     if position < 0 or settings is None:
         raise DamagedError("the header is damaged: its parameters are impossible", offset)
-    return Segment(settings._replace(stands_in_for=asked) if asked else settings, position, offset)
+    return Segment(settings, position, offset)
 
 
 @lru_cache(maxsize=16)
@@ -106,6 +104,8 @@ def _pack_settings(settings: Settings) -> bytes:
         packed += bytes([model.field_width]) + varint(model.codebook_size)
     if primer_id:
         packed += varint(len(primer_id)) + primer_id
+    if settings.stands_in_for:
+        return packed + bytes([ModelChoice(settings.stands_in_for, True).model_id])
     return packed + metadata
 
 
@@ -125,9 +125,12 @@ def _parse_settings(model_id: int, packed: bytes) -> Settings | None:
         if not 0 <= length <= len(packed) - at:
             return None
         primer_id, at = packed[at : at + length], at + length
-    if at < len(packed) and not shape & _DESCRIBED_FLAG:
-        return None
+    metadata, asked = packed[at:], None
+    if metadata and not shape & _DESCRIBED_FLAG:
+        if len(metadata) > 1 or not model.revised or not MODELS.get(metadata[0], (None, False))[1]:
+            return None
+        metadata, asked = b"", MODELS[metadata[0]][0]
     memory, block_size = units * MODEL_MEMORY_UNIT, 1 << (shape & _BLOCK_BITS_MASK)
     if not (model.least_memory() <= memory <= MOST_BUDGET and LEAST_BLOCK_SIZE <= block_size <= MOST_BLOCK_SIZE):
         return None
-    return Settings(model, memory, block_size, primer_id, packed[at:])
+    return Settings(model, memory, block_size, primer_id, metadata, asked)

@@ -29,7 +29,8 @@ def declared(header):
     fields = SEGMENT_PARAMETERS.parse(header.parameters, is_paper=is_paper)
     extras = (fields.paper.field_width, fields.paper.codebook_size) if is_paper else ()
     model, sizes = ModelChoice(*MODELS[header.model], *extras), (256 * fields.model_units, 1 << fields.shape.block_bits)
-    return Settings(model, *sizes, fields.primer_id or b"", fields.metadata or b""), fields.position
+    asked, _ = MODELS.get(fields.asked, (fields.asked, None))
+    return Settings(model, *sizes, fields.primer_id or b"", fields.metadata or b"", asked), fields.position
 
 
 @given(st.builds(Header, st.sampled_from(StreamType), st.integers(0, 255), st.binary(max_size=300)))

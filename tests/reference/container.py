@@ -6,7 +6,6 @@ MAGIC = bytes([0x8D, 0x4C, 0x56, 0x51])
 CODED, ARRANGED, STORED, REPEATED, MARKED, SEGMENT_END, STREAM_END = 0, 1, 2, 3, 4, 6, 7
 RECORDS = 1
 PAPER, FAST, DEFAULT, MAX, TINY = 1, 2, 3, 4, 8
-STAND_INS = {10: 5, 11: 5, 12: 6}
 REVISED = {5: FAST, 6: DEFAULT, 7: MAX, 9: FAST}  # the id of each revised model, and of the one that it revises
 
 
@@ -109,13 +108,15 @@ def read_parameters(segment):
     assert segment.stream_type == RECORDS
     cursor = Cursor(segment.parameters)
     position, shape, memory = cursor.varint(), cursor.number(1), 256 * cursor.varint()
-    found = Parameters(STAND_INS.get(segment.model, segment.model), position, 1 << (shape & 0x1F), memory)
+    found = Parameters(segment.model, position, 1 << (shape & 0x1F), memory)
     if segment.model == PAPER:
         found.field_width, found.codebook_size = cursor.number(1), cursor.varint()
     if shape & 0x40:
         found.primer_id = cursor.take(cursor.varint())
     if shape & 0x20:
         found.metadata = cursor.rest()
+    elif cursor.at < len(cursor.data):
+        assert segment.model > MAX and cursor.number(1) > MAX  # the level that was asked for
     assert bool(shape & 0x80) == found.metadata.startswith(b"\x07") and not cursor.rest()
     return found
 

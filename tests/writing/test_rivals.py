@@ -23,8 +23,9 @@ HARD_CASES = {"short": cycle(200), "long and regular": cycle(5000), "ramp": stru
 
 
 def worst_step(data):
+    """But for the byte that names the level asked for."""
     fast, default, best = (len(lavq.compress(data, level=level)) for level in ("fast", "default", "max"))
-    return max(default / fast, best / default)
+    return max((default - 1) / fast, (best - 1) / default)
 
 
 def test_no_level_loses_to_the_next_quicker(monkeypatch):
@@ -42,10 +43,10 @@ def test_the_stream_does_not_depend_on_the_pieces(case, options):
     assert stream == lavq.compress(data, level="max", **options) and lavq.decompress(stream) == data
 
 
-@pytest.mark.parametrize(("level", "model"), [("default", 10), ("max", 11)])
-def test_a_stand_in_keeps_the_name_of_the_level(level, model):
+@pytest.mark.parametrize("level", ["default", "max"])
+def test_a_stand_in_keeps_the_name_of_the_level(level):
     stream = lavq.compress(cycle(200), level=level)
-    assert read_segments(stream)[0].model == model and decompress(stream) == cycle(200)
+    assert read_segments(stream)[0].model == 5 and decompress(stream) == cycle(200)
     assert describe(io.BytesIO(stream))["level"] == level
 
 
