@@ -64,7 +64,6 @@ class Journal(ctypes.Structure):
 
     def keep_fault(self, stem):
         self.faults += 1
-        stem.parent.mkdir(parents=True, exist_ok=True)
         path = Path(f"{stem}-{self.executions}.txt")
         path.write_text(saved_form(*pickle.loads(self.call)))
         print(f"FAULT: its input is in {path}", flush=True)
@@ -91,7 +90,9 @@ def _work(target, seed, seconds, journal, stem, corpus):
             raise FaultError from None
         finally:
             signal.setitimer(signal.ITIMER_PROF, 0)
-            journal.slowest = max(journal.slowest, time.process_time() - start)
+            if (spent := time.process_time() - start) > journal.slowest:
+                journal.slowest = spent
+                Path(f"{stem}-slowest.txt").write_text(saved_form(check, arguments))
 
     faulthandler.register(signal.SIGPROF, chain=True)
     try:
@@ -115,6 +116,7 @@ def _children_seconds():
 def fuzz(name, seed, seconds, folder, corpora):
     target = getattr(importlib.import_module(f"tests.fuzz.{TARGETS[name]}"), name)
     journal, start = Journal.from_buffer(mmap.mmap(-1, ctypes.sizeof(Journal))), _children_seconds()
+    folder.mkdir(parents=True, exist_ok=True)
     stem = folder / f"{name}-{seed}"
     for _ in range(1 if corpora else MOST_CRASHES):  # a guided run would come to the same input again
         left = seconds - (_children_seconds() - start)
