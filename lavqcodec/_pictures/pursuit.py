@@ -12,7 +12,7 @@ from lavqcodec._pictures.header import Description
 from lavqcodec._pictures.options import Choices, Goal, RefusedError
 from lavqcodec._pictures.quality import Quality, measure, measured
 from lavqcodec._pictures.scales import GRID_CODES
-from lavqcodec._pictures.search import Dial, search
+from lavqcodec._pictures.search import AMPLE_TRIALS, Dial, search
 from lavqcodec._pictures.store import Snapshot
 
 Strips = Callable[[], Iterable[list[Picture]]]  # the bands of each; a search goes through them many times
@@ -98,8 +98,11 @@ class Pursuit:
         self, goal: Goal, coder: Coder, strips: Strips, size_of: Callable[[list[bytes]], int], extent: _Extent
     ) -> list[bytes]:
         start, geometry = coder.store.save(), coder.description.geometry
+        tried = 0
 
         def attempt(setting: Setting) -> tuple[float, _Outcome]:
+            nonlocal tried
+            tried += 1
             coder.store.load(start)
             payloads, quality, pixels = [], Quality(), 0
             for bands in strips():
@@ -117,6 +120,8 @@ class Pursuit:
             if trials[-1].share <= 1:
                 self._position = trials[-1].position
             if not _LEAST_RETRIED_SHARE < trials[0].share <= 1 or trials[0].position < _LEAST_RETRIED_ALLOWANCE:
+                break
+            if tried >= AMPLE_TRIALS:
                 break
         found = min(trials, key=lambda trial: (trial.share > 1, not trial.is_close, trial.outcome.other_measure))
         if found.share > 1:

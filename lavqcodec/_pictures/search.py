@@ -10,6 +10,7 @@ Outcome = TypeVar("Outcome")
 _AIM = 0.992  # of the goal
 _CLOSE_ENOUGH = 0.982
 _MOST_TRIALS = 60  # for each dial
+AMPLE_TRIALS = 150  # over all dials: after so many, any trial under the goal will do
 _LONGEST_MOVE = 1.5  # in the position's logarithm, like the next
 _NARROWEST_BRACKET = 0.004
 _HOPELESS_MISS = -2
@@ -72,12 +73,16 @@ def search(dials: Iterable[Dial[Setting]], attempt: Callable[[Setting], tuple[fl
     `attempt` returns a setting's measure as a share of the goal. Dials come from the coarsest to the finest.
     """
     best: Trial[Outcome] | None = None
+    tried = 0
     for dial in dials:
         for trial in _turn(dial, attempt):
             if trial.is_close:
                 return trial
             if best is None or _rank(trial) >= _rank(best):
                 best = trial
+            tried += 1
+            if tried >= AMPLE_TRIALS and best.share <= 1:
+                return best
         # A finer dial cannot help where even this one's coarse end is on the fine side of the goal.
         if math.isclose(trial.position, dial.coarsest) and (trial.share <= 1) == (dial.power > 0):
             break

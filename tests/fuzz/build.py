@@ -28,6 +28,7 @@ FLAGS = [
     *shlex.split(os.environ.get("CFLAGS", "")),
     "-g1",
     "-Dflatten=unused",  # inlining everything under the sanitizers takes minutes
+    "-DCYTHON_VECTORCALL_TPNEW=0",  # with no arguments, Cython's own code would add 0 to a null pointer
     EXACT_FLOATS,
     f"-I{SOURCES}",
     f"-I{sysconfig.get_path('include')}",

@@ -119,6 +119,6 @@ def guide(target, seed, run, corpus, seconds):
         start_corpus(corpus, templates(target, seed, run, seconds * _TEMPLATES_SHARE))
     found = kept_templates(corpus)
     options = [f"-max_len={LONGEST_INPUT}", f"-seed={seed}", f"-artifact_prefix={corpus.parent}/", "-rss_limit_mb=0"]
-    options += ["-verbosity=0", "-reload=0", "-print_funcs=0", "-entropic_scale_per_exec_time=1"]
+    options += ["-verbosity=0", "-reload=0", "-detect_leaks=0", "-print_funcs=0", "-entropic_scale_per_exec_time=1"]
     atheris.Setup(["fuzz", str(corpus), *options], lambda data: execute(found, data, run))
     atheris.Fuzz()

@@ -6,6 +6,7 @@ import random
 import pytest
 
 import lavqcodec as lavq
+from lavqcodec._pictures.coder import Coder
 from tests.fuzz.__main__ import TARGETS
 from tests.fuzz.conditions import dirty_arenas
 from tests.fuzz.regressions import REGRESSIONS, replay, saved_form
@@ -15,6 +16,14 @@ from tests.fuzz.streams import accident_gives_no_wrong_bytes
 @pytest.mark.parametrize("path", REGRESSIONS, ids=lambda path: path.stem)
 def test_regression(path):
     replay(path)
+
+
+def test_a_search_that_cannot_come_close_to_its_goal_gives_up(monkeypatch):
+    """It took 3,000 encodings. The check searches twice."""
+    encodings, encode = [], Coder.encode
+    monkeypatch.setattr(Coder, "encode", lambda *arguments: encodings.append(1) or encode(*arguments))
+    replay(next(path for path in REGRESSIONS if path.stem == "a-goal-that-the-size-jumps-over"))
+    assert 0 < len(encodings) <= 2 * 300
 
 
 def test_a_saved_fault_fails_again_when_replayed(tmp_path):
