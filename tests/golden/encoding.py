@@ -13,7 +13,8 @@ from lavqcodec._streams.levels import LEVELS
 from tests.golden.reading import FOLDER, api_options, manifest, split_packets
 
 LOSSY_RECORDS = {"layout": [["value", "<f4", [3]], ["count", ">i2"]], "max_error": {"value": 0.01, "count": 3}}
-GOALS = ({}, {"max_error": 2}, {"mse": 9})
+BOUNDS = ({}, {"max_error": 2})
+PICTURES_PER_SEARCH = 20  # a mean error is met by many trials, which are slow under emulation
 
 
 def decoded(reader, decode):
@@ -33,9 +34,9 @@ def record_streams():
 
 
 def pictures():
-    for name, array in decoded("picture", image.decode):
+    for number, (name, array) in enumerate(decoded("picture", image.decode)):
         for level in PICTURE_LEVELS:
-            for goal in GOALS:
+            for goal in BOUNDS if number % PICTURES_PER_SEARCH else (*BOUNDS, {"mse": 9}):
                 try:
                     yield f"{name} {level} {goal}", image.encode(array, level=level, **goal)
                 except ValueError as refusal:

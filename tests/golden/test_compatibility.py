@@ -1,5 +1,6 @@
 """Files that a release wrote decode to the same content for good. If this fails, mend the code and not the files."""
 
+import hashlib
 import io
 import json
 import subprocess
@@ -16,8 +17,13 @@ from tests.golden.reading import FOLDER, MANIFEST, digest, manifest
 from tests.golden.recipe import Recipe
 from tests.golden.record_recipes import LEVELS
 from tests.reference.container import MAGIC, read_segments
+from tests.reference.streams import decompress as reference_decompress
 
 ENTRIES = manifest()
+
+
+def is_plain_stream(entry):
+    return entry["reader"] == "records" and "options" not in entry
 
 
 def stored(name):
@@ -27,6 +33,11 @@ def stored(name):
 @pytest.mark.parametrize("name", ENTRIES)
 def test_a_golden_file_decodes(name):
     assert digest(stored(name), ENTRIES[name]) == ENTRIES[name]["sha256"]
+
+
+@pytest.mark.parametrize("name", [name for name, entry in ENTRIES.items() if is_plain_stream(entry)])
+def test_the_format_pages_are_enough_to_decode_it(name):
+    assert hashlib.sha256(reference_decompress(stored(name))).hexdigest() == ENTRIES[name]["sha256"]
 
 
 def test_they_all_decode_on_the_portable_path():
