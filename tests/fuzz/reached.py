@@ -1,10 +1,11 @@
 """python -m tests.fuzz.reached BUILD CORPORA: the share of lines that the guided fuzzer's inputs reach, by folder.
 
-BUILD comes from `FUZZ_FLAGS=--coverage python -m tests.fuzz.build BUILD`, and must be first on PYTHONPATH. It needs
-gcov and coverage.py. A kernel's line counts if any of the C made from it ran.
+It builds the kernels for gcov in the folder BUILD, and lists the lines that were missed there, in missed.txt. A
+kernel's line counts if any of the C made from it ran.
 """
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -56,8 +57,11 @@ def kernel_lines(build):
     for counts in build.rglob("*.gcno"):
         report = subprocess.run(["gcov", "--json-format", "--stdout", counts], capture_output=True, check=True).stdout
         for file in json.loads(report)["files"]:
-            path = Path(file["file"])
-            if path.parent == build:
+            path = Path(file["file"]).resolve()
+            if path.is_relative_to(Path.cwd()) and not path.is_relative_to(build) and "site-packages" not in path.parts:
+                source = path.relative_to(Path.cwd()).as_posix()  # written in C
+                yield from ((source, line["line_number"], line["count"] > 0) for line in file["lines"])
+            elif path.parent == build:
                 origins = list(_origins(path))
                 for line in file["lines"]:
                     if (origin := origins[line["line_number"] - 1]) and Path("cython_src", origin[0]).exists():
@@ -65,8 +69,13 @@ def kernel_lines(build):
 
 
 def main(build, corpora):
+    counting = os.environ | {"FUZZ_FLAGS": "--coverage"}
+    subprocess.run([sys.executable, "-m", "tests.fuzz.build", build], env=counting, check=True)
+    for counts in build.rglob("*.gcda"):
+        counts.unlink()
     # In a process of its own, as the kernels write their counts when it ends.
-    subprocess.run([sys.executable, "-P", "-m", __spec__.name, build, corpora, "replay"], check=True)
+    built = os.environ | {"PYTHONPATH": f"{build}:{Path.cwd()}", "LD_PRELOAD": str(build / "fences.so")}
+    subprocess.run([sys.executable, "-P", "-m", __spec__.name, build, corpora, "replay"], env=built, check=True)
     lines = defaultdict(lambda: defaultdict(bool))
     for source, line, ran in [*python_lines(build), *kernel_lines(build)]:
         lines["/".join(source.split("/")[:-1][:2])][source, line] |= ran
