@@ -45,6 +45,7 @@ TARGETS = {
     "video": "pictures",
     "picture_files": "picture_files",
     "codebooks": "codebooks",
+    "golden": "golden",
 }
 HANG_SECONDS = 10  # of CPU time, for one execution
 MOST_CRASHES = 10

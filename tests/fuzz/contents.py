@@ -5,7 +5,7 @@ import struct
 from tests.formats import samples
 from tests.fuzz import telemetry
 from tests.fuzz.envelopes import NAMES, sample
-from tests.fuzz.formats import damaged_file, small_sample
+from tests.fuzz.formats import any_sample, damaged_file
 from tests.fuzz.lines import any_text
 from tests.fuzz.mutation import scale
 
@@ -36,7 +36,7 @@ def any_content(rng, most_bytes):
             framing, data = sample(rng.choice(NAMES))
         case 2 | 3:
             make, framing = rng.choice(list(samples.FRAMINGS.items()))
-            data = small_sample(make)
+            data = any_sample(make, rng)
         case _:
             return telemetry.content(rng, most_bytes)
     return damaged_file(data[:most_bytes], rng), framing

@@ -14,6 +14,7 @@ from tests.fuzz.mutation import free, mutated, scale
 
 _COUNTS = {samples.chapter10: 12, samples.edf: 7, samples.bdf: 4, samples.pcap: 150, samples.pcapng: 150}
 _MOST_BLOCKS = 60
+_EDF_HEADER_BYTES = 6000
 
 
 @cache
@@ -65,9 +66,18 @@ def damaged_file(data, rng):
     return data[first : rng.choice([len(data), rng.randrange(len(data) + 1)])]
 
 
+def any_sample(make, rng):
+    """Also short ones, whose indexes come soon; ones with other sorts of block; and planes that lack their header."""
+    if make in (samples.rosbag, samples.mcap) and rng.random() < 0.5:
+        return make(scale(rng, 60), per_chunk=scale(rng, 30)).replace(b"=none", rng.choice([b"=none", b"=zstd"]))
+    if make is samples.mdf and rng.random() < 0.3:
+        return small_sample(make).replace(b"##DT", rng.choice([b"##DZ", b"##SD"]))
+    return small_sample(make)[_EDF_HEADER_BYTES * (make in (samples.edf, samples.bdf) and rng.random() < 0.5) :]
+
+
 def formats(rng, run):
     make, framing = rng.choice(list(samples.FRAMINGS.items()))
-    data = small_sample(make if rng.random() < 0.9 else rng.choice(list(samples.FRAMINGS)))
+    data = any_sample(make if rng.random() < 0.9 else rng.choice(list(samples.FRAMINGS)), rng)
     block_size = 1 << rng.choice([13, 14, 15, 16, 18, 18, 18])
     window = rng.choice([block_size, block_size, scale(rng, block_size)])
     table_size = rng.choice([block_size // 4, block_size // 4, 8 * (7 + scale(rng, 500))])

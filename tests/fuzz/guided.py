@@ -16,7 +16,7 @@ from typing import NamedTuple
 from tests.fuzz.mutation import resealed
 from tests.fuzz.regressions import FaultError
 
-LONGEST_INPUT = 40_000
+LONGEST_INPUT = 100_000
 _NUMBER_BYTES = 2
 _TEMPLATES_SHARE = 1 / 4  # of the time, at most
 _MOST_CASES = 150

@@ -16,15 +16,16 @@ from tests.fuzz import telemetry
 from tests.fuzz.conditions import fenced, take_side
 from tests.fuzz.mutation import damaged, free, joined, mutated, scale, segments_of
 from tests.fuzz.streams import LIMITS
+from tests.golden.layout_recipes import EVERY_BOUND, EVERY_SIZE, EVERY_TYPE
 from tests.layouts.test_sources import xtce_file
 
-_WORDS = (
+WORDS = (
     '0 1 7 64 65 -1 999999999 1e308 1e-320 nan % bits * @ + : < ( ) [ ] [0] [99999] ; , " float double uint int str'
-    " fill expand little _padding gyro \xb2 \0"
+    " fill mil1750a 3412 expand little _padding gyro \xb2 \0"
 )
-_WORDS = [*(word.encode() for word in _WORDS.split()), b" ", b"\t", b"\n", b"\r", b"\xff"]
+WORDS = [*(word.encode() for word in WORDS.split()), b" ", b"\t", b"\n", b"\r", b"\xff"]
 _BOUNDS = [1e-300, 1e-9, 0.01, 1, 7, 1e9, 1e300, "1e-9%", "0.5%", "60%", "1bits", "3bits", "20bits"]
-_RAW_DEFLATE = -15
+RAW_DEFLATE = -15
 
 
 def _assert_within(bound, before, after):
@@ -54,7 +55,7 @@ def layout_round_trip(data, layout, options, side):
         back = lavq.decompress(stream)
         assert back == data or (options["max_error"] and len(back) == len(data))
         if options["max_error"] and options["framing"].startswith("fixed"):
-            before = lavq.read_array(lavq.compress(data, **options | {"max_error": None}))
+            before = lavq.read_array(lavq.compress(data, **options | {"max_error": None, "nodata": None}))
             after = lavq.read_array(stream)
             for name in before.dtype.names:
                 if name in options["max_error"]:
@@ -80,8 +81,8 @@ def with_damaged_description(stream, rng):
     """The damage goes under the description's compression. The blocks then meet a layout that is not theirs."""
     settings = parse_segment(read_stream(stream, StreamType.RECORDS)[0], 0).settings
     edition = settings.metadata[: 2 * settings.metadata.startswith(LATER_EDITION)]
-    text = zlib.decompress(settings.metadata[len(edition) :], _RAW_DEFLATE) if settings.metadata else b"u\t9 0\tname"
-    settings = settings._replace(metadata=edition + zlib.compress(mutated(text, rng, _WORDS), 1, _RAW_DEFLATE))
+    text = zlib.decompress(settings.metadata[len(edition) :], RAW_DEFLATE) if settings.metadata else b"u\t9 0\tname"
+    settings = settings._replace(metadata=edition + zlib.compress(mutated(text, rng, WORDS), 1, RAW_DEFLATE))
     return joined([(segment_header(settings, 0), segments_of(stream)[0][1])])
 
 
@@ -111,6 +112,9 @@ def _sample(rng):
             with tempfile.TemporaryDirectory() as folder:
                 layout, bounds = xtce_file(Path(folder)).read_bytes(), rng.choice([{}, {"TEMP": 2}])
             rows = [(row * 3)[:3] for row in rows]
+        case 2 if rng.random() < 0.5:
+            layout, bounds = EVERY_TYPE.encode(), EVERY_BOUND
+            rows = [(row * EVERY_SIZE)[:EVERY_SIZE] for row in rows]
         case 2 | 3 | 4:
             return b"".join(rows), layout, f"fixed:{size}", bounds
     return b"".join(generate.space_packet(5, *numbered) for numbered in enumerate(rows)), layout, "ccsds", bounds
@@ -120,9 +124,11 @@ def layouts(rng, run):
     data, layout, framing, bounds = _sample(rng)
     options = telemetry.coder_options(rng) | {"framing": framing, "max_error": bounds or None}
     options["memory"] += 16384
+    if bounds and rng.random() < 0.3:
+        options["nodata"] = {name: [0, 1] for name in bounds}
     stream = run(layout_round_trip, data, layout, options, rng.randrange(4))
     for _ in range(6):
-        changed = (data, mutated(layout, rng, _WORDS)) if layout else (mutated(data, rng, _WORDS), layout)
+        changed = (data, mutated(layout, rng, WORDS)) if layout else (mutated(data, rng, WORDS), layout)
         run(layout_round_trip, *changed, options | {"framing": framing.replace("ccsds", "auto")}, rng.randrange(4))
     for _ in range(20 if stream else 0):
         run(array_reads, rng.choice([damaged, with_damaged_description])(stream, rng), rng.randrange(4))

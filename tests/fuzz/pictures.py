@@ -62,6 +62,9 @@ def any_scene(rng, height, width):
             values = values // 50 * 49
         case 3:
             values[::2, 1::2] //= 4
+        case 4:  # a palette
+            colours = np.random.default_rng(rng.getrandbits(32)).integers(0, 256, (scale(rng, 40), 3), np.uint8)
+            values = colours[np.atleast_3d(values)[:, :, 0] % len(colours)]
     match rng.randrange(8):
         case 0 | 1:
             values = values.view(f"i{values.itemsize}")

@@ -76,7 +76,7 @@ def _as_info(stream, original):
     describe(io.BytesIO(stream))
 
 
-_READERS = [_whole, _in_pieces, _by_seeking, _by_recovery, _as_info]
+READERS = [_whole, _in_pieces, _by_seeking, _by_recovery, _as_info]
 
 
 @free("stream")
@@ -84,7 +84,7 @@ def stream_decodes(stream, original, reader, side):
     """A segment's trailer has its content's checksum, which `damaged` does not make good."""
     take_side(side)
     with fenced(), suppress(lavq.LavqError):
-        _READERS[reader](stream, original)
+        READERS[reader](stream, original)
 
 
 def accident_gives_no_wrong_bytes(stream, original, offset):
@@ -120,7 +120,7 @@ def streams(rng, run):
         data += rng.choice([bytes(70_000), rng.randbytes(3000)]) + data[:500]
     stream = run(stream_round_trip, data, options, len(data) // scale(rng, 12) + 1, rng.randrange(4))
     for _ in range(30):
-        run(stream_decodes, damaged(stream, rng), data, rng.randrange(len(_READERS)), rng.randrange(4))
+        run(stream_decodes, damaged(stream, rng), data, rng.randrange(len(READERS)), rng.randrange(4))
     for _ in range(4):
         if accident := mutated(stream, rng):
             run(accident_gives_no_wrong_bytes, accident, data, rng.randrange(len(data) + 1))
