@@ -21,6 +21,7 @@ _LABEL_PLACES = [
 ]
 _MARKER_PIXELS = 16
 _WIDTH_INCHES, _ROW_INCHES = 10, 3.8
+_Panels = dict[Any, dict[Result, tuple[float, float]]]  # for each pair of axes, its points
 
 
 def require_plotting() -> Any:
@@ -58,7 +59,7 @@ def _label_points(axes: Any, points: dict[Result, tuple[float, float]]) -> None:
         taken.append(label.get_window_extent())
 
 
-def _draw_panels(part: Any, title: str, results: list[Result]) -> dict[Any, dict[Result, tuple[float, float]]]:
+def _draw_panels(part: Any, title: str, results: list[Result]) -> _Panels:
     part.suptitle(title, parse_math=False)
     encoding, decoding = part.subplots(1, 2, sharey=True)
     encoding.set(xlabel="compression speed, MB/s", ylabel="compression ratio (higher is smaller)")
@@ -75,7 +76,8 @@ def _draw_panels(part: Any, title: str, results: list[Result]) -> dict[Any, dict
 def draw_chart(groups: dict[str, list[Result]], path: Path) -> None:
     """A row of two panels for each title."""
     size = _WIDTH_INCHES, _ROW_INCHES * len(groups)
-    figure, panels = require_plotting().Figure(figsize=size, dpi=130, layout="constrained"), {}
+    figure = require_plotting().Figure(figsize=size, dpi=130, layout="constrained")
+    panels: _Panels = {}
     for part, (title, results) in zip(figure.subfigures(len(groups), squeeze=False).flat, groups.items(), strict=True):
         panels |= _draw_panels(part, title, results)
     figure.draw_without_rendering()  # settles the layout, which placing the labels needs

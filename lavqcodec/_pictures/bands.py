@@ -31,7 +31,7 @@ def _filled(samples: Picture, holes: Flags) -> Picture:
     rows = np.maximum.accumulate(np.where(holes, firsts, np.arange(len(samples))[:, None]), axis=0)
     filled = np.take_along_axis(samples, rows, axis=0)
     if (empty := holes.all(axis=0)).any():
-        columns = np.maximum.accumulate(np.where(empty, np.argmax(~empty), np.arange(len(empty))))
+        columns = np.maximum.accumulate(np.where(empty, np.argmax(~empty), np.arange(empty.size)))
         filled = filled.take(columns, axis=1)
     return np.ascontiguousarray(filled)
 

@@ -160,8 +160,8 @@ class Geometry(NamedTuple):
     def stacked(self, strips: list[Picture], nodata: float | None) -> Picture:
         join = np.ma.concatenate if self.masked else np.concatenate
         picture: Picture = strips[0] if len(strips) == 1 else join(strips, axis=int(bool(self.pictures)))
-        if self.masked and nodata is not None:
-            np.ma.set_fill_value(picture, nodata)
+        if isinstance(picture, np.ma.MaskedArray) and nodata is not None:
+            picture.fill_value = nodata
         return picture
 
 

@@ -23,14 +23,13 @@ class Palette(NamedTuple):
     places: Colours  # of each
 
     def band(self, colours: Colours) -> Colours:
-        keys: Colours = (self.places << _PLACE_SHIFT | self.colours).take(Table.listing(self.colours).ranks(colours))
-        return keys
+        keys = (self.places << _PLACE_SHIFT | self.colours).take(Table.listing(self.colours).ranks(colours))
+        return np.asarray(keys, COLOUR)
 
 
 def _packed(bands: Sequence[Picture]) -> Colours:
     green, red, blue = (band.astype(COLOUR) for band in bands)
-    colours: Colours = red << 16 | green << 8 | blue
-    return colours
+    return np.asarray(red << 16 | green << 8 | blue, COLOUR)
 
 
 def split_colours(colours: Colours) -> list[Picture]:
@@ -40,7 +39,7 @@ def split_colours(colours: Colours) -> list[Picture]:
 
 def _by_brightness(colours: Colours) -> Palette:
     green, red, blue = (band.astype(COLOUR) for band in split_colours(colours))
-    return Palette(colours, (red + 2 * green + blue) >> 2)
+    return Palette(colours, np.asarray((red + 2 * green + blue) >> 2, COLOUR))
 
 
 def _along_a_path(colours: Colours) -> Palette:

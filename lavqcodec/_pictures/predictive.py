@@ -107,7 +107,7 @@ def _sizes(residuals: Residuals) -> Plane:
 
 class _Slopes(NamedTuple):
     signs: NDArray[np.float32]  # whose products float32 sums exactly
-    count: int  # of those that are not zero
+    nonzero: int  # how many of them
 
 
 def _slopes(plane: Plane) -> _Slopes:
@@ -141,7 +141,7 @@ class SamplePlane:
             estimates = recoding(last.last_rows[0] >> self._fraction_bits) << self._fraction_bits
             return last._replace(last_rows=np.stack([estimates, last.last_rows[1]]))
         decoded = recoding(last.decoded)
-        return last._replace(decoded=decoded, estimates=decoded << self._fraction_bits, moved=None)
+        return last._replace(decoded=decoded, estimates=decoded << np.uint16(self._fraction_bits), moved=None)
 
     def _earlier(self, distance: int, name: str) -> Any:
         """What the plane so many before this one has left in this strip. A quarter counts only quarters."""
@@ -171,7 +171,7 @@ class SamplePlane:
         for distance in dict.fromkeys([*usual, *range(1, _NEAR_GUIDES + 1), a_picture]):
             if guide := self._earlier_plane(distance, source.shape):
                 theirs = self._earlier(distance, "slopes") or _slopes(guide.decoded)
-                likeness = abs(float(ours.signs @ theirs.signs)) / (ours.count * theirs.count + 1) ** 0.5
+                likeness = abs(float(ours.signs @ theirs.signs)) / (ours.nonzero * theirs.nonzero + 1) ** 0.5
                 if likeness > most:
                     best, most = distance, likeness * _GUIDE_MARGIN
         return best
@@ -240,7 +240,8 @@ class SamplePlane:
 
     def adopt(self, codes: Plane) -> None:
         """Take a strip that was coded in another way, for the planes and strips after it."""
-        estimates, above = codes << self._fraction_bits, np.zeros((2, _ROWS_ABOVE, codes.shape[1]), np.uint16)
+        estimates = codes << np.uint16(self._fraction_bits)
+        above = np.zeros((2, _ROWS_ABOVE, codes.shape[1]), np.uint16)
         self._keep(_Strip(codes, estimates, np.zeros(codes.shape, np.int16), codes, above, None, None))
 
     def encode(self, source: Plane, setting: SampleSetting, recoding: Recoding | None) -> bytes:

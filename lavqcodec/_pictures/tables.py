@@ -62,7 +62,8 @@ class Table(NamedTuple):
 
 
 def _distinct(ordered: Keys) -> Keys:
-    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    distinct: Keys = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    return distinct
 
 
 def used_keys(keys: Keys) -> Keys:
@@ -74,7 +75,8 @@ def used_keys(keys: Keys) -> Keys:
 def _float_widths(exponent: int) -> NDArray[np.uint32]:
     """Of runs that are as long as the last place of a float with this biased exponent, by a key's top nine bits."""
     exponents = np.maximum(np.arange(256), 1)
-    return np.clip(exponent - np.append(exponents[::-1], exponents), 0, FLOAT_FRACTION_BITS).astype(np.uint32)
+    widths = np.clip(exponent - np.append(exponents[::-1], exponents), 0, FLOAT_FRACTION_BITS)
+    return np.asarray(widths, np.uint32)
 
 
 def covering(keys: Keys, exponent: int | None = None) -> Table:
