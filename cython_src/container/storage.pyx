@@ -1,4 +1,4 @@
-"""What the container needs at memory speed: the arena, CRC-32C, and copies of blocks."""
+"""What the container needs at memory speed: the arena, CRC-32C, varints, and copies of blocks."""
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_FillInfo, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_FromStringAndSize
@@ -7,7 +7,7 @@ from cpython.ref cimport PyObject, Py_XDECREF
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
-from support.machine cimport load64
+from support.machine cimport load64, store32
 from support.span cimport Span, readable, writable
 
 
@@ -26,6 +26,8 @@ cdef extern from "Python.h":
 
 cdef enum:
     FIRST_ROOM = 256
+    CHECK_BYTES = 4
+    MOST_VARINT_BYTES = 10
     STRIPE_WORDS = 128
     STRIPE_BYTES = 8 * STRIPE_WORDS
     LEAST_BYTES_WITHOUT_GIL = 1 << 18  # below this, taking the GIL back can cost more than the work
@@ -147,6 +149,29 @@ def crc32c(data, uint32_t crc=0):
             crc = extend_crc(crc, <const uint8_t*>buffer.buf, buffer.len)
     PyBuffer_Release(&buffer)
     return crc
+
+
+def spaced_checks(data, uint8_t count, uint32_t crc):
+    """The CRC as it stands at `count` places that divide `data` evenly, packed, and as it stands at the end."""
+    cdef Span given = readable(data)
+    cdef uint8_t[256 * CHECK_BYTES] checks
+    cdef size_t start = 0, end, index
+    with nogil:
+        for index in range(<size_t>count + 1):
+            end = <uint64_t>given.size * (index + 1) // (count + 1)
+            crc, start = extend_crc(crc, given.start + start, end - start), end
+            store32(checks + index * CHECK_BYTES, crc)
+    return checks[:count * CHECK_BYTES], crc
+
+
+def varint(uint64_t number):
+    cdef uint8_t[MOST_VARINT_BYTES] groups
+    cdef size_t last = 0
+    while number > 0x7F:
+        groups[last], number = number & 0x7F | 0x80, number >> 7
+        last += 1
+    groups[last] = number
+    return groups[:last + 1]
 
 
 def copy_adding(source, target, uint8_t amount):

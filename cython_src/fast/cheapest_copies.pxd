@@ -4,10 +4,7 @@ from libc.stdint cimport UINT32_MAX, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from fast.bits cimport BitWriter
-from fast.copies cimport (
-    CHECK_BITS, CHECK_MASK, GOLDEN_RATIO_64, Search, common_length, start_search, starts_alike, stride_after,
-    usable_distance
-)
+from fast.copies cimport CHECK_BITS, CHECK_MASK, GOLDEN_RATIO_64, Search, common_length, start_search, usable_distance
 from fast.follower cimport (
     LEAST_COPY, RECENT_DISTANCES, Follower, add_copy, bring_to_front, distance_symbol, end_stretch
 )
@@ -52,6 +49,19 @@ cdef struct Parse:
     uint32_t start  # the place of node 0
     uint32_t last  # the furthest node that a copy reaches
     uint32_t uncoded
+
+
+cdef inline bint _starts_alike(const uint8_t* here, uint32_t distance) noexcept nogil:
+    """Whether the first LEAST_COPY bytes agree."""
+    return (load32(here) ^ load32(here - distance)) << 8 == 0
+
+
+cdef inline uint32_t _stride_after(uint8_t byte, uint32_t haste) noexcept nogil:
+    """Strides are bounded, so that noise is still found when it comes again.
+
+    The bound is one to two LONG_STRIDE, by the byte: fixed strides could miss each other's places for ever.
+    """
+    return 1 + (haste if haste < LONG_STRIDE else LONG_STRIDE + byte % LONG_STRIDE)
 
 
 cdef inline uint64_t _digest(const uint8_t* key, size_t table) noexcept nogil:
@@ -118,7 +128,7 @@ cdef inline (uint32_t, uint32_t) _offer_copies(Parse* parse, size_t here, const 
     cdef uint32_t most = parse.search.end - at
     for index in range(<uint32_t>RECENT_DISTANCES):
         distance = parse.nodes[here].recent[index]
-        if starts_alike(bytes_here, distance):
+        if _starts_alike(bytes_here, distance):
             length = common_length(bytes_here, bytes_here - distance, most)
             if length > longest:
                 if length < SURE_COPY:
@@ -223,5 +233,5 @@ cdef inline void parse_thoroughly(Follower* follower, Strands* strands, BitWrite
             parse.start = parse.uncoded
         elif here == 0:
             at = parse.start
-            parse.start += stride_after(follower.history[at], (at - parse.uncoded) >> HASTE_SHIFT, LONG_STRIDE)
+            parse.start += _stride_after(follower.history[at], (at - parse.uncoded) >> HASTE_SHIFT)
     end_stretch(follower, strands, writer, parse.search.recent, parse.uncoded, parse.search.end)

@@ -1,4 +1,8 @@
-"""The encoder's quick search for earlier bytes to copy, through an index by 5-byte and by 8-byte keys."""
+"""The encoder's quick search for earlier bytes to copy, through an index by 5-byte and by 8-byte keys.
+
+It goes a tile at a time, and stops only where a recent distance fits, just after a copy, and at anchors. These are
+places picked by their bytes, so that what comes twice has them at the same places both times.
+"""
 
 from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
@@ -6,24 +10,32 @@ from libc.string cimport memcpy, memset
 from fast.bits cimport BitWriter
 from fast.follower cimport HISTORY_SLACK, LEAST_COPY, RECENT_DISTANCES, Follower, FollowerState, add_copy, end_stretch
 from fast.strands cimport Strands
-from support.machine cimport bit_length, load32, load64, trailing_zeros
+from fast.vectors cimport TILE_ROWS, agreeing, anchors, unequal_mask
+from support.machine cimport avx2_build, bit_length, load64, portable_build, prefetch, trailing_zeros
 
 
 cdef enum:
     LEAST_HASH_BITS = 6
     MOST_HASH_BITS = 16
     BYTES_PER_HASH = 8  # of history
+    BRIEF_BYTES_PER_HASH = 32
     SHORT_KEY_BYTES = 5
     LONG_KEY_BYTES = 8
     # An entry is a place, modulo a number above any reach, over more bits of the key's hash. Those bits spare most
     # looks at the history, which would miss the cache.
     CHECK_BITS = 10
     CHECK_MASK = (1 << CHECK_BITS) - 1
-    HASTE_SHIFT = 6  # the search takes longer strides, the longer it has found no copy
-    DROUGHT_SHIFT = 10  # and, far more slowly, the longer it has found no worthy one
-    LONG_STRIDE = 32
+    SCANNED_PLACES = TILE_ROWS - LEAST_COPY  # of a tile
+    BRIEF_RANKS = 2  # of the recent distances, that are scanned for
+    CLOSE_PLACES = 4  # after a copy, where a key is looked up even without an anchor
+    # One place in 2 ** haste is an anchor. Haste grows with the literals, and more slowly until a worthy copy.
+    HASTE_SHIFT = 8
+    DROUGHT_SHIFT = 3
+    MOST_HASTE = 4
+    LONG_DROUGHT = 2048  # after this, there are no close places
     WORTHY_COPY = 8
     GOOD_COPY = 32  # no better one is sought
+    JUDGED_LENGTH = 7 * TILE_ROWS  # copies are compared as far as this
     # In bits.
     LITERAL_WORTH = 6
     RECENT_COST = 12
@@ -42,11 +54,12 @@ cdef struct Copy:
 
 cdef struct Search:
     const uint8_t* history
-    uint32_t* places  # pairs of entries: for a short key and for a long one
+    uint32_t* places  # in a quick parse, the entries for short keys and then those for long ones
     uint32_t hash_bits
     uint32_t origin
     uint32_t reach
     uint32_t end
+    bint brief  # then only short keys are used
     uint32_t[RECENT_DISTANCES] recent
 
 
@@ -72,13 +85,28 @@ cdef inline uint32_t usable_distance(const Search* search, uint32_t at, uint32_t
     return distance & -<uint32_t>(distance <= min(at, search.reach))
 
 
+cdef inline size_t _digest(const Search* search, uint32_t at, uint32_t key_bytes) noexcept nogil:
+    return hash_key(load64(search.history + at), key_bytes, search.hash_bits + CHECK_BITS)
+
+
+cdef inline uint32_t* _slot(const Search* search, size_t digest, uint32_t key_bytes) noexcept nogil:
+    return search.places + (<size_t>(key_bytes == LONG_KEY_BYTES) << search.hash_bits) + (digest >> CHECK_BITS)
+
+
+cdef inline void _expect_place(const Search* search, uint32_t at) noexcept nogil:
+    """A brief part's index stays in the cache anyway."""
+    if not search.brief:
+        prefetch(_slot(search, _digest(search, at, SHORT_KEY_BYTES), SHORT_KEY_BYTES))
+        prefetch(_slot(search, _digest(search, at, LONG_KEY_BYTES), LONG_KEY_BYTES))
+
+
 cdef inline uint32_t _swap_place(const Search* search, uint32_t at, uint32_t key_bytes) noexcept nogil:
-    """Note this place under its key. Returns the distance to the place noted there before, or 0 if it is no use."""
-    cdef size_t digest = hash_key(load64(search.history + at), key_bytes, search.hash_bits + CHECK_BITS)
-    cdef uint32_t* slot = search.places + 2 * (digest >> CHECK_BITS) + (key_bytes == LONG_KEY_BYTES)
+    """Note this place under its key. Returns the difference from the entry that was there."""
+    cdef size_t digest = _digest(search, at, key_bytes)
+    cdef uint32_t* slot = _slot(search, digest, key_bytes)
     cdef uint32_t entry = (search.origin + at) << CHECK_BITS | (digest & CHECK_MASK), difference = entry - slot[0]
     slot[0] = entry
-    return usable_distance(search, at, difference)
+    return difference
 
 
 cdef inline uint32_t place_in_history(const Follower* follower, const uint8_t* key) noexcept nogil:
@@ -86,45 +114,100 @@ cdef inline uint32_t place_in_history(const Follower* follower, const uint8_t* k
     cdef const FollowerState* state = follower.state
     if state.hash_bits == 0:
         return 0
-    cdef size_t digest = hash_key(load64(key), LONG_KEY_BYTES, state.hash_bits + CHECK_BITS)
-    cdef uint32_t entry = follower.places[2 * (digest >> CHECK_BITS) + 1] - (state.origin << CHECK_BITS)
+    cdef size_t digest = hash_key(load64(key), SHORT_KEY_BYTES, state.hash_bits + CHECK_BITS)
+    cdef uint32_t entry = follower.places[digest >> CHECK_BITS] - (state.origin << CHECK_BITS)
     cdef uint32_t place = entry >> CHECK_BITS
     if (entry ^ digest) & CHECK_MASK or place + LONG_KEY_BYTES > state.filled:
         return 0
     return place if load64(follower.history + place) == load64(key) else 0
 
 
-cdef inline void _note_place(const Search* search, uint32_t at) noexcept nogil:
-    _swap_place(search, at, SHORT_KEY_BYTES)
-    _swap_place(search, at, LONG_KEY_BYTES)
-
-
-cdef inline bint starts_alike(const uint8_t* here, uint32_t distance) noexcept nogil:
-    """Whether the first LEAST_COPY bytes agree."""
-    return (load32(here) ^ load32(here - distance)) << 8 == 0
-
-
-cdef inline void _consider(
-    const Search* search, uint32_t at, uint32_t distance, int32_t cost, Copy* best
-) noexcept nogil:
-    cdef uint32_t length = common_length(search.history + at, search.history + at - distance, search.end - at)
-    cdef int32_t gain = LITERAL_WORTH * <int32_t>length - cost
-    if gain > best.gain and length >= LEAST_COPY:
-        best[0] = Copy(length, distance, gain)
-
-
-cdef inline Copy _best_copy(const Search* search, uint32_t at, uint32_t ranks) noexcept nogil:
-    """Among the `ranks` latest distances and the index's offer. Its length is 0 if none pays."""
-    cdef uint32_t by_short_key = _swap_place(search, at, SHORT_KEY_BYTES), rank
+cdef inline uint32_t _note_place(const Search* search, uint32_t at) noexcept nogil:
+    """Returns the difference from the entry for the long key if its check agrees, or else for the short one."""
+    cdef uint32_t by_short_key = _swap_place(search, at, SHORT_KEY_BYTES)
+    if search.brief:
+        return by_short_key
     cdef uint32_t by_long_key = _swap_place(search, at, LONG_KEY_BYTES)
-    cdef uint32_t distance = by_long_key if by_long_key else by_short_key
-    cdef Copy best = Copy(0, 0, 0)
-    for rank in range(ranks):
-        if starts_alike(search.history + at, search.recent[rank]):
-            _consider(search, at, search.recent[rank], RECENT_COST + rank, &best)
-    if distance and distance != best.distance:
-        _consider(search, at, distance, DISTANT_COST + bit_length(distance), &best)
-    return best
+    return by_short_key if by_long_key & CHECK_MASK else by_long_key
+
+
+cdef inline uint32_t _offer(const Search* search, uint32_t at) noexcept nogil:
+    """Note the place. Returns the distance to the last with its key, or 0."""
+    cdef uint32_t difference = _note_place(search, at)
+    if difference & CHECK_MASK:
+        return 0
+    return usable_distance(search, at, difference)
+
+
+cdef inline uint32_t _tiled_length(const uint8_t* here, uint32_t distance, uint32_t most, bint avx2) noexcept nogil:
+    """Reads up to a tile more than `most`."""
+    cdef uint32_t length = 0, step = TILE_ROWS
+    while step == TILE_ROWS and length < most:
+        step = agreeing(avx2, here + length, here + length - distance)
+        length += step
+    return min(length, most)
+
+
+cdef inline int32_t _worth(
+    const Search* search, uint32_t at, uint32_t distance, int32_t cost, uint32_t rank, bint avx2
+) noexcept nogil:
+    """A copy's gain, above a byte for its length and one for its rank: so the best is found without a branch."""
+    cdef uint32_t most = min(search.end - at, <uint32_t>JUDGED_LENGTH)
+    cdef uint32_t length = _tiled_length(search.history + at, distance, most, avx2)
+    return (LITERAL_WORTH * <int32_t>length - cost) * 0x10000 + <int32_t>(length << 8 | rank)
+
+
+cdef inline Copy _best_copy(
+    const Search* search, uint32_t at, uint32_t offered, bint repeats, bint avx2
+) noexcept nogil:
+    """Among the distance offered and, if any `repeats`, the recent ones. Its gain is 0 if none pays."""
+    cdef int32_t best = 0, other
+    cdef uint32_t rank
+    if repeats:
+        for rank in range(<uint32_t>RECENT_DISTANCES):
+            best = max(best, _worth(search, at, search.recent[rank], RECENT_COST + rank, rank, avx2))
+    if offered:
+        other = _worth(search, at, offered, DISTANT_COST + bit_length(offered), 0, avx2)
+        if other > best:
+            return Copy(<uint8_t>(other >> 8), offered, other >> 16)
+    return Copy(<uint8_t>(best >> 8), search.recent[<uint8_t>best], best >> 16)
+
+
+cdef inline uint32_t _repeats(const Search* search, uint32_t at, bint avx2) noexcept nogil:
+    """A bit for each place in a tile where LEAST_COPY bytes fit a recent distance. If brief, older ones need 4."""
+    cdef uint32_t repeats = 0, unequal, rank
+    for rank in range(<uint32_t>RECENT_DISTANCES):
+        if rank < BRIEF_RANKS or not search.brief:
+            unequal = unequal_mask(avx2, search.history + at, search.history + at - search.recent[rank])
+            repeats |= ~(unequal | unequal >> 1 | unequal >> 2 | (unequal >> 3 if rank and search.brief else 0))
+    return repeats
+
+
+cdef inline uint32_t _stops(
+    const Search* search, uint32_t at, uint32_t literals, uint32_t drought, bint avx2
+) noexcept nogil:
+    cdef uint32_t haste = search.brief + bit_length((literals + (drought >> DROUGHT_SHIFT)) >> HASTE_SHIFT)
+    cdef uint32_t close = (1 << CLOSE_PLACES) - 1 if literals == 0 and drought < LONG_DROUGHT else 0
+    return close | anchors(avx2, search.history + at, (1 << min(haste, <uint32_t>MOST_HASTE)) - 1)
+
+
+cdef inline Copy _scan_tile(const Search* search, uint32_t* at, uint32_t stops, bint avx2) noexcept nogil:
+    """Move to the first copy that pays, or past the tile. `stops` has a bit for each place to look up."""
+    cdef uint32_t start = at[0], repeats = _repeats(search, start, avx2), offered, place
+    cdef uint32_t places = min(search.end - start - LEAST_COPY + 1, <uint32_t>SCANNED_PLACES)
+    cdef Copy copy
+    stops = (stops | repeats) & ((<uint32_t>1 << places) - 1)
+    while stops:
+        place = trailing_zeros(stops)
+        offered = _offer(search, start + place)
+        if offered or repeats >> place & 1:
+            copy = _best_copy(search, start + place, offered, repeats >> place & 1, avx2)
+            if copy.gain > 0:
+                at[0] = start + place
+                return copy
+        stops &= stops - 1
+    at[0] = start + SCANNED_PLACES
+    return Copy(0, 0, 0)
 
 
 cdef inline Search start_search(
@@ -140,44 +223,56 @@ cdef inline Search start_search(
     follower.copy_count = follower.literal_count = 0
     cdef Search search
     search.history, search.places, search.hash_bits = follower.history, follower.places, state.hash_bits
-    search.origin, search.reach, search.end = state.origin, follower.reach, end
+    search.origin, search.reach, search.end, search.brief = state.origin, follower.reach, end, False
     memcpy(search.recent, state.recent, sizeof(search.recent))
     return search
 
 
-cdef inline uint32_t stride_after(uint8_t byte, uint32_t haste, uint32_t long_stride) noexcept nogil:
-    """Strides are bounded, so that noise is still found when it comes again.
+cdef inline uint32_t _length_before(const uint8_t* here, uint32_t distance, uint32_t most) noexcept nogil:
+    """Reads up to 8 bytes before the `most`."""
+    cdef uint32_t length = 0, step = 8
+    while step == 8 and length <= most:
+        step = (64 - bit_length(load64(here - length - 8) ^ load64(here - length - 8 - distance))) >> 3
+        length += step
+    return min(length, most)
 
-    The bound is one to two `long_stride`, by the byte: fixed strides could miss each other's places for ever.
-    """
-    return 1 + (haste if haste < long_stride else long_stride + byte % long_stride)
 
-
-cdef inline void parse_quickly(Follower* follower, Strands* strands, BitWriter* writer, size_t size) noexcept nogil:
-    cdef Search search = start_search(follower, size, 2, BYTES_PER_HASH)
+cdef inline void _parse(Follower* follower, Strands* strands, BitWriter* writer, size_t size, bint avx2) noexcept nogil:
+    cdef Search search = start_search(follower, size, 2, BRIEF_BYTES_PER_HASH if strands.brief else BYTES_PER_HASH)
+    search.brief = strands.brief
     cdef const uint8_t* history = search.history
-    cdef uint32_t at, uncoded = follower.state.filled, misses = 0
+    cdef uint32_t at, uncoded = follower.state.filled, worthy = uncoded, before
     cdef Copy copy, later
     for at in range(follower.state.indexed, uncoded, 2):
         _note_place(&search, at)
     at = uncoded
     while at + LEAST_COPY <= search.end:
-        copy = _best_copy(&search, at, RECENT_DISTANCES)
-        if copy.length == 0:
-            at += stride_after(history[at], ((at - uncoded) >> HASTE_SHIFT) + (misses >> DROUGHT_SHIFT), LONG_STRIDE)
-            misses += 1
+        copy = _scan_tile(&search, &at, _stops(&search, at, at - uncoded, at - worthy, avx2), avx2)
+        if copy.gain == 0:
             continue
-        if copy.length < GOOD_COPY and copy.distance != search.recent[0]:
-            later = _best_copy(&search, at + 1, 2)
+        _expect_place(&search, at + copy.length)
+        _expect_place(&search, at + copy.length + 1)
+        if not search.brief and copy.length < GOOD_COPY and copy.distance != search.recent[0]:
+            later = _best_copy(&search, at + 1, _offer(&search, at + 1), False, avx2)
             if later.gain > copy.gain:
                 at, copy = at + 1, later
-        while at > max(uncoded, copy.distance) and history[at - 1] == history[at - 1 - copy.distance]:
-            at -= 1
-            copy.length += 1
-        if copy.length >= WORTHY_COPY:
-            misses = 0
+        if copy.length == JUDGED_LENGTH:
+            copy.length = _tiled_length(history + at, copy.distance, search.end - at, avx2)
+        before = _length_before(history + at, copy.distance, at - max(uncoded, copy.distance))
+        at, copy.length = at - before, copy.length + before
         add_copy(follower, strands, writer, search.recent, uncoded, at, copy.length, copy.distance)
         _note_place(&search, at + 2)
         at = uncoded = at + copy.length
         _note_place(&search, at - 2)
+        worthy = at if copy.length >= WORTHY_COPY else worthy
     end_stretch(follower, strands, writer, search.recent, uncoded, search.end)
+
+
+cdef inline avx2_build parse_avx2(Follower* follower, Strands* strands, BitWriter* writer, size_t size) noexcept nogil:
+    _parse(follower, strands, writer, size, True)
+
+
+cdef inline portable_build parse_portable(
+    Follower* follower, Strands* strands, BitWriter* writer, size_t size
+) noexcept nogil:
+    _parse(follower, strands, writer, size, False)

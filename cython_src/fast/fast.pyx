@@ -10,15 +10,26 @@ from fast.model cimport Model, choose_path, lay_out
 from fast.notes cimport forget_notes
 from fast.revised cimport read_revised, write_revised
 from fast.unrevised cimport code_unrevised
-from records.runs cimport Run, checked_run_count, room_for_runs
+from records.runs cimport LOOSE_KIND, Run, checked_run_count, room_for_runs
 from support.machine cimport use_avx2
 from support.span cimport Span, readable, writable
 
 
 cdef enum:
     MOST_BLOCK_BYTES = 1 << 30
+    MOST_BRIEF_BYTES = 1 << 18
 
 LEAST_MEMORY = 2816
+
+
+cdef bint is_brief(const Part* part) noexcept nogil:
+    """Loose bytes alone need no setting up."""
+    cdef size_t index
+    if part.end - part.members[0].start <= MOST_BRIEF_BYTES:
+        for index in range(part.group_count):
+            if part.groups[index].kind != LOOSE_KIND:
+                return True
+    return False
 
 
 cdef Py_ssize_t encode_block(Model* model, Span block, Run* runs, size_t run_count, Span out) noexcept nogil:
@@ -28,6 +39,7 @@ cdef Py_ssize_t encode_block(Model* model, Span block, Run* runs, size_t run_cou
     while run_count:
         put_bits(&writer, True, 1)
         gather_part(part, run_count, model.strands.capacity)
+        model.strands.brief = model.is_hurried and is_brief(part)
         write_part(part, &model.strands, &writer)
         if model.strands.revised:
             write_revised(model, &writer)
@@ -70,11 +82,11 @@ cdef class FastModel:
             raise ValueError(f"level fast needs at least {LEAST_MEMORY} bytes, aligned to 8")
         self.memory = memory[:]  # a view of our own, which the caller cannot release
         lay_out(&self.model, span, revised, revised and searching)
-        self.uses_avx2 = use_avx2()
-        choose_path(&self.model, self.uses_avx2)
         self.reset()
 
     def reset(self):
+        self.uses_avx2 = use_avx2()
+        choose_path(&self.model, self.uses_avx2)
         reset_follower(&self.model.follower)
         if self.model.strands.revised:
             forget_notes(&self.model.notes)

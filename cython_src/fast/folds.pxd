@@ -33,7 +33,9 @@ cdef struct Folding:
     uint32_t count
     uint32_t most_item
     uint32_t lane_cost  # in 16ths of a bit, for each byte that changes down a column: its share of a lane's setting up
-    Plan plan  # the result
+    # The results.
+    Plan plan
+    uint32_t tile_bits  # what the bytes of a tile of items miss by
 
 
 cdef inline void pick_specimens(
@@ -43,7 +45,7 @@ cdef inline void pick_specimens(
     cdef size_t run = part.groups[family.leader].first_run, passed = 0, wanted = records // (2 * SPECIMENS), length
     cdef Specimen last = Specimen(NULL, NULL, 0)
     cdef const uint8_t* record
-    folding.count = 0
+    folding.count = folding.tile_bits = 0
     while True:
         length = part.runs[run].length
         while wanted < passed + part.runs[run].count and folding.count < SPECIMENS:
@@ -73,7 +75,7 @@ cdef inline uint32_t _cost_from_above(
     return miss_bits(avx2, tile, specimen.above + at) + changes * folding.lane_cost // 16
 
 
-cdef inline uint32_t _best_item(const Folding* folding, bint avx2) noexcept nogil:
+cdef inline uint32_t _best_item(Folding* folding, bint avx2) noexcept nogil:
     """The distance at which bytes differ least, or 0 if those above them do better."""
     cdef const uint8_t* windows[WINDOWS]
     cdef const Specimen* specimen
@@ -98,6 +100,7 @@ cdef inline uint32_t _best_item(const Folding* folding, bint avx2) noexcept nogi
                 break
         if cost < bar:
             best, least = item, cost
+    folding.tile_bits = least // WINDOWS
     return best
 
 

@@ -16,7 +16,7 @@ cdef enum:
     LEAST_COPY = 3
     LITERALS_PER_COPY = 4  # the ratio of a passage's two capacities
     STRIDE = 16  # bytes are moved this many at a time
-    HISTORY_SLACK = 32  # for that, and for hashes that read ahead
+    HISTORY_SLACK = 32  # for that, and for the searches, which read ahead
     # The encoder's choices.
     COPY_PRECISION = 3
     JUDGED_LITERALS = 384  # of a passage, without a search

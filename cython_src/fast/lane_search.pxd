@@ -32,10 +32,11 @@ cdef enum:
     LEAST_FITTED_ROWS = 48
     MOST_FITTED_ROWS = 512
     LEAST_ROWS_FOR_GRIDS = 64  # half as many in a search
+    LEAST_BRIEF_ROWS_FOR_GRIDS = 256
     LOOSE_GRID_SHIFT = 9  # steps may miss a loose grid by this far under their mean
     LEAST_LOOSE_STEP = 16
     # Rows for each bit.
-    SLOW_DECODING_COST = 40  # a filter or a key must save this much more
+    SLOW_DECODING_COST = 5  # a filter or a key must save this much more
     LEAST_FILTER_PROMISE = 16
     LEAST_SEARCHED_COST = 8
     LEAST_SEARCHED_BITS = 120  # besides
@@ -73,6 +74,8 @@ cdef struct Hunt:
 
 
 cdef inline bint has_rows_for_grids(const Strands* strands, const Sheet* sheet) noexcept nogil:
+    if strands.brief:
+        return sheet.count >= LEAST_BRIEF_ROWS_FOR_GRIDS
     return strands.revised and sheet.count >= <uint32_t>LEAST_ROWS_FOR_GRIDS >> strands.searching
 
 

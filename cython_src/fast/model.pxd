@@ -2,9 +2,10 @@
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
 
+from fast.bits cimport BitWriter
 from fast.cheapest_copies cimport ENTRIES_PER_HASH, MOST_THOROUGH_HASH_BITS, NODES, Node, parse_thoroughly
 from fast.clocks cimport Clocks
-from fast.copies cimport MOST_HASH_BITS, parse_quickly
+from fast.copies cimport MOST_HASH_BITS, parse_avx2, parse_portable
 from fast.families cimport Family
 from fast.filters cimport MOST_OWN_TAPS
 from fast.folds cimport Folding, find_fold_avx2, find_fold_portable
@@ -41,6 +42,7 @@ cdef enum:
 
     # The encoder's.
     LEAST_MEMORY_FOR_SEARCH = 1 << 19
+    LEAST_MEMORY_FOR_HURRY = 1 << 21
     MOST_WORK = 1 << 21
 
 
@@ -51,12 +53,14 @@ cdef struct Model:
     Part part
     Sheet sheet
     # These are the revised model's.
+    bint is_hurried  # level fast, with memory for blocks that are not all brief
     Family* families
     Clocks clocks
     Notes notes
     Span work  # where the encoder copies a part, to replace its clocks by steps
     uint32_t* trial_places  # the index of a probe, or of a quick parse whose only use is its size
     uint32_t most_trial_hash_bits
+    void (*parse_quickly)(Follower*, Strands*, BitWriter*, size_t size) noexcept nogil
     void (*find_fold)(Folding*) noexcept nogil
 
 
@@ -112,10 +116,8 @@ cdef inline void _lay_out_encoder(Model* model, Span memory) noexcept nogil:
         follower.places = _carve_index(
             &memory, memory.size * 3 // 4, ENTRIES_PER_HASH, MOST_THOROUGH_HASH_BITS, &follower.most_hash_bits
         )
-        follower.parse = parse_thoroughly
     else:
         follower.places = _carve_index(&memory, room, 2, MOST_HASH_BITS, &follower.most_hash_bits)
-        follower.parse = parse_quickly
     model.work.size = min(memory.size, <size_t>MOST_WORK) // 8 * 8
     model.work.start = <uint8_t*>carve(&memory, model.work.size)
 
@@ -127,6 +129,7 @@ cdef inline void lay_out(Model* model, Span memory, bint revised, bint searching
     cdef Follower* follower = &model.follower
     model.strands.capacity, model.strands.revised = capacity, revised
     model.strands.searching = searching and memory.size >= LEAST_MEMORY_FOR_SEARCH
+    model.is_hurried = revised and not searching and memory.size >= LEAST_MEMORY_FOR_HURRY
     follower.stretch = min(memory.size // MEMORY_PER_STRETCH_BYTE, <size_t>MOST_STRETCH)
     follower.reach = STRETCHES_IN_REACH * follower.stretch
     follower.state = <FollowerState*>carve(&memory, sizeof(FollowerState))
@@ -159,6 +162,7 @@ cdef inline void choose_path(Model* model, bint avx2) noexcept nogil:
         model.sheet.read = read_sheet_avx2
         model.sheet.space.predict = predict_avx2
         model.find_fold = find_fold_avx2
+        model.parse_quickly = parse_avx2
     else:
         model.strands.write = write_strand_portable
         model.strands.estimate = estimate_strand_portable
@@ -167,3 +171,7 @@ cdef inline void choose_path(Model* model, bint avx2) noexcept nogil:
         model.sheet.read = read_sheet_portable
         model.sheet.space.predict = predict_portable
         model.find_fold = find_fold_portable
+        model.parse_quickly = parse_portable
+    model.follower.parse = model.parse_quickly
+    if model.strands.searching:
+        model.follower.parse = parse_thoroughly

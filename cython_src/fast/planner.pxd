@@ -3,7 +3,6 @@
 from libc.stdint cimport UINT32_MAX, uint32_t, uint64_t
 
 from fast.bits cimport BitWriter, bits_written
-from fast.copies cimport parse_quickly
 from fast.families cimport HEADS, STACKS, Family, Plan, family_bytes, family_records
 from fast.folds cimport LEAST_FOLDED_LENGTH, Folding, pick_specimens
 from fast.follower cimport Follower, FollowerState, make_room, reset_follower
@@ -12,11 +11,12 @@ from fast.probe cimport LITERAL_COST, Landmarks, clear_landmarks, probed_bits
 from fast.routes cimport Pass, start_pass
 from fast.sheets cimport STRIPE_COLUMNS
 from fast.stacks cimport code_stack, has_stacks, leftover_size, pass_family
+from fast.vectors cimport TILE_ROWS
 from records.runs cimport LOOSE_KIND
 
 
 cdef enum:
-    LEAST_STACKED_RECORDS = 8  # half as many will do if a note is their base
+    LEAST_STACKED_RECORDS = 8  # twice as many in a brief part; half as many if a note is their base
     LEAST_FOLDED_BYTES = 8192  # an eighth as many in a search
     LANE_COST = 24  # in bits, for each column
     # The longest item that is sought: a share of the family's bytes, within bounds.
@@ -24,12 +24,18 @@ cdef enum:
     LEAST_ITEM = 4
     MOST_ITEM = 128
     SEARCHED_ITEM_FACTOR = 8
+    BRIEF_ITEM_SHIFT = 2
 
     # Level fast. A lane takes a fixed time to set up, so a part may have only so many short ones.
     LEAST_LONG_FAMILY = 64
     BYTES_PER_SHORT_LANE = 200
     LANES_PER_FAMILY = 3  # what a family's own setting up is worth
-    LEAST_BYTES_PER_BIT_UNPROBED = 2  # sheets that do this well are kept without a look at the follower
+    # Sheets that do this well are kept without a look at the follower, as are narrow ones at a bit for each byte.
+    LEAST_BYTES_PER_BIT_UNPROBED = 4
+    MOST_NARROW_LENGTH = 64
+    # What sheets are taken to need at least, for a tile of bytes: bits, and eighths of what a fold's items miss by.
+    LEAST_TILE_BITS = 24
+    FOLD_EIGHTHS = 11
     PROBED_SIXTEENTHS = 14  # what a follower tends to take, of the probe's guess
     LEAST_BARREN_PERCENT = 97  # of literals. With so few copies, tall sheets win however noisy they are.
 
@@ -57,6 +63,7 @@ cdef struct Planner:
     size_t records
     size_t size
     uint32_t good_head
+    uint32_t tile_bits  # of its fold, if it has one
 
 
 cdef inline uint64_t _write_plan(Planner* planner, Plan plan) noexcept nogil:
@@ -70,7 +77,7 @@ cdef inline uint64_t _write_plan(Planner* planner, Plan plan) noexcept nogil:
     return bits_written(planner.writer) - bits_written(&planner.before)
 
 
-cdef inline Plan _folded_plan(const Planner* planner) noexcept nogil:
+cdef inline Plan _folded_plan(Planner* planner) noexcept nogil:
     cdef Model* model = planner.model
     cdef Folding folding
     cdef uint32_t length = model.part.groups[planner.family.leader].length
@@ -80,18 +87,20 @@ cdef inline Plan _folded_plan(const Planner* planner) noexcept nogil:
     pick_specimens(&folding, &model.part, planner.family, model.sheet.block.start, planner.records)
     if folding.count == 0:
         return Plan(0, 0, 0)
-    folding.most_item = min(max(planner.size // BYTES_PER_ITEM_BYTE, <size_t>LEAST_ITEM), <size_t>MOST_ITEM)
+    cdef size_t share = planner.size // BYTES_PER_ITEM_BYTE >> BRIEF_ITEM_SHIFT * model.strands.brief
+    folding.most_item = min(max(share, <size_t>LEAST_ITEM), <size_t>MOST_ITEM)
     if model.strands.searching:
         folding.most_item *= SEARCHED_ITEM_FACTOR
     folding.lane_cost = LANE_COST * 16 // max(planner.records, <size_t>LEAST_STACKED_RECORDS)
     model.find_fold(&folding)
+    planner.tile_bits = folding.tile_bits
     return folding.plan if folding.plan.head + folding.plan.tail <= length else Plan(0, 0, 0)
 
 
 cdef inline Plan _stacked_plan(const Planner* planner) noexcept nogil:
     """Records of one length are stacked whole, and of several lengths only as far as a header may go."""
     cdef uint32_t length = planner.model.part.groups[planner.family.leader].length
-    if planner.records < <size_t>LEAST_STACKED_RECORDS >> planner.family.is_known:
+    if planner.records < <size_t>LEAST_STACKED_RECORDS << planner.model.strands.brief >> planner.family.is_known:
         return Plan(0, 0, 0)
     return Plan(min(length, <uint32_t>STRIPE_COLUMNS) if planner.family.next_group else length, 0, 0)
 
@@ -107,6 +116,16 @@ cdef inline uint64_t _probe(Planner* planner) noexcept nogil:
     )
 
 
+cdef inline bint _is_barren(const Planner* planner, uint64_t probed) noexcept nogil:
+    return LEAST_BARREN_PERCENT * LITERAL_COST * planner.size <= 100 * probed
+
+
+cdef inline bint _is_hopeless(const Planner* planner, Plan plan, uint64_t probed) noexcept nogil:
+    """Whether the follower's `probed` bits are too few for the plan's sheets to be worth writing."""
+    cdef uint64_t tile_bits = LEAST_TILE_BITS + (planner.tile_bits * FOLD_EIGHTHS // 8 if plan.item else 0)
+    return probed * TILE_ROWS < tile_bits * planner.size and not _is_barren(planner, probed)
+
+
 cdef inline void _plan_quickly(Planner* planner) noexcept nogil:
     cdef Plan plan = _folded_plan(planner)
     cdef bint is_short = planner.records < LEAST_LONG_FAMILY and not plan.item
@@ -115,15 +134,22 @@ cdef inline void _plan_quickly(Planner* planner) noexcept nogil:
         plan = _stacked_plan(planner)
     if not has_stacks(plan) or (is_short and planner.spare_lanes <= 0):
         return
+    cdef uint64_t probed = 0
+    cdef bint is_narrow = not plan.item and plan.head <= MOST_NARROW_LENGTH
+    cdef bint may_probe = plan.item or not planner.family.next_group
+    if planner.model.strands.brief and may_probe and not is_tall:
+        probed = _probe(planner)
+        if _is_hopeless(planner, plan, probed):
+            return
     planner.model.sheet.lanes_written = 0
-    cdef uint64_t bits = _write_plan(planner, plan), probed = 0
+    cdef uint64_t bits = _write_plan(planner, plan)
     if is_short:
         planner.spare_lanes -= LANES_PER_FAMILY + planner.model.sheet.lanes_written
-    if plan.item or not planner.family.next_group:
-        if bits < planner.size // LEAST_BYTES_PER_BIT_UNPROBED:
+    if may_probe:
+        if bits < (planner.size if is_narrow else planner.size // LEAST_BYTES_PER_BIT_UNPROBED):
             return
-        probed = _probe(planner)
-        if is_tall and LEAST_BARREN_PERCENT * LITERAL_COST * planner.size <= 100 * probed:
+        probed = probed or _probe(planner)
+        if is_tall and _is_barren(planner, probed):
             return
         probed = probed * (planner.size - leftover_size(planner.model, planner.family)) // planner.size
         if bits * 16 <= probed * PROBED_SIXTEENTHS:
@@ -138,7 +164,8 @@ cdef inline void _begin_trials(Planner* planner) noexcept nogil:
     cdef Follower* trial = &planner.trial
     trial[0] = model.follower
     cdef size_t room = min(planner.part_size + planner.part_size // 3 + 64, <size_t>trial.stretch)
-    trial.history, trial.state, trial.parse = make_room(&model.follower, room), &planner.trial_state, parse_quickly
+    trial.history, trial.state = make_room(&model.follower, room), &planner.trial_state
+    trial.parse = model.parse_quickly
     trial.stretch, trial.reach = room // 4, room - room // 4
     trial.places, trial.most_hash_bits = model.trial_places, model.most_trial_hash_bits
     reset_follower(trial)

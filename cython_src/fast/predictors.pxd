@@ -13,7 +13,6 @@ from support.machine cimport bit_length
 cdef enum:
     MOST_SAMPLES = 4
     NONZERO_COST = 3  # beyond its bits: what the token of a residual other than 0 tends to cost
-    LEAST_ROWS_FOR_SEARCH = 64  # for a period or a codebook
     INDEX_COST = 3  # beyond the bits that tell the words seen apart
     TRIAL_SLOT_BITS = 8
 
@@ -125,7 +124,7 @@ cdef inline uint32_t _codebook_cost(const uint32_t* values, const Sample* sample
 
 
 cdef inline void choose_predictor(
-    Choice* choice, uint32_t shift, const uint32_t* values, const uint8_t* low_plane, size_t count, bint avx2
+    Choice* choice, uint32_t shift, const uint32_t* values, const uint8_t* low_plane, bint looks_back, bint avx2
 ) noexcept nogil:
     """`choice` comes with its sample. `low_plane` has the low byte of each value."""
     cdef const Sample* sample = &choice.sample
@@ -138,7 +137,7 @@ cdef inline void choose_predictor(
             _try(choice, other, values)
             if _try(choice, Prediction(shift, LINEAR, 0, 0), values):
                 _try(choice, Prediction(shift, QUADRATIC, 0, 0), values)
-    if count < LEAST_ROWS_FOR_SEARCH or choice.cost == 0:
+    if not looks_back or choice.cost == 0:
         return
     choice.lag = _find_lag(low_plane, sample, avx2)
     if choice.lag > 1:

@@ -151,14 +151,16 @@ cdef inline bint assign_codes(PrefixCode* code) noexcept nogil:
 
 
 cdef inline void write_code(BitWriter* writer, const PrefixCode* code) noexcept nogil:
+    cdef BitWriter local = writer[0]  # stays in registers
     cdef int before = code.longest
     cdef uint32_t token
-    put_bits(writer, code.precision, PRECISION_BITS)
-    put_gamma(writer, code.tokens - 2)
-    put_bits(writer, code.longest, LONGEST_BITS)
+    put_bits(&local, code.precision, PRECISION_BITS)
+    put_gamma(&local, code.tokens - 2)
+    put_bits(&local, code.longest, LONGEST_BITS)
     for token in range(code.tokens):
-        put_gamma(writer, fold(code.lengths[token] - before))
+        put_gamma(&local, fold(code.lengths[token] - before))
         before = code.lengths[token]
+    writer[0] = local
 
 
 cdef inline bint read_code(BitReader* reader, PrefixCode* code) noexcept nogil:

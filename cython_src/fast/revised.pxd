@@ -26,6 +26,7 @@ from support.span cimport Span
 cdef enum:
     SIZE_BYTES = 4
     WHOLE_HEAD = 1  # a head's symbol; any other but 0 is its length plus 1
+    LEAST_BRIEF_RUNS_FOR_CLOCKS = 512
 
 
 cdef inline void _form_families(Model* model) noexcept nogil:
@@ -101,6 +102,8 @@ cdef inline void _take_out_clocks(Model* model) noexcept nogil:
     """The block is the caller's, so a part with clocks is moved to the work space."""
     cdef size_t start = model.part.members[0].start, size = model.part.end - start, clock
     model.clocks.count = 0
+    if model.strands.brief and model.part.run_count < LEAST_BRIEF_RUNS_FOR_CLOCKS:
+        return
     if model.sheet_rows and size <= model.work.size:
         find_clocks(&model.clocks, &model.part, model.families, model.sheet.block.start, <Watch*>model.strands.spare)
     if model.clocks.count == 0:

@@ -17,6 +17,9 @@ from support.machine cimport avx2_build, portable_build, trailing_zeros
 
 
 cdef enum:
+    # The rows that it takes to look back for a period or a codebook.
+    LEAST_LOOKING_ROWS = 64
+    BRIEF_LOOKING_ROWS = 256
     COPIED_CHANGE_COST = 4  # the bits that a follower is taken to spend on each byte that differs from the one above
 
 
@@ -89,7 +92,8 @@ cdef inline int _write_field(
     )
     if lane.has_source:
         add_series(values, sheet.space.neighbour, True, tiles * TILE_ROWS)
-    choose_predictor(&choice, shift, values, top + <Py_ssize_t>(width - 1) * step + 1, sheet.count, avx2)
+    cdef bint looks_back = sheet.count >= <uint32_t>(BRIEF_LOOKING_ROWS if strands.brief else LEAST_LOOKING_ROWS)
+    choose_predictor(&choice, shift, values, top + <Py_ssize_t>(width - 1) * step + 1, looks_back, avx2)
     if lane.has_source:
         add_series(values, sheet.space.neighbour, False, tiles * TILE_ROWS)
     lane.prediction, lane.grid = choice.prediction, Grid(NO_GRID, 0)

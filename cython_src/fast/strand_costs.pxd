@@ -33,6 +33,7 @@ cdef struct Outline:
 cdef struct Rice:
     uint32_t low_bits
     uint32_t bits
+    uint32_t value_bits  # the sum of the values' bit lengths
 
 
 cdef struct Tally:
@@ -62,7 +63,7 @@ cdef inline Rice best_rice(const uint32_t* values, size_t count) noexcept nogil:
         finer += min(high, <uint32_t>RICE_ESCAPE) + (escape & -<uint32_t>(high >= RICE_ESCAPE))
         coarser += 1 + min(high >> 1, <uint32_t>RICE_ESCAPE) + (escape & -<uint32_t>(high >= 2 * RICE_ESCAPE))
     cdef uint32_t bits = min(finer, coarser) + count * (low_bits + 1) + gamma_bits(low_bits)
-    return Rice(low_bits + (coarser < finer), bits)
+    return Rice(low_bits + (coarser < finer), bits, lengths)
 
 
 cdef inline uint32_t fitting_precision(Outline outline, size_t count, uint32_t precision) noexcept nogil:

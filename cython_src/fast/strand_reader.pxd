@@ -45,6 +45,8 @@ cdef inline void _get_coded(BitReader* reader, uint32_t* values, size_t count, u
     cdef uint32_t widest = widest_value(&code)
     if 4 * widest <= MOST_STEP_BITS:
         done = _get_batches(reader, &code, lookup, values, count, 4)
+    elif 3 * widest <= MOST_STEP_BITS:
+        done = _get_batches(reader, &code, lookup, values, count, 3)
     elif 2 * widest <= MOST_STEP_BITS:
         done = _get_batches(reader, &code, lookup, values, count, 2)
     else:
@@ -64,7 +66,11 @@ cdef inline void _get_packed(BitReader* reader, uint32_t* values, size_t count, 
         for at in range(count):
             values[at] = least
         return
-    for at in range(count):
+    cdef size_t unchecked = count if (local.position + count * width) // 8 + sizeof(uint64_t) <= local.size else 0
+    for at in range(unchecked):
+        values[at] = least + <uint32_t>(peek_unchecked(local.buffer, local.position) >> (64 - width))
+        local.position += width
+    for at in range(unchecked, count):
         values[at] = least + get_bits(&local, width)
     reader[0] = local
 

@@ -23,6 +23,14 @@ cdef enum:
     LEAST_SPARSE_SIXTEENTHS = 9  # of the values that are 0
     PLAIN_PIECE_BITS = 11  # of a long strand, without a search
     MOST_PIECE_BITS = 12
+    # In a search, a prefix code must also make up for being slower to decode than the other forms.
+    VALUES_PER_DECODING_BIT = 5
+    TABLE_COST = 64
+    # In a brief part, no prefix code is tried if another form comes this near to the values' own bits.
+    SNUG_HALF_BITS = 5  # for each value
+    SNUG_BITS = 100
+    MOST_SNUG_SYMBOLS = 256  # of values that are no magnitudes
+    MOST_BRIEF_LISTED = 8
 
 
 cdef inline void _put_form(const Strands* strands, BitWriter* writer, uint32_t form) noexcept nogil:
@@ -96,9 +104,11 @@ cdef inline void _put_packed(
 
 
 cdef inline void _put_listed(BitWriter* writer, const uint32_t* values, size_t count) noexcept nogil:
+    cdef BitWriter local = writer[0]
     cdef size_t at
     for at in range(count):
-        put_number(writer, values[at])
+        put_number(&local, values[at])
+    writer[0] = local
 
 
 cdef inline void _put_sparse(
@@ -180,9 +190,16 @@ cdef inline uint32_t _fit_if_under(
         if precision == code.precision:
             break
         code.precision = precision
-    if strands.revised and entropy_bits(tally.counts, code.tokens, code.precision, count) + count // 64 >= limit:
+    cdef uint32_t margin = count // VALUES_PER_DECODING_BIT + TABLE_COST if strands.searching else count // 64
+    if strands.revised and entropy_bits(tally.counts, code.tokens, code.precision, count) + margin >= limit:
         return limit
     return fit_code(code, tally.counts)
+
+
+cdef inline bint _is_snug(uint32_t bits, Rice rice, size_t count, uint32_t precision) noexcept nogil:
+    if rice.value_bits == 0 or (precision != SMOOTH and count > MOST_SNUG_SYMBOLS):
+        return False
+    return bits <= rice.value_bits + count * SNUG_HALF_BITS // 2 + SNUG_BITS
 
 
 cdef inline void _write_strand(
@@ -211,10 +228,10 @@ cdef inline void _write_strand(
     cdef uint32_t start = number_bits(outline.least), form = PACKED, bits = 0, widest
     cdef uint32_t least = start + number_bits(width) + count * width
     cdef size_t listed = count, at
-    cdef Rice rice = Rice(0, UINT32_MAX)
+    cdef Rice rice = Rice(0, UINT32_MAX, 0)
     cdef PrefixCode code
     code.precision = code.tokens = code.longest = 0
-    if count < LEAST_CODED_VALUES:
+    if count < <size_t>(MOST_BRIEF_LISTED if strands.brief else LEAST_CODED_VALUES):
         for at in range(count):
             bits += number_bits(values[at])
         if bits < least:
@@ -223,7 +240,8 @@ cdef inline void _write_strand(
         rice = best_rice(values, count)
         if rice.bits < least:
             form, least = RICE, rice.bits
-    if count >= LEAST_CODED_VALUES and width > 1 and least > start:
+    cdef bint is_settled = strands.brief and _is_snug(least, rice, count, precision)
+    if count >= LEAST_CODED_VALUES and width > 1 and least > start and not is_settled:
         if _fit_if_under(strands, &code, values, count, outline, precision, least - start) < least - start:
             form = CODED
 

@@ -28,6 +28,7 @@ cdef struct Strands:
     uint32_t nesting
     uint32_t revised  # 0 or 1
     bint searching
+    bint brief  # setting up would take most of this part's time, so the encoder tries less
     uint32_t* spare  # 2 * capacity
     uint8_t* tokens  # capacity
     void (*write)(Strands*, BitWriter*, uint32_t* values, size_t count, uint32_t precision) noexcept nogil

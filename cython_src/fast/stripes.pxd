@@ -14,7 +14,7 @@ from support.machine cimport bit_length, trailing_zeros
 
 cdef enum:
     # Costs are in half bits.
-    TILES_PER_SAMPLE = 3
+    TILES_PER_SAMPLE = 6
     CHANGE_COST = 4
     LANE_COST = 20
     GRID_GAIN = 1 << 20  # for each column: more than any other way to join columns

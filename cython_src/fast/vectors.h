@@ -92,16 +92,46 @@ static inline void lavq_add_pairing_portable(const uint8_t *high, const uint8_t 
     sums->bends_saved += bends_saved;
 }
 
-static inline uint32_t lavq_nonzero_portable(const uint32_t *values) {
-    uint8_t flags[LAVQ_TILE_ROWS];
+/* Each flag is 0 or 1. */
+static inline uint32_t lavq_mask_of_flags(const uint8_t *flags) {
     uint32_t mask = 0;
-    LAVQ_ROLLED for (int row = 0; row < LAVQ_TILE_ROWS; row++) flags[row] = values[row] != 0;
     for (int row = 0; row < LAVQ_TILE_ROWS; row += 8) {
         uint64_t eight;
         memcpy(&eight, flags + row, sizeof eight);
         mask |= (uint32_t)(eight * 0x0102040810204080 >> 56) << row; /* gathers each byte's lowest bit */
     }
     return mask;
+}
+
+static inline uint32_t lavq_nonzero_portable(const uint32_t *values) {
+    uint8_t flags[LAVQ_TILE_ROWS];
+    LAVQ_ROLLED for (int row = 0; row < LAVQ_TILE_ROWS; row++) flags[row] = values[row] != 0;
+    return lavq_mask_of_flags(flags);
+}
+
+static inline uint32_t lavq_unequal_mask_portable(const uint8_t *first, const uint8_t *second) {
+    uint8_t flags[LAVQ_TILE_ROWS];
+    LAVQ_ROLLED for (int row = 0; row < LAVQ_TILE_ROWS; row++) flags[row] = first[row] != second[row];
+    return lavq_mask_of_flags(flags);
+}
+
+/* How many bytes agree, up to a tile's. */
+static inline uint32_t lavq_agreeing_portable(const uint8_t *first, const uint8_t *second) {
+    for (int row = 0; row < LAVQ_TILE_ROWS; row += 8) {
+        uint64_t one, other;
+        memcpy(&one, first + row, sizeof one);
+        memcpy(&other, second + row, sizeof other);
+        if (one != other) return row + __builtin_ctzll(one ^ other) / 8;
+    }
+    return LAVQ_TILE_ROWS;
+}
+
+/* The places where a blend of three bytes has none of these bits. */
+static inline uint32_t lavq_anchors_portable(const uint8_t *bytes, uint8_t bits) {
+    uint8_t flags[LAVQ_TILE_ROWS];
+    LAVQ_ROLLED for (int row = 0; row < LAVQ_TILE_ROWS; row++)
+        flags[row] = (uint8_t)((bytes[row] + (uint8_t)((bytes[row + 1] + bytes[row + 2] + 1) >> 1)) & bits) == 0;
+    return lavq_mask_of_flags(flags);
 }
 
 #if LAVQ_X86
@@ -129,12 +159,22 @@ LAVQ_AVX2 static inline void lavq_transpose_avx2(const uint8_t *data, const uint
         _mm256_storeu_si256((__m256i *)(planes + column * stride), even[column]);
 }
 
-LAVQ_AVX2 static inline uint32_t lavq_unequal_mask(const uint8_t *first, const uint8_t *second) {
+LAVQ_AVX2 static inline uint32_t lavq_unequal_mask_avx2(const uint8_t *first, const uint8_t *second) {
     return ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(lavq_load(first), lavq_load(second)));
 }
 
 LAVQ_AVX2 static inline uint32_t lavq_unequal_avx2(const uint8_t *first, const uint8_t *second) {
-    return __builtin_popcount(lavq_unequal_mask(first, second));
+    return __builtin_popcount(lavq_unequal_mask_avx2(first, second));
+}
+
+LAVQ_AVX2 static inline uint32_t lavq_agreeing_avx2(const uint8_t *first, const uint8_t *second) {
+    return _tzcnt_u32(lavq_unequal_mask_avx2(first, second));
+}
+
+LAVQ_AVX2 static inline uint32_t lavq_anchors_avx2(const uint8_t *bytes, uint8_t bits) {
+    __m256i blend = _mm256_add_epi8(lavq_load(bytes), _mm256_avg_epu8(lavq_load(bytes + 1), lavq_load(bytes + 2)));
+    __m256i kept = _mm256_and_si256(blend, _mm256_set1_epi8((char)bits));
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(kept, _mm256_setzero_si256()));
 }
 
 LAVQ_AVX2 static inline __m256i lavq_signed_bits_avx2(__m256i difference) {
@@ -173,7 +213,7 @@ LAVQ_AVX2 static inline void lavq_add_pairing_avx2(const uint8_t *high, const ui
     __m256i joint_bend = lavq_signed_bits_avx2(_mm256_sub_epi8(lavq_joint_step_avx2(high + 1, low + 1), joint));
     sums->changes += lavq_unequal_avx2(high, high + 1);
     sums->joint_changes += __builtin_popcount(joint_changes);
-    sums->both_change += __builtin_popcount(joint_changes & lavq_unequal_mask(low, low + 1));
+    sums->both_change += __builtin_popcount(joint_changes & lavq_unequal_mask_avx2(low, low + 1));
     sums->bits_saved += lavq_sum_signed(_mm256_add_epi8(of_high, _mm256_andnot_si256(carry_only, of_low)));
     sums->bends_saved += lavq_sum_signed(_mm256_sub_epi8(bend, joint_bend));
 }
@@ -197,6 +237,9 @@ LAVQ_AVX2 static inline uint32_t lavq_miss_bits_avx2(const uint8_t *first, const
 
 #define lavq_transpose(avx2, ...) LAVQ_EITHER(avx2, lavq_transpose, __VA_ARGS__)
 #define lavq_unequal(avx2, ...) LAVQ_EITHER(avx2, lavq_unequal, __VA_ARGS__)
+#define lavq_unequal_mask(avx2, ...) LAVQ_EITHER(avx2, lavq_unequal_mask, __VA_ARGS__)
+#define lavq_agreeing(avx2, ...) LAVQ_EITHER(avx2, lavq_agreeing, __VA_ARGS__)
+#define lavq_anchors(avx2, ...) LAVQ_EITHER(avx2, lavq_anchors, __VA_ARGS__)
 #define lavq_miss_bits(avx2, ...) LAVQ_EITHER(avx2, lavq_miss_bits, __VA_ARGS__)
 #define lavq_add_pairing(avx2, ...) LAVQ_EITHER(avx2, lavq_add_pairing, __VA_ARGS__)
 #define lavq_nonzero(avx2, ...) LAVQ_EITHER(avx2, lavq_nonzero, __VA_ARGS__)

@@ -22,6 +22,9 @@ cdef extern from "fast/vectors.h" nogil:
         const uint8_t* data, const uint32_t* rows, size_t columns, uint8_t* planes, size_t stride
     )
     uint32_t count_unequal "lavq_unequal" (bint avx2, const uint8_t* first, const uint8_t* second)
+    uint32_t unequal_mask "lavq_unequal_mask" (bint avx2, const uint8_t* first, const uint8_t* second)
+    uint32_t agreeing "lavq_agreeing" (bint avx2, const uint8_t* first, const uint8_t* second)
+    uint32_t anchors "lavq_anchors" (bint avx2, const uint8_t* bytes, uint8_t bits)
     uint32_t miss_bits "lavq_miss_bits" (bint avx2, const uint8_t* first, const uint8_t* second)
     uint32_t nonzero_rows "lavq_nonzero" (bint avx2, const uint32_t* values)
     void add_pairing "lavq_add_pairing" (bint avx2, const uint8_t* high, const uint8_t* low, Pairing* sums)

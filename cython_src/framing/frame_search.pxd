@@ -27,9 +27,9 @@ from framing.frames cimport (
     standard_of,
     virtual_channel,
 )
-from framing.headers cimport PACKET_HEADER_BYTES, Header, packet_header
+from framing.headers cimport PACKET_HEADER_BYTES, packet_header
 from framing.periods cimport Places, distance_to_last, empty_places
-from support.machine cimport load16
+from support.machine cimport load16, load32
 
 
 cdef enum:
@@ -38,6 +38,7 @@ cdef enum:
     JUDGED_FRAMES = 24
     SURVEYED_FRAMES = 48
     SURE_POINTERS = 6
+    MOST_FIRST_MISSES = 8
     CRC_TRIAL_FRAMES = 4
     MOST_COUNT_STEP = 4  # a few frames may be missing
     MOST_INSERT_BYTES = 72  # header error control and insert zone
@@ -142,6 +143,11 @@ cdef inline int find_crc_end(
     return 0
 
 
+cdef inline int packet_length(const uint8_t* header) noexcept nogil:
+    """0 if it is no header. Zeros would pass for one, and make every place in padding look like a pointer."""
+    return packet_header(header).length if load32(header) else 0
+
+
 cdef inline bint points_at_packets(const FrameLayout* layout, const uint8_t* frames, Py_ssize_t count) noexcept nogil:
     """A quick test of the pointer's place, which needs no knowledge of the zone's end."""
     cdef const uint8_t* frame
@@ -153,7 +159,7 @@ cdef inline bint points_at_packets(const FrameLayout* layout, const uint8_t* fra
         if ONLY_IDLE_DATA <= pointer <= POINTER_MASK:
             continue
         pointer += layout.zone_start
-        if pointer + PACKET_HEADER_BYTES <= layout.length and packet_header(frame + pointer).length:
+        if pointer + PACKET_HEADER_BYTES <= layout.length and packet_length(frame + pointer):
             packets += 1
         else:
             others += 1
@@ -169,7 +175,7 @@ cdef inline int foreseen_pointers(const FrameLayout* layout, const uint8_t* fram
     cdef uint32_t number
     cdef int zone = layout.zone_end - layout.zone_start, hits = 0, tried = 0, previous = 0, channel, pointer
     cdef const uint8_t* frame
-    cdef Header header
+    cdef int length
     cdef Py_ssize_t index
     for channel in range(CHANNELS):
         ahead[channel], counts[channel] = NOWHERE, 0
@@ -188,13 +194,13 @@ cdef inline int foreseen_pointers(const FrameLayout* layout, const uint8_t* fram
         hits += pointer == ahead[channel] and (pointer == 0 or pointer != previous)  # a constant may fit by luck
         previous = pointer
         tried += ahead[channel] != NOWHERE
-        if tried == SURVEYED_FRAMES or (hits == 0 and tried == SURVEYED_FRAMES // 3):
+        if tried == SURVEYED_FRAMES or (hits == 0 and tried == MOST_FIRST_MISSES):
             break
         while pointer + PACKET_HEADER_BYTES <= zone:
-            header = packet_header(frame + layout.zone_start + pointer)
-            if header.length == 0:
+            length = packet_length(frame + layout.zone_start + pointer)
+            if length == 0:
                 break
-            pointer += header.length
+            pointer += length
         ahead[channel] = max(pointer - zone, NOWHERE)
     return hits if hits >= 2 + tried // 3 else 0
 

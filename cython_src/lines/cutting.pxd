@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcmp
 
+from lines.cells cimport compiled_once
 from lines.families cimport (
     NO_FAMILY, NO_TEMPLATE, UNSPLIT, Family, Selector, Stretch, drop_headings, line_size, line_text, split_family,
 )
@@ -21,16 +22,18 @@ from support.span cimport Span
 
 cdef enum:
     LEAST_LINES = 4  # of a family in a stretch, for a template to pay
+    LEAST_BRIEF_LINES = 12
     MOST_DEPTH = 3
     SURE_SAMPLES = 96  # a template that was planned from fewer is planned again when there are many more
-    BRIEF_SAMPLES = 96
+    BRIEF_SAMPLES = 48
     LEAST_BRIEF_SAMPLES = 24
     WORD_SAMPLES = 384
-    BRIEF_ROWS = 256
-    BRIEF_JUDGED_ROWS = 64
+    BRIEF_ROWS = 128
+    BRIEF_JUDGED_ROWS = 32
     LINES_PER_BRIEF_SAMPLE = 16
     # A family is planned again once its patches have cost so many bytes, doubled for each plan of late.
     LEAST_DEBT = 48
+    BRIEF_DOUBLINGS = 2  # to begin with
     MOST_DOUBLINGS = 10
     PATCH_OVERHEAD = 3
     DEFINITION_BYTES_PER_OVERHEAD = 4  # they are much alike
@@ -67,8 +70,9 @@ cdef inline void forget_templates(Cutter* cutter) noexcept nogil:
     cutter.revision += 1
 
 
-cdef inline bint wants_plan(const Family* family) noexcept nogil:
-    return family.basis == 0 or family.debt >= LEAST_DEBT << min(<int>family.plans, <int>MOST_DOUBLINGS)
+cdef inline bint wants_plan(const Cutter* cutter, const Family* family) noexcept nogil:
+    cdef int doublings = family.plans + (0 if cutter.thorough else <int>BRIEF_DOUBLINGS)
+    return family.basis == 0 or family.debt >= LEAST_DEBT << min(doublings, <int>MOST_DOUBLINGS)
 
 
 cdef inline void _add_debt(Family* family, size_t size) noexcept nogil:
@@ -134,7 +138,7 @@ cdef inline size_t _sample_count(const Cutter* cutter, const Family* family) noe
 
 cdef inline void _plan_from(Cutter* cutter, Family* family, size_t index, size_t wanted) noexcept nogil:
     cdef Planner* planner = &cutter.planner
-    planner.samples.items = <Sample*>cutter.scratch.start
+    planner.samples.items, planner.samples.thorough = <Sample*>cutter.scratch.start, cutter.thorough
     gather(&planner.samples, &cutter.stretch, look_back(&cutter.stretch, family, index, wanted // 2), wanted)
     planner.trusts_constants = family.plans == 0 and family.count >= SURE_SAMPLES
     plan_template(planner)
@@ -179,29 +183,38 @@ cdef inline bint _has_outgrown(const Cutter* cutter, const Family* family) noexc
     return family.basis < SURE_SAMPLES and family.count >= (4 if cutter.thorough else 8) * family.basis
 
 
-cdef inline Family* _settled_family(Cutter* cutter, size_t index) noexcept nogil:
-    """The line's family, once any plan that is due has been made."""
+cdef inline bint _is_due(const Cutter* cutter, const Family* family) noexcept nogil:
+    if not (wants_plan(cutter, family) or _has_outgrown(cutter, family)) or cutter.credit < 0:
+        return False
+    cdef int least = LEAST_LINES if cutter.thorough else LEAST_BRIEF_LINES
+    return family.count >= max(least, min(<int>family.basis, SURE_SAMPLES // 4))
+
+
+cdef inline compiled_once _settle(Cutter* cutter, size_t index) noexcept nogil:
+    """Make the plans that are due for the line's family, and for any that it is split into."""
     cdef Family* family
-    while cutter.stretch.lines[index].family != NO_FAMILY:
+    while cutter.stretch.lines[index].family != NO_FAMILY and has_room(&cutter.output, cutter.planner.room + 1, 2):
         family = cutter.stretch.families + cutter.stretch.lines[index].family
-        if not (wants_plan(family) or _has_outgrown(cutter, family)):
-            return family
-        if family.count < max(<int>LEAST_LINES, min(<int>family.basis, SURE_SAMPLES // 4)) or cutter.credit < 0:
-            return family
-        if not has_room(&cutter.output, cutter.planner.room + 1, 2):
-            return family
+        if not _is_due(cutter, family):
+            return
         drop_headings(&cutter.stretch, family)
         if cutter.stretch.lines[index].family == NO_FAMILY:
-            break
+            return
         _plan(cutter, family, index)
         if family.selector.mode == UNSPLIT:
-            return family
-    return NULL
+            return
+
+
+cdef inline Family* _family_of(const Stretch* stretch, size_t index) noexcept nogil:
+    return stretch.families + stretch.lines[index].family if stretch.lines[index].family != NO_FAMILY else NULL
 
 
 cdef inline bint take_line(Cutter* cutter, size_t index) noexcept nogil:
     """False if the block has no room for it."""
-    cdef Family* family = _settled_family(cutter, index)
+    cdef Family* family = _family_of(&cutter.stretch, index)
+    if family and _is_due(cutter, family):
+        _settle(cutter, index)
+        family = _family_of(&cutter.stretch, index)
     cdef Span line = Span(<uint8_t*>line_text(&cutter.stretch, index), line_size(&cutter.stretch, index))
     cdef Template* template = template_at(&cutter.store, family.template) if family else NULL
     cdef Py_ssize_t patch_size

@@ -8,6 +8,7 @@ from libc.string cimport memchr, memset
 
 from lines.cells cimport Dialect, cell_signature, cell_start, find_cells, find_skeleton, mixed
 from lines.digits cimport is_digit
+from support.machine cimport avx2_build
 
 
 cdef enum:
@@ -138,15 +139,16 @@ cdef inline void _join(Stretch* stretch, size_t index, size_t cell_count, uint32
     family.count += 1
 
 
-cdef inline void list_lines(Stretch* stretch, size_t start, size_t end) noexcept nogil:
-    """The whole lines from `start`, as many as there is room for."""
-    cdef size_t count, stop
-    cdef uint64_t skeleton = 0
+cdef inline void _list_lines(Stretch* stretch, size_t start, size_t end) noexcept nogil:
+    cdef size_t count, last_count = 0, stop
+    cdef uint64_t skeleton = 0, last_skeleton = 0
+    cdef uint32_t root = NO_FAMILY
     stretch.number, stretch.line_count = stretch.number % 0xFFFF + 1, 0
     stretch.text[end] = stretch.dialect.line_end
+    cdef Dialect dialect = stretch.dialect  # which no store can then be taken to change
     while stretch.line_count < stretch.most_lines:
         stretch.lines[stretch.line_count] = Line(start, NO_FAMILY, NO_LINE)
-        count = find_skeleton(&stretch.dialect, stretch.text + start, stretch.ends, &skeleton)
+        count = find_skeleton(&dialect, stretch.text + start, stretch.ends, &skeleton)
         if count:
             stop = start + stretch.ends[count - 1]
         else:
@@ -154,10 +156,24 @@ cdef inline void list_lines(Stretch* stretch, size_t start, size_t end) noexcept
         if stop == end:
             break
         if count:
-            _join(stretch, stretch.line_count, count, _family_with(stretch, mixed(skeleton, count), 0))
+            if skeleton != last_skeleton or count != last_count:
+                last_skeleton, last_count, root = skeleton, count, _family_with(stretch, mixed(skeleton, count), 0)
+            _join(stretch, stretch.line_count, count, root)
         stretch.line_count += 1
         start = stop + 1
     stretch.lines[stretch.line_count].start = start
+
+
+cdef inline avx2_build _list_lines_avx2(Stretch* stretch, size_t start, size_t end) noexcept nogil:
+    _list_lines(stretch, start, end)
+
+
+cdef inline void list_lines(Stretch* stretch, size_t start, size_t end) noexcept nogil:
+    """The whole lines from `start`, as many as there is room for."""
+    if stretch.dialect.avx2:
+        _list_lines_avx2(stretch, start, end)
+    else:
+        _list_lines(stretch, start, end)
 
 
 cdef inline size_t _count_numbers(Stretch* stretch, size_t index) noexcept nogil:

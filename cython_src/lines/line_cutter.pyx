@@ -30,6 +30,7 @@ cdef enum:
     BYTES_PER_UNPARSED = 64
     DIGITS_PER_OVERHEAD = 3  # with fewer, as in source code, loose bytes are smaller
     MOST_FAMILIES_IN_PATTERN = 48
+    BRIEF_TRIAL_BYTES = 1 << 15  # level fast judges a first block once it has the overhead allowed to so many bytes
     LEAST_JUDGED = 2048  # bytes, from which to tell that text has too little pattern
 
 
@@ -38,7 +39,7 @@ cdef struct Reader:
     size_t memory_size
     size_t text_room
     bint insists  # it never gives up
-    uint64_t allowance  # for the block's overhead
+    uint64_t most_overhead  # the block ends when it has more
     bint doubts_dialect  # the last stretch was short, or much of it fitted no template
     # The latest lines of a live stream, whose own blocks are too short to plan from.
     uint8_t* past
@@ -92,10 +93,11 @@ cdef void borrow(Reader* reader, Span block, Span table) noexcept nogil:
     cutter.matcher.text = cutter.stretch.text
 
 
-cdef bint needs_past(const Stretch* stretch) noexcept nogil:
-    cdef size_t index
-    for index in range(stretch.line_count):
-        if stretch.lines[index].family != NO_FAMILY and wants_plan(stretch.families + stretch.lines[index].family):
+cdef bint needs_past(const Cutter* cutter) noexcept nogil:
+    cdef size_t index, family
+    for index in range(cutter.stretch.line_count):
+        family = cutter.stretch.lines[index].family
+        if family != NO_FAMILY and wants_plan(cutter, cutter.stretch.families + family):
             return True
     return False
 
@@ -127,7 +129,7 @@ cdef size_t load_stretch(Reader* reader, Span source) noexcept nogil:
     if size and (reader.cutter.template_count == 0 or (size >= reader.past_room and reader.doubts_dialect)):
         choose_dialect(&stretch.dialect, stretch.text, start + size)
     list_lines(stretch, start, start + size)
-    if start and stretch.line_count and needs_past(stretch):
+    if start and stretch.line_count and needs_past(&reader.cutter):
         list_lines(stretch, 0, start + size)
         while first < stretch.line_count and stretch.lines[first].start < start:
             first += 1
@@ -160,7 +162,7 @@ cdef size_t take_stretch(Reader* reader, Span source, bint* goes_on) noexcept no
         return 0
     cutter.credit = min(cutter.credit + CREDIT_PER_BYTE * <int64_t>size, CREDIT_PER_BYTE * <int64_t>reader.memory_size)
     cdef size_t unparsed_before = cutter.output.unparsed_bytes
-    while index < stretch.line_count and cutter.output.overhead <= reader.allowance and take_line(cutter, index):
+    while index < stretch.line_count and cutter.output.overhead <= reader.most_overhead and take_line(cutter, index):
         index += 1
     size = stretch.lines[index].start - start
     goes_on[0] = index == stretch.line_count and size > 0
@@ -189,15 +191,18 @@ cdef size_t cut_block(Reader* reader, Span data, bint last) noexcept nogil:
     if data.size >= LEAST_JUDGED or cutter.template_count == 0:
         if encoding_of(data.start, data.size) != cutter.encoding:
             cutter.encoding, reader.past_size = encoding_of(data.start, data.size), 0
-    reader.allowance = UINT32_MAX
+    cdef uint64_t allowance = UINT32_MAX
     if not reader.insists and data.size >= LEAST_JUDGED:
-        reader.allowance = digits_in(data.start, data.size) // DIGITS_PER_OVERHEAD
+        allowance = digits_in(data.start, data.size) // DIGITS_PER_OVERHEAD
+    reader.most_overhead = allowance
+    if cutter.template_count == 0 and not (cutter.thorough or reader.insists) and data.size > BRIEF_TRIAL_BYTES:
+        reader.most_overhead = allowance * BRIEF_TRIAL_BYTES // data.size
     while goes_on and taken < data.size:
         taken += take_stretch(reader, Span(data.start + taken, data.size - taken), &goes_on)
     if not reader.insists and max(taken, data.size * (taken == 0)) >= LEAST_JUDGED:
         if 3 * cutter.output.unparsed_bytes >= 2 * taken:
             return 0
-        if cutter.output.overhead * data.size > reader.allowance * taken:
+        if cutter.output.overhead * data.size > allowance * taken:
             return 0
     if taken == 0 or (last and taken < data.size and cutter.stretch.line_count == 0):
         taken += take_unparsed(reader, Span(data.start + taken, data.size - taken))

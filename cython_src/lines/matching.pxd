@@ -9,8 +9,9 @@ from lines.output cimport Output, add_record, close_record, count_unparsed, has_
 from lines.reading cimport Value, read_hex, read_value
 from lines.spelling cimport Pen, bias_of, picture_of, spell_field
 from lines.templates cimport (
-    CHECKSUM, CLOCK, COPY, DECIMAL, EMPTY_WORD, HEX, MOST_TEXT, NUMBER, PAD_PREVIOUS, PATCH_KIND, READ_AGAIN, RELATE,
-    RELATIVE, SPACES, VERBATIM, WORD_KIND, Field, Form, Store, Template, add_word, fields_of, word_at,
+    CHECKSUM, CLOCK, COMMA, COPY, DECIMAL, EMPTY_WORD, HEX, MOST_TEXT, NUMBER, PAD_PREVIOUS, PATCH_KIND, PLUS,
+    READ_AGAIN, RELATE, RELATIVE, SPACES, VERBATIM, WORD_KIND, Field, Form, Store, Template, add_word, fields_of,
+    word_at,
 )
 from support.machine cimport load64, store64
 from support.span cimport Span
@@ -180,8 +181,14 @@ cdef inline size_t room_for_line(const Template* template, size_t size) noexcept
     return template.record_size + 2 * size + PATCH_SLACK
 
 
+cdef inline bint _is_plain(const Form* form) noexcept nogil:
+    """What the proofs take for granted, where they are compiled for a `plain` field."""
+    return form.sort == NUMBER and form.carrier == DECIMAL and not (form.pad | form.flags & (PLUS | COMMA))
+
+
 cdef inline void note_field(Field* field, size_t span, size_t shown, bint has_value) noexcept nogil:
     field.span, field.shown, field.written = span, shown, field.form.slot if has_value else 0
+    field.is_plain, field.minute_size = has_value and _is_plain(&field.form), 0
     if field.form.sort == CHECKSUM or field.form.pad_for & PAD_PREVIOUS:
         field.when_same = READ_AGAIN
     elif has_value and field.form.flags & RELATIVE:

@@ -30,6 +30,7 @@ cdef enum:
     USUAL_PRECISION = 6
     LEAST_FLOATING_PRECISION = 4
     SINGLE_PRECISION = 7  # up to so many digits, a float32 takes more bits than they do
+    QUICK_PRECISION = 9  # and up to so many, it saves too few for level fast
     DOUBLE_PRECISION = 15
     MOST_DECIMAL_PRECISION = 18
     LEAST_CHANGES = 12  # that are evidence of a step, or of a binary float
@@ -287,12 +288,14 @@ cdef inline bint _try_carrier(
 
 
 cdef inline void _choose_carrier(const Tally* tally, const Samples* samples, Form* form) noexcept nogil:
-    """Long numbers were mostly binary floats, which take fewer bits than their digits."""
+    """Long numbers were mostly binary floats, which take fewer bits than their digits, but far longer to prove."""
     cdef int precision = _most_needed(tally.precisions, MOST_DIGITS + 2)
     cdef int allowed = min(tally.count, TRIED_SAMPLES) // 16
     cdef bint fixed = not form.flags & EXPONENTS
+    cdef Form decimal = form[0]
+    cdef bint fits_as_decimal = form.precision == 0 and tally.most_exponent + form.scale < MOST_DECIMAL_PRECISION
     cdef double step
-    if precision <= SINGLE_PRECISION or (fixed and form.scale == 0):
+    if precision <= (SINGLE_PRECISION if samples.thorough else QUICK_PRECISION) or (fixed and form.scale == 0):
         return
     if tally.changes >= LEAST_CHANGES or precision >= DOUBLE_PRECISION:
         if fixed:
@@ -314,6 +317,8 @@ cdef inline void _choose_carrier(const Tally* tally, const Samples* samples, For
     if step:
         form.carrier = MULTIPLE
         _refine_measure(samples, form, step)
+    elif fits_as_decimal and not samples.thorough:
+        form[0] = decimal
 
 
 cdef inline void _choose_step(const Tally* tally, Samples* samples, Form* form) noexcept nogil:

@@ -28,6 +28,7 @@ cdef struct Sample:
 
 cdef struct Samples:
     Sample* items
+    bint thorough
     int count
     int adjacent  # so many of the first follow each other in the family
 

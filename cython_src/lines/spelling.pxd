@@ -1,6 +1,6 @@
 """From a record's values to a line's text. The encoder runs the same code, and patches whatever comes out wrong."""
 
-from libc.stdint cimport int8_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport UINT64_MAX, int8_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy, memmove, memset
 
@@ -34,11 +34,15 @@ cdef struct Pen:
     size_t previous_size  # of the last field's text
 
 
-cdef inline uint64_t bias_of(const Form* form) noexcept nogil:
+cdef inline uint64_t decimal_bias(const Form* form) noexcept nogil:
     """It keeps small numbers of either sign from carrying into their higher bytes."""
+    return low_bytes(UINT64_MAX, form.width) & in_each_byte(0x80)
+
+
+cdef inline uint64_t bias_of(const Form* form) noexcept nogil:
     if form.carrier in (SINGLE, DOUBLE) and not form.flags & RELATIVE:
         return 0
-    return low_bytes(in_each_byte(0x80), form.width)
+    return decimal_bias(form)
 
 
 cdef inline uint64_t _load(const Pen* pen, const uint8_t* at) noexcept nogil:

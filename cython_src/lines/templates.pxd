@@ -119,8 +119,10 @@ cdef struct Field:
     uint64_t last  # its value, which a line with none repeats
     uint16_t span  # its literal, padding and text
     uint16_t shown  # its text
-    uint16_t written  # the register, or else 0, which no field reads
-    uint16_t when_same
+    uint8_t written  # the register, or else 0, which no field reads
+    uint8_t minute_size  # of a clock that was proved and ends in its seconds: the text before them; or else 0
+    uint8_t when_same
+    uint8_t is_plain  # it had a value, in a form with none of the rarer features
 
 
 cdef struct Template:

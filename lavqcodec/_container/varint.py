@@ -1,17 +1,9 @@
 """Unsigned LEB128 numbers of bounded length."""
 
 from lavqcodec._buffers import Bytes
+from lavqcodec._kernels.storage import varint as varint
 
 MOST_VARINT_BYTES = 9  # 63 bits
-
-
-def varint(number: int) -> bytes:
-    groups = []
-    while number > 0x7F:
-        groups.append(number & 0x7F | 0x80)
-        number >>= 7
-    groups.append(number)
-    return bytes(groups)
 
 
 def read_varint(data: Bytes, at: int = 0) -> tuple[int, int]:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _AUTO = Framing("auto")
 _SURE = frozenset(("ccsds", "frames", "ulog"))  # the others also turn up inside richer formats
+_SURE_IF_BRIEF = frozenset(("frames", "ulog"))  # their loose runs are mostly their own
 _LEAST_PROBED = 256
 _BRIEF_BYTES = 1 << 17  # at the least effort, fixed records are good enough for a file as short as this
 _EVEN_RUN_BYTES = 24  # if they are one run, with at most a part record at each end
@@ -117,13 +118,15 @@ class Framer:
         if cut.consumed < _LEAST_PROBED:
             return False
         name, size = self._basic.found()
+        is_brief = last and not self._position and cut.consumed <= _BRIEF_BYTES and not self._options.effort
+        if is_brief and name in _SURE_IF_BRIEF:
+            return False
         if runs[: min(cut.run_bytes, _SAMPLED_RUN_BYTES)].cast("H")[::4].tolist().count(LOOSE_KIND) > _FEW_LOOSE_RUNS:
             return True
         if name == "ccsds" and size and self._options.effort and self._position == self._start:
             return True  # given a free choice of prefix, other protocols' headers can pass for those of packets
         if name in _SURE:  # so far, which says little of a later block
             return self._position > self._start and cut.run_bytes < _FEW_RUN_BYTES
-        is_brief = last and not self._position and cut.consumed <= _BRIEF_BYTES and not self._options.effort
         return not (is_brief and name == "fixed" and cut.run_bytes <= _EVEN_RUN_BYTES and self._basic.is_sure())
 
     def _made_prober(self) -> "Prober":

@@ -20,6 +20,7 @@ _CLEAN_SHARE = 16  # packets with fewer loose bytes than one in this many are ta
 _CONTROLS = bytes((*range(9), *range(14, 27), *range(28, 32)))
 _SAMPLES, _SAMPLE_BYTES = 4, 128
 _WIDE_SAMPLE_BYTES = 2 * KIB
+_CUT_CHARACTER_BYTES = 6  # at the two ends of a sample
 _BURST = 4  # probes that may follow each other at once, as among the members of an archive
 _MOST_GAP = MIB
 _WINDOWS_PER_QUICK_PROBE = 6
@@ -35,7 +36,7 @@ def _looks(data: memoryview) -> int:
     for at in places:
         sample = bytes(data[at : at + _SAMPLE_BYTES])
         if not _has_controls(sample):
-            looks |= TEXT if sample.isascii() else TEXT | BINARY
+            looks |= TEXT if _is_utf8(sample) else TEXT | BINARY
         else:
             low, high = sorted((sample[::2], sample[1::2]), key=lambda half: half.count(0))
             might_be_utf16 = 2 * high.count(0) > len(high) and not _has_controls(low)
@@ -43,6 +44,10 @@ def _looks(data: memoryview) -> int:
     if looks == TEXT and any(_has_controls(bytes(data[at : at + _WIDE_SAMPLE_BYTES])) for at in places):
         return TEXT | BINARY  # as when a receiver sends both, and every sample fell among its sentences
     return looks
+
+
+def _is_utf8(sample: bytes) -> bool:
+    return sample.isascii() or len(sample.decode(errors="ignore").encode()) >= len(sample) - _CUT_CHARACTER_BYTES
 
 
 def _has_controls(sample: bytes) -> bool:
@@ -93,9 +98,12 @@ class Prober:
         self._paid = max(self._paid, position) + len(data)
         self._next = self._paid - _BURST * len(data)
         looks, gap, self._gap = _looks(data), self._gap, 0
-        yield from self._ask(data, position, rival, looks)
+        is_costly = bool(looks & BINARY)
+        for candidate in self._ask(data, position, rival, looks):
+            yield candidate
+            is_costly = True
         self._gap = gap
-        if looks & BINARY and not self._options.effort:  # a failed inference takes as long as coding so many windows
+        if is_costly and not self._options.effort:  # a failed inference or parse takes as long as coding many windows
             self._gap = max(self._gap, min(_WINDOWS_PER_QUICK_PROBE * len(data), _MOST_GAP))
         self._next = max(self._next, position + taken + self._gap)
         self._gap = min(2 * self._gap + taken // 2, _MOST_GAP)

@@ -4,7 +4,7 @@ from math import isqrt
 from typing import NamedTuple
 
 from lavqcodec._container.varint import read_varint, varint
-from lavqcodec._kernels.storage import crc32c
+from lavqcodec._kernels.storage import crc32c, spaced_checks
 
 MARKED = 4  # the block's tag
 _CHECK_BYTES = 4
@@ -24,7 +24,8 @@ class Marks(NamedTuple):
     def trusted(self, content: memoryview, check: int) -> int:
         """How much of `content` they confirm, given the segment's check before it."""
         start = 0
-        for end, expected in zip(_places(self.size, len(self.checks)), self.checks, strict=True):
+        for number, expected in enumerate(self.checks, 1):
+            end = self.size * number // (len(self.checks) + 1)
             check = crc32c(content[start:end], check)
             if end > len(content) or check != expected:
                 break
@@ -32,20 +33,13 @@ class Marks(NamedTuple):
         return start
 
 
-def _places(size: int, count: int) -> list[int]:
-    return [size * number // (count + 1) for number in range(1, count + 1)]
-
-
-def pack_marks(content: memoryview, check: int, payload_size: int, arranged: bool) -> bytes:
-    """Nothing if the payload is too short to be worth it."""
+def pack_marks(content: memoryview, check: int, payload_size: int, arranged: bool) -> tuple[bytes, int]:
+    """The marks, or nothing if the payload is too short to be worth it, and the segment's check after `content`."""
     if payload_size < _LEAST_MARKED_PAYLOAD:
-        return b""
+        return b"", crc32c(content, check)
     count = min(isqrt(payload_size) // _ROOT_BYTES_PER_MARK, _MOST_MARKS)
-    packed, start = varint(len(content)) + bytes([count << 1 | arranged]), 0
-    for end in _places(len(content), count):
-        check, start = crc32c(content[start:end], check), end
-        packed += check.to_bytes(_CHECK_BYTES, "little")
-    return packed
+    checks, check = spaced_checks(content, count, check)
+    return b"%b%c%b" % (varint(len(content)), count << 1 | arranged, checks), check
 
 
 def read_marks(payload: memoryview) -> tuple[Marks, memoryview] | None:

@@ -78,6 +78,7 @@ def read_trailer(ending: Bytes) -> tuple[Trailer, int] | None:
     return Trailer(int.from_bytes(backwards[at:size], "big"), content_size, coded_size), size
 
 
+@lru_cache(maxsize=16)
 def segment_header(settings: Settings, position: int) -> Header:
     return Header(StreamType.RECORDS, settings.model.model_id, varint(position) + _pack_settings(settings))
 

@@ -44,6 +44,7 @@ class ModelBlocks:
         )
         self._has_marks = level.decodes_in_order and plan.settings.model.revised and not self._filter
         self._past_per_block = level.past_per_block
+        self._detects = plan.framing.name == "auto" and not self._filter
         self._model_is_fresh = True
 
     def start(self, position: int) -> None:
@@ -55,9 +56,7 @@ class ModelBlocks:
         self._reordering = False  # whether the last block's records were moved out of their order
         self._framer.reset(position)
         self._reset_model()
-        # It borrows _work, which is free until a block is arranged or filtered.
-        detecting = self._plan.framing.name == "auto" and not self._filter
-        self._hindsight = Hindsight(self._framer, self._work, self._runs) if detecting else None
+        self._hindsight: Hindsight | None = None
 
     def sync(self, output: list[bytes]) -> None:
         """Each block is whole as it is put out."""
@@ -75,29 +74,33 @@ class ModelBlocks:
     def write(self, window: memoryview, output: list[bytes], closing: bool) -> int:
         """Put out one block from the front of `window`, and return how many bytes it holds."""
         synced = len(window) < len(self.window_room) and not closing
+        if synced and self._detects and self._position == self._start:
+            # It borrows _work, which is free until a block is arranged or filtered.
+            self._hindsight = Hindsight(self._framer, self._work, self._runs)
         if len(window) >= _LEAST_REPEATED and is_constant(window):
-            content, tag, payload = window, REPEATED, memoryview(bytes(window[:1]) + varint(len(window)))
-            size = len(window)
+            size, check = len(window), crc32c(window, self._content_check)
+            tag, payload = REPEATED, memoryview(bytes(window[:1]) + varint(size))
             self._framer.reset(self._position + size)
         else:
             cut = self._cut(window)
-            size, (content, tag, payload) = cut.consumed, self._code(window, cut, closing)
+            size, (check, tag, payload) = cut.consumed, self._code(window, cut, closing)
             if synced:
                 self._synced_bytes += len(payload) + MOST_BLOCK_OVERHEAD
             elif self._would_pass_bound(len(payload), size):
-                size, (content, tag, payload) = len(window), self._store(window)
+                size, (check, tag, payload) = len(window), self._store(window)
                 self._framer.reset(self._position + size)
         output.append(self._writer.block(payload, tag))
-        self._content_check = crc32c(content, self._content_check)
+        self._content_check = check
         self._position += size
-        if self._hindsight and not (synced and self._hindsight.note(content, self._position)):
+        if self._hindsight and not (synced and self._hindsight.note(window[:size], self._position)):
             self._hindsight = None
         return size
 
     def _would_pass_bound(self, payload_size: int, size: int) -> bool:
         """Storing a whole window never does, so that is the way out."""
         written = self._writer.size - self._header_size - self._synced_bytes + payload_size + MOST_BLOCK_OVERHEAD
-        return written > most_block_bytes(self._position + size - self._start, len(self.window_room))
+        taken = self._position + size - self._start
+        return written > taken and written > most_block_bytes(taken, len(self.window_room))
 
     def _cut(self, window: memoryview) -> Cut:
         """A block that cannot have marks is lost whole if the file is cut in it, so it is kept short of the past."""
@@ -109,15 +112,15 @@ class ModelBlocks:
         if shortened and len(window) > max(most, 2 * _LEAST_SHORTENED):
             window, last = window[:most], False
         cut = self._framer.cut(window, self._runs, self._work, last)
-        if cut.reordered and not shortened and not self._position:
+        if cut.reordered and not shortened and not self._position and len(window) > 2 * _LEAST_SHORTENED:
             self._reordering = True
             self._framer.reset(0)
             return self._cut(window)
         self._reordering = cut.reordered
         return cut
 
-    def _code(self, window: memoryview, cut: Cut, closing: bool) -> tuple[memoryview, int, memoryview]:
-        """The bytes that the content check covers, the block's tag and its payload."""
+    def _code(self, window: memoryview, cut: Cut, closing: bool) -> tuple[int, int, memoryview]:
+        """The content check after the block, and the block's tag and payload."""
         size, arrangement = cut.consumed, cut.arrangement
         if cut.opaque:
             return self._store(window[:size])
@@ -145,18 +148,20 @@ class ModelBlocks:
             return self._store(original)
         coded += len(prefix)
         if self._has_marks and not cut.reordered:
-            marks = pack_marks(content, self._content_check, coded, bool(arrangement))
+            marks, check = pack_marks(content, self._content_check, coded, bool(arrangement))
             if marks and len(marks) + coded <= room:
                 self._payload[len(marks) : len(marks) + coded] = self._payload[:coded]
                 self._payload[: len(marks)] = marks
-                return content, MARKED, self._payload[: len(marks) + coded]
-        return content, ARRANGED if arrangement else CODED, self._payload[:coded]
+                return check, MARKED, self._payload[: len(marks) + coded]
+        else:
+            check = crc32c(content, self._content_check)
+        return check, ARRANGED if arrangement else CODED, self._payload[:coded]
 
-    def _store(self, content: memoryview) -> tuple[memoryview, int, memoryview]:
+    def _store(self, content: memoryview) -> tuple[int, int, memoryview]:
         self._reset_model()
         self._framer.forget_told()
         copy_adding(content, self._payload, STORED_SHIFT)
-        return content, STORED, self._payload[: len(content)]
+        return crc32c(content, self._content_check), STORED, self._payload[: len(content)]
 
     def _reset_model(self) -> None:
         if not self._model_is_fresh:

@@ -1,12 +1,14 @@
 """Compression, in pieces or at once."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, MutableSequence
+from functools import cache, partial
 from typing import TYPE_CHECKING, Unpack
 
 from lavqcodec._buffers import Buffer, byte_view
 from lavqcodec._guard import Guard, Uncopyable
 from lavqcodec._kernels.storage import allocate
+from lavqcodec._sizes import KIB
 from lavqcodec._streams.workers import Workers, thread_count
 from lavqcodec._writing.encoder import SegmentEncoder
 from lavqcodec._writing.plan import EncodeOptions, Plan, make_plan, names_own_fields
@@ -16,6 +18,9 @@ if TYPE_CHECKING:
     from lavqcodec._writing.head import Head
 
 _NOTHING = memoryview(b"")
+# Making an encoder takes as long as level fast takes for several KiB, so one is kept between calls on short inputs.
+_KEPT_OPTIONS: EncodeOptions = {"level": "fast"}
+_MOST_BYTES_FOR_KEPT = 256 * KIB
 
 
 def _warn(text: str) -> None:
@@ -206,7 +211,7 @@ class Compressor(Uncopyable):
                 output += pieces
 
 
-def _encode_segment(plan: Plan, spare: list[SegmentEncoder], data: memoryview, position: int) -> list[bytes]:
+def _encode_segment(plan: Plan, spare: MutableSequence[SegmentEncoder], data: memoryview, position: int) -> list[bytes]:
     try:
         encoder = spare.pop()
     except IndexError:
@@ -239,6 +244,15 @@ def encode_chunks(plan: Plan, chunks: Iterable[Buffer], warn: Callable[[str], No
     yield compressor._finish(b"", warn)
 
 
+@cache
+def _kept() -> tuple[Plan, deque[SegmentEncoder]]:
+    return make_plan(**_KEPT_OPTIONS), deque(maxlen=1)  # type: ignore[misc]
+
+
 def compress(data: Buffer, **options: Unpack[EncodeOptions]) -> bytes:
     """Compress any buffer into one stream. The options are those of Compressor."""
+    if options == _KEPT_OPTIONS:
+        data = view = byte_view(data)
+        if len(view) <= _MOST_BYTES_FOR_KEPT:
+            return b"".join(_encode_segment(*_kept(), view, 0))
     return Compressor(**options)._finish(data, _warn)

@@ -353,3 +353,16 @@ def test_senseless_records_are_refused(records):
 @pytest.mark.parametrize("name", corpus_names("text/"))
 def test_real_text_beats_its_peer(name):
     assert size((CORPUS / name).read_bytes(), level="fast") < MANIFEST[name]["peers"]["zstd-19"] / 1.4
+
+
+@pytest.mark.parametrize("picture", ["%Y-%m-%dT%H:%M:%S.%f", "%H%M%S", "%d.%m.%Y %H:%M:%S"])
+@pytest.mark.parametrize("step", [0.25, 10])
+def test_a_clock_that_changes_only_in_its_seconds_is_exact(picture, step):
+    rows = [f"{samples.moment(tick * step / 1000):{picture}},{tick % 9}\n" for tick in range(3000)]
+    for at, seconds in enumerate(["60", "99", "5x", " 7"] * 5):
+        right = f"{samples.moment((100 * at + 3) * step / 1000):{picture.partition('%S')[0]}}"
+        rows[100 * at + 3] = right + seconds + rows[100 * at + 3][len(right) + 2 :]
+    data = "".join(rows).encode()
+    packed = lavq.compress(data, level="fast", framing="lines")
+    assert lavq.decompress(packed) == data
+    assert len(packed) < len(data) // 20

@@ -1,5 +1,6 @@
 import os
 import random
+from itertools import accumulate
 from unittest import mock
 
 import pytest
@@ -23,7 +24,8 @@ def assert_paths_agree(data, runs):
     assert not portable.uses_avx2
     payload = encode(kernel(dirty(MEMORY)), data, runs)
     assert encode(portable, data, runs) == payload
-    portable.reset()
+    with portably():
+        portable.reset()
     assert decode(portable, payload, len(data), len(runs)) == (data, runs)
 
 
@@ -44,6 +46,9 @@ def test_sheets_of_awkward_heights(count):
 
 def test_the_reference_meets_every_part_of_the_format():
     slow, (data, runs) = reference(100_000), mixed_block(1200)
+    pushes = random.Random(1).choices(range(-3, 4), k=300)
+    data += b"".join(place.to_bytes(4, "big") for place in accumulate(accumulate(pushes, initial=9000)))
+    runs = [*runs, (7, 4, len(pushes) + 1)]
     assert slow.decode(encode(kernel(dirty(100_000)), data, runs)) == data
     fields = {"1 big", *(f"{width} {order}" for width in (2, 3, 4) for order in ("big", "little"))}
     assert slow.seen == {*FORMS, *PREDICTORS, *fields, "relative", "second pass", "recent distance", "new distance"}
@@ -64,6 +69,17 @@ def test_unchanged_bytes_cost_next_to_nothing():
 def test_records_that_repeat_out_of_step_go_to_the_follower():
     pattern = random.Random(1).randbytes(1009) * 200
     assert size_of([pattern[start : start + 100] for start in range(0, 200_000, 100)]) < 1200
+
+
+@pytest.mark.parametrize("kind", [0, 1], ids=["loose", "brief"])
+def test_noise_that_comes_again_is_found_at_any_distance(kind):
+    rng = random.Random(1)
+    noise = rng.randbytes(20_000)
+    data = noise + b"".join(rng.randbytes(rng.randrange(9)) + noise[at : at + 500] for at in range(7, 19_000, 613))
+    encoder, decoder = kernel(dirty(4 * MEMORY), "fast"), kernel(dirty(4 * MEMORY), "fast")
+    payload = encode(encoder, data, [(kind, len(data), 1)])
+    assert decode(decoder, payload, len(data), 1)[0] == data
+    assert len(payload) < len(noise) + 1000
 
 
 def test_the_history_slides_and_keeps_its_reach():

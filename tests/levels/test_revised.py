@@ -56,7 +56,7 @@ def test_the_golden_recipes_use_every_part_of_the_format():
         (series.on_grids, 600, 0.5, 0.5),
         (series.related, 600, 1.02, 0.7),
         (series.waves, 100, 0.7, 0.7),
-        (series.bursts, 3000, 1.0, 0.97),
+        (series.bursts, 3000, 1.01, 0.97),
         (series.stamped, 900, 0.7, 0.6),
         (series.messages, 60, 0.7, 0.6),
         (series.drifting, 50, 0.6, 0.6),

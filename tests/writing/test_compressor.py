@@ -1,5 +1,6 @@
 import array
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -186,3 +187,18 @@ def test_a_second_thread_is_refused_and_so_is_use_after_an_error(monkeypatch):
     first.join()
     with pytest.raises(ValueError, match="after an error: MemoryError"):
         compressor.flush()
+
+
+def test_the_encoder_that_is_kept_for_short_inputs_remembers_nothing():
+    text = b"".join(b"%d,%d.%02d\n" % (row, row % 7, row % 100) for row in range(9000))
+    for data in (PACKETS, text, b"", NOISE[:20_000], FRAMES, bytes(70_000), MIXED, PACKETS[5:], text):
+        given = bytearray(data[: 200 * KIB])
+        assert lavq.compress(given, level="fast") == in_pieces(given, 9973, level="fast")
+        given.clear()  # refused if a view of it were still held
+
+
+def test_threads_do_not_share_the_kept_encoder():
+    inputs = [MIXED[start : start + 40 * KIB] for start in range(0, 64_000, 1000)]
+    with ThreadPoolExecutor(4) as pool:
+        streams = list(pool.map(lambda data: lavq.compress(data, level="fast"), inputs))
+    assert streams == [in_pieces(data, len(data), level="fast") for data in inputs]
