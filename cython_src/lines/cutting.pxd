@@ -28,7 +28,10 @@ cdef enum:
     BRIEF_SAMPLES = 48
     LEAST_BRIEF_SAMPLES = 24
     WORD_SAMPLES = 384
-    BRIEF_ROWS = 128
+    # Level fast looks for a selector in so many bytes of lines, within bounds.
+    BRIEF_ROW_BYTES = 12288
+    LEAST_BRIEF_ROWS = 64
+    MOST_BRIEF_ROWS = 256
     BRIEF_JUDGED_ROWS = 32
     LINES_PER_BRIEF_SAMPLE = 16
     # A family is planned again once its patches have cost so many bytes, doubled for each plan of late.
@@ -148,13 +151,15 @@ cdef inline void _plan(Cutter* cutter, Family* family, size_t index) noexcept no
     """Give the family of this line a template, or split it, or find that neither would pay."""
     cdef Stretch* stretch = &cutter.stretch
     cdef Planner* planner = &cutter.planner
-    cdef size_t wanted = _sample_count(cutter, family), rows = MOST_SAMPLES if cutter.thorough else BRIEF_ROWS, size = 0
+    cdef size_t wanted = _sample_count(cutter, family), rows = MOST_SAMPLES, size = 0
     cdef Selector selector = Selector(UNSPLIT, 0, 0, 0)
     cdef size_t room = min(<size_t>WORD_SAMPLES, cutter.scratch.size // sizeof(Sample))
     cdef int sample
     planner.may_split = family.depth < MOST_DEPTH
     if planner.may_split and (cutter.thorough or family.basis < SURE_SAMPLES or family.plans > 1):
-        rows = rows if family.depth == 0 or cutter.thorough else wanted
+        if not cutter.thorough:
+            rows = max(BRIEF_ROW_BYTES // line_size(stretch, index), <size_t>LEAST_BRIEF_ROWS)
+            rows = wanted if family.depth else min(rows, <size_t>MOST_BRIEF_ROWS)
         selector = find_selector(
             stretch, family, look_back(stretch, family, index, rows), rows,
             rows if cutter.thorough else <size_t>BRIEF_JUDGED_ROWS, cutter.scratch,
