@@ -81,7 +81,7 @@ class Envelope:
     trimmed: the sender leaves out the zeros that end a payload.
     """
 
-    is_framing = True  # so that the option need not import this module to tell
+    _is_framing = True  # so that the option need not import this module to tell
     __slots__ = tuple(_DEFAULTS)
     stuffing: str
     prefix: int
@@ -144,22 +144,6 @@ class Envelope:
             parts[name] = value
         return cls(**parts)
 
-    @property
-    def checksums(self) -> tuple[Checksum, ...]:
-        return tuple(filter(None, (self.header_checksum, self.checksum)))
-
-    @property
-    def header_size(self) -> int:
-        """The bytes from the end of the prefix to the end of the last part that has an offset."""
-        ends = [number.end for name in _MOST_BYTES if (number := getattr(self, name))]
-        ends += [each.at + each.size for each in self.checksums if each.at is not None]
-        return max(len(self.sync.value), *ends, 0)
-
-    @property
-    def tail_size(self) -> int:
-        """The bytes after the payload: the checksum, if it stands there, and the trailer."""
-        return self.trailer + (self.checksum.size if self.checksum and self.checksum.at is None else 0)
-
     def _fault(self) -> str:
         ways = (self.stuffing != "none") + bool(self.length) + bool(self.size) + bool(self.end)
         offsets = [number.offset for name in _MOST_BYTES if (number := getattr(self, name))]
@@ -169,9 +153,9 @@ class Envelope:
             return "an envelope needs a sync word, a length, a size or stuffing, to show where its records lie"
         if not self.length and (self.scale != 1 or self.bias or self.trimmed):
             return "scale, bias and trimmed need a length"
-        if 0 < self.size < self.header_size + self.tail_size:
-            return f"the envelope's parts need {self.header_size + self.tail_size} bytes, more than its size"
-        if min([*offsets, *(each.start for each in self.checksums), 0]) < -self.prefix:
+        if 0 < self.size < header_size(self) + tail_size(self):
+            return f"the envelope's parts need {header_size(self) + tail_size(self)} bytes, more than its size"
+        if min([*offsets, *(each.start for each in checksums_of(self)), 0]) < -self.prefix:
             return f"an offset lies before the record, whose prefix has {self.prefix} bytes"
         if self.source and not self.counter:
             return "source tells whose counter a record has, so it needs a counter"
@@ -212,3 +196,19 @@ class Envelope:
 
     def __reduce__(self) -> tuple[object, ...]:
         return Envelope.parse, (str(self),)
+
+
+def checksums_of(envelope: Envelope) -> tuple[Checksum, ...]:
+    return tuple(filter(None, (envelope.header_checksum, envelope.checksum)))
+
+
+def header_size(envelope: Envelope) -> int:
+    """The bytes from the end of the prefix to the end of the last part that has an offset."""
+    ends = [number.end for name in _MOST_BYTES if (number := getattr(envelope, name))]
+    ends += [each.at + each.size for each in checksums_of(envelope) if each.at is not None]
+    return max(len(envelope.sync.value), *ends, 0)
+
+
+def tail_size(envelope: Envelope) -> int:
+    """The bytes after the payload: the checksum, if it stands there, and the trailer."""
+    return envelope.trailer + (envelope.checksum.size if envelope.checksum and envelope.checksum.at is None else 0)

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 
-from lavqcodec._envelopes.description import Envelope
+from lavqcodec._envelopes.description import Envelope, checksums_of, tail_size
 from lavqcodec._envelopes.mixture import Mixture
 from lavqcodec._formats.dataflash import message_labels
 from lavqcodec._formats.format import Label
@@ -53,11 +53,11 @@ def kind_name(mixture: Mixture, kind: int) -> str:
 def _fields(envelope: Envelope, length: int) -> tuple[tuple[str, int, int], ...]:
     numbers = {name: getattr(envelope, name) for name in ("clock", "length", "kind", "counter", "source")}
     spans = [(name, number.offset, number.end) for name, number in numbers.items() if number]
-    spans += [("checksum", each.at, each.at + each.size) for each in envelope.checksums if each.at is not None]
+    spans += [("checksum", each.at, each.at + each.size) for each in checksums_of(envelope) if each.at is not None]
     spans += [("sync", 0, len(envelope.sync.mask) - len(envelope.sync.mask.lstrip(b"\xff")))]
     fields = [(name, envelope.prefix + start, envelope.prefix + end) for name, start, end in spans if start < end]
-    if envelope.tail_size > envelope.trailer:
-        fields.append(("checksum", length - envelope.tail_size, length - envelope.trailer))
+    if tail_size(envelope) > envelope.trailer:
+        fields.append(("checksum", length - tail_size(envelope), length - envelope.trailer))
     return tuple(sorted(fields, key=lambda field: field[1]))
 
 

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from lavqcodec._envelopes.description import Envelope
+from lavqcodec._envelopes.description import Envelope, checksums_of, tail_size
 from lavqcodec._envelopes.packing import pack
 from lavqcodec._kernels import enveloping as kernel
 
@@ -33,8 +33,8 @@ class Wrapping:
         copy, envelope = memoryview(bytearray(record)), self._envelope
         self.unseal(copy)
         starts = (
-            (len(copy) - envelope.tail_size if each.at is None else envelope.prefix + each.at, each.size)
-            for each in envelope.checksums
+            (len(copy) - tail_size(envelope) if each.at is None else envelope.prefix + each.at, each.size)
+            for each in checksums_of(envelope)
         )
         return b"".join(copy[start : start + size] for start, size in starts)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from lavqcodec._envelopes.description import Envelope
+from lavqcodec._envelopes.description import Envelope, checksums_of, header_size, tail_size
 from lavqcodec._envelopes.protocols import parse_envelopes
 from lavqcodec._envelopes.records import Wrapping
 from lavqcodec._errors import DamagedError
@@ -38,10 +38,10 @@ def _header_tests(envelope: Envelope, key: int | None) -> Iterator[Test]:
 
 
 def _wrapped(record: Record, envelope: Envelope) -> Record:
-    whole = record.shifted(8 * (envelope.prefix + envelope.header_size))
-    tests, tail_bits = tuple(_header_tests(envelope, record.key)), 8 * envelope.tail_size
+    whole = record.shifted(8 * (envelope.prefix + header_size(envelope)))
+    tests, tail_bits = tuple(_header_tests(envelope, record.key)), 8 * tail_size(envelope)
     return whole._replace(
-        size=whole.size + envelope.tail_size,
+        size=whole.size + tail_size(envelope),
         cases=tuple(tests + case for case in whole.cases or [()] if tests + case),
         tail=whole.tail + (Part(Field("", "V", 0, tail_bits)),) * bool(whole.tail and tail_bits),
     )
@@ -91,7 +91,7 @@ class EnvelopeReader(Reader):
         """`size` is the record's, if that is known in another way."""
         for row, envelope in enumerate(self._envelopes):
             origin = at + envelope.prefix
-            if not self._syncs[row].match(data, at) or origin + envelope.header_size > len(data):
+            if not self._syncs[row].match(data, at) or origin + header_size(envelope) > len(data):
                 continue
             key, stated = envelope.kind.read(data, origin) if envelope.kind else 0, size
             if envelope.length:
@@ -99,11 +99,11 @@ class EnvelopeReader(Reader):
             elif envelope.size:
                 stated = envelope.prefix + envelope.size
             elif envelope.end:
-                stated = data.find(envelope.end, origin + envelope.header_size, at + MOST_RECORD_BYTES) + 1 - at
+                stated = data.find(envelope.end, origin + header_size(envelope), at + MOST_RECORD_BYTES) + 1 - at
             elif not size:
                 sizes = {record.size for _, record in self.candidates(key) if not record.open_ended}
                 return _Found(row, key, sizes.pop() if len(sizes) == 1 else 0)
-            if stated >= max(envelope.prefix + envelope.header_size + envelope.tail_size, 1) and size in (0, stated):
+            if stated >= max(envelope.prefix + header_size(envelope) + tail_size(envelope), 1) and size in (0, stated):
                 return _Found(row, key, stated)
         return None
 
@@ -124,7 +124,7 @@ class EnvelopeReader(Reader):
         number = self.select(found.key, data, at, size)
         if number is None and envelope.trimmed and not self.is_changing:
             for longer in sorted({r.size for _, r in self.candidates(found.key) if r.size > size}):
-                whole = data[at : at + size - envelope.tail_size].ljust(longer, b"\0")
+                whole = data[at : at + size - tail_size(envelope)].ljust(longer, b"\0")
                 if (number := self.select(found.key, whole, 0, longer)) is not None:
                     self._flush(data)
                     self._visit(whole, [(0, longer, 1, number, found.key)])
@@ -203,7 +203,7 @@ class EnvelopeReader(Reader):
         at, stop = start, start + self._reach
         while at <= stop and (size := self._sound_size(data, at)):
             at += size
-        ends = (at + each.tail_size for each in self._envelopes if each.tail_size)
+        ends = (at + tail_size(each) for each in self._envelopes if tail_size(each))
         is_closed = at < self._fence or any(end == len(data) or self._header(data, end) for end in ends)
         return range(start, at + 1) if at <= stop and at < len(data) and is_closed else range(0)
 
@@ -215,7 +215,7 @@ class EnvelopeReader(Reader):
         is_followed = (end == len(data) and ending is not Ending.MORE) or self._header(data, end) is not None
         if not (self._in_step or is_followed) and found.size > max(self._reach, _MOST_UNSEEN_REACH):
             return False  # before its checksum is worked out, which noise would ask for at every byte
-        strength = sum(each.size for each in envelope.checksums)
+        strength = sum(each.size for each in checksums_of(envelope))
         if not self._is_sealed(data[at:end], found):
             is_seeded = bool(envelope.checksum and envelope.checksum.seed != "none")
             is_record = self._in_step and is_followed and is_seeded and not self._any_sync.search(data, at + 1, end)
@@ -240,7 +240,7 @@ class EnvelopeReader(Reader):
 
     def _walk(self, window: bytearray, ending: Ending, frozen: int) -> None:
         stop = len(window) - min(len(window) // 2, 2 * MOST_RECORD_BYTES) * (ending is Ending.MORE)
-        longest_header = max(each.prefix + each.header_size for each in self._envelopes)
+        longest_header = max(each.prefix + header_size(each) for each in self._envelopes)
         while (at := self._at) < stop:
             found = self._header(window, at)
             end = at + (found.size if found else longest_header)

@@ -3,6 +3,7 @@
 LOOSE_KIND = 0
 FIXED_KIND = 1
 PREFIXED_KIND = 2
+PIECE_KINDS = range(0x800, 0x1000)
 APID_KINDS = 0x1000
 
 _APIDS = 2048
@@ -38,7 +39,7 @@ _SINGLE_KINDS = {
 _NUMBERED_KINDS = (
     (range(0x20, 0x40), "frames of virtual channel {}"),
     (range(0x40, 0x80), "data of virtual channel {}"),
-    (range(0x800, 0x1000), "piece {} of long records"),
+    (PIECE_KINDS, "piece {} of long records"),
     (range(APID_KINDS, APID_KINDS + _APIDS), "APID {}"),
     (range(0x2000, 0x3000), "ULog message {}"),
 )

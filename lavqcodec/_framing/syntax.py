@@ -41,8 +41,8 @@ def framing_choices() -> str:
 
 
 def parse_framing(text: object) -> Framing:
-    """`text` may also be an object, such as an Envelope, that says `is_framing` and prints as one."""
-    if not isinstance(text, str) and getattr(text, "is_framing", False):
+    """`text` may also be an object, such as an Envelope, that says `_is_framing` and prints as one."""
+    if not isinstance(text, str) and getattr(text, "_is_framing", False):
         text = str(text)
     if not isinstance(text, str):
         raise TypeError(f"framing must be a str such as 'ccsds' or 'fixed:72', not {type(text).__name__}")

@@ -8,7 +8,7 @@ from lavqcodec._formats import format_arranging
 from lavqcodec._formats.format import Format
 from lavqcodec._framing import Framer, framer_memory, kind_name, parse_framing, plain_kind
 from lavqcodec._framing.labelling import LOOSE, Labeller
-from lavqcodec._framing.traces import framing_of
+from lavqcodec._framing.traces import Traces
 from lavqcodec._layouts.bounds import named_bounds
 from lavqcodec._layouts.description import unpack_layout
 from lavqcodec._reading.decoder import SegmentDecoder, decoder_for
@@ -102,6 +102,7 @@ def _survey(file: BinaryIO, settings: Settings) -> dict[str, Any]:
     terms = make_terms()
     decoders: list[SegmentDecoder] = []
     census, framings, content = _Census(), Counter[str](), bytearray()
+    traces = Traces(framings)
     registered: dict[Format, str] = {}  # the framing that each format last told
     try:
         for item in parse_chunks(SegmentParser(terms), file_chunks(file)):
@@ -116,7 +117,7 @@ def _survey(file: BinaryIO, settings: Settings) -> dict[str, Any]:
             elif decoders[0].runs:
                 for kind, length, count in RUN.iter_unpack(decoders[0].runs):
                     census.add(kind_name(plain_kind(kind)), length, count)
-                    framings[framing_of(plain_kind(kind), length, arrangement)] += length * count
+                traces.add(block, RUN.iter_unpack(decoders[0].runs), arrangement)
             else:  # a stored block may be a format's compressed chunk, so it counts for no framing
                 census.add(LOOSE.name, len(block), 1)
                 framings["bytes"] += 0
@@ -124,6 +125,7 @@ def _survey(file: BinaryIO, settings: Settings) -> dict[str, Any]:
                 break
     except (LimitError, MismatchError):  # the memory and the primed model that it needs have been told
         return {}
+    traces.finish()
     framing = framings.most_common(1)[0][0]
     if registered:
         census = _cut_again(memoryview(content), framing if framing in registered.values() else "auto", settings)

@@ -4,7 +4,7 @@ import random
 import struct
 
 from lavqcodec import Envelope
-from lavqcodec._envelopes.description import STUFFINGS
+from lavqcodec._envelopes.description import STUFFINGS, checksums_of, header_size, tail_size
 from lavqcodec._envelopes.parts import ALGORITHMS
 from tests.reference.envelopes import checksum, stuff
 
@@ -55,14 +55,14 @@ def record_of(envelope, kind, payload, count=0, header=0, trailer=b""):
     if envelope.trimmed:
         payload = payload.rstrip(b"\0") or b"\0"
     stamp = (1_700_000_000_000_000 + 997 * count).to_bytes(envelope.prefix + 8, "big")[8:]
-    record = bytearray(stamp + envelope.sync.value.ljust(max(header, envelope.header_size), b"\0") + payload)
-    record += bytes(-(len(record) + envelope.tail_size - envelope.prefix - envelope.bias) % envelope.scale)
-    record += trailer.rjust(envelope.tail_size, b"\0")
+    record = bytearray(stamp + envelope.sync.value.ljust(max(header, header_size(envelope)), b"\0") + payload)
+    record += bytes(-(len(record) + tail_size(envelope) - envelope.prefix - envelope.bias) % envelope.scale)
+    record += trailer.rjust(tail_size(envelope), b"\0")
     _put(record, envelope, envelope.length, (len(record) - envelope.prefix - envelope.bias) // envelope.scale)
     _put(record, envelope, envelope.kind, kind)
     _put(record, envelope, envelope.counter, count)
-    for each in envelope.checksums:
-        at = len(record) - envelope.tail_size if each.at is None else envelope.prefix + each.at
+    for each in checksums_of(envelope):
+        at = len(record) - tail_size(envelope) if each.at is None else envelope.prefix + each.at
         start = envelope.prefix + each.start
         covered = record[start : len(record) - envelope.trailer if at < start else at]
         value = checksum(ALGORITHMS[each.algorithm].code, covered + bytes([kind * 37 % 256][: each.seed == "kind"]))

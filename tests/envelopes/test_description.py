@@ -1,3 +1,4 @@
+import inspect
 import pickle
 
 import pytest
@@ -90,3 +91,8 @@ def test_the_known_protocols_are_the_rows_that_the_format_gives():
 def test_a_faulty_description_is_refused_with_its_cause(framing, cause):
     with pytest.raises(ValueError, match=cause):
         lavq.compress(b"", framing=framing)
+
+
+def test_an_envelope_shows_only_its_parts_and_parse():
+    public = {name for name in dir(Envelope) if not name.startswith("_")}
+    assert public == {"parse", *inspect.signature(Envelope).parameters}
