@@ -36,6 +36,7 @@ from envelopes.sizes cimport guess_sized, mark_sized, takes_turns
 from envelopes.sums cimport ENGINE_MASK, sum_size
 from envelopes.trials cimport LEAST_RECORDS, MARGIN, STRETCH_BYTES, WHOLE, Sample, Window, stretch_of, try_widely
 from framing.periods cimport echoes
+from framing.samples cimport array_period
 from support.machine cimport load16
 
 
@@ -211,6 +212,8 @@ cdef inline bint complete(Guess* guess, Task* task) noexcept nogil:
     elif task.window.effort and not envelope.stuffing:
         seek_check_from_fields(guess, task)
     settle_clock(envelope, task)
+    if envelope.sync_size == 1 and not envelope.check.algorithm and array_period(task.window.data, task.window.size):
+        return beats_fixed(envelope, task, cost, GREAT_GAIN_PERCENT)  # a tone's high bytes pass for sync and length
     if guess.proven or envelope.check.algorithm:
         return not task.period or beats_fixed(envelope, task, cost, PROVEN_PERCENT if guess.proven else 100)
     cost += task.sample.count  # for naming each kind, whose byte and the sync word agree by design

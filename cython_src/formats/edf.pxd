@@ -1,7 +1,7 @@
 """EDF and BDF: data records in which each signal's samples lie together, as a plane.
 
 The walk's table lists the *panels* of a data record, and ends with 0. A panel is neighbouring signals with one number
-of samples, above which stands the number of signals, or 0 for annotations. `width` is the size of a sample.
+of samples, above which stands the number of signals, or 0 to keep one plane whole. `width` is the size of a sample.
 """
 
 from libc.stdint cimport int64_t, uint8_t
@@ -40,9 +40,12 @@ cdef enum:
     CHECKED_NOTE = 4  # the position up to which samples are known to start where they should
     SLIP_NOTE = 5  # the bytes by which they have slipped there
     SHARP_NOTE = 6  # a bit for each panel whose planes have met in jumps
+    SMOOTH_NOTE = 7  # how many checks have shown samples, less those that have not
+    ALIVE_NOTE = 8  # the position up to which they are known not to have ended
 
     LEAST_JOINTS = 3
     CHECK_GAP = 2048
+    LEAST_CHECKS = 8  # that tell samples from other data
 
 
 cdef inline int _slip_at(const Walk* walk, Py_ssize_t at) noexcept nogil:
@@ -59,6 +62,49 @@ cdef inline int _slip_at(const Walk* walk, Py_ssize_t at) noexcept nogil:
         else:
             return slip
     return 0
+
+
+cdef inline int _smoothness(const Walk* walk, Py_ssize_t at) noexcept nogil:
+    """1 if one reading is clearly the smoothest, as with samples; -1 if none is; 0 if the bytes hardly change."""
+    cdef int own = roughness(walk.data + at, walk.width), least = own, most = own, slip
+    for slip in range(1, walk.width):
+        own = roughness(walk.data + at + slip, walk.width)
+        least, most = min(least, own), max(most, own)
+    if most - least > (CLEAR_BITS + 1) * CHECKED_SAMPLES:
+        return 1
+    return -1 if least > CLEAR_BITS * CHECKED_SAMPLES else 0
+
+
+cdef inline int64_t _record_bytes(const Walk* walk) noexcept nogil:
+    cdef int64_t samples = 0, entry
+    cdef int panel
+    for panel in range(<int>TABLE_ENTRIES):
+        entry = walk.table[panel]
+        samples += entry % (1 << SIGNALS_SHIFT) * max(entry >> SIGNALS_SHIFT, 1)
+    return samples * walk.width
+
+
+cdef inline bint _samples_end(Walk* walk, Py_ssize_t at) noexcept nogil:
+    """Whether the file was cut here and other data follows. Some signals are noise, so a whole data record must be."""
+    cdef int64_t* notes = walk.progress.notes
+    if walk.size - at < CHECK_GAP or walk.progress.position + at < notes[<int>ALIVE_NOTE]:
+        return False
+    cdef int vote = _smoothness(walk, at), votes = 0, check = 0
+    if vote >= 0 or notes[<int>SMOOTH_NOTE] < LEAST_CHECKS:
+        notes[<int>SMOOTH_NOTE] += vote
+        return False
+    cdef int64_t wanted = max(_record_bytes(walk) // CHECK_GAP, <int64_t>LEAST_CHECKS)
+    cdef int checks = min(wanted, <int64_t>(walk.size - at) // CHECK_GAP)
+    for check in range(checks):
+        votes += _smoothness(walk, at + check * CHECK_GAP)
+        if votes >= 0:
+            break
+    if 2 * votes <= -checks and checks >= LEAST_CHECKS:
+        walk.closed = checks < wanted and 2 * at > walk.size and not walk.last  # the next block shows more
+        return not walk.closed
+    notes[<int>ALIVE_NOTE] = walk.progress.position + at + (check + 1) * CHECK_GAP
+    notes[<int>SMOOTH_NOTE] += votes
+    return False
 
 
 cdef inline int64_t _drift(Walk* walk, int64_t count, int64_t plane) noexcept nogil:
@@ -110,11 +156,16 @@ cdef inline int64_t measure_edf(Walk* walk, Py_ssize_t at) noexcept nogil:
 
 
 cdef inline int64_t _before_slip(Walk* walk, int64_t length) noexcept nogil:
-    """How much of the next `length` bytes comes before junk or a loss has put the samples out of step."""
+    """How much of the next `length` bytes comes before the samples end, or junk or a loss puts them out of step."""
     cdef int64_t* notes = walk.progress.notes
     cdef int64_t start = walk.progress.position + walk.at, checked = max(notes[<int>CHECKED_NOTE] - start, 0)
     while checked < length and not notes[<int>SLIP_NOTE]:
         checked -= checked % walk.width
+        if _samples_end(walk, walk.at + checked):
+            notes[<int>BYTES_LEFT_NOTE] = min(notes[<int>BYTES_LEFT_NOTE], checked)
+            break
+        if walk.closed:
+            break
         notes[<int>SLIP_NOTE] = _slip_at(walk, walk.at + checked)
         checked += 0 if notes[<int>SLIP_NOTE] else CHECK_GAP
     notes[<int>CHECKED_NOTE] = start + checked
@@ -151,6 +202,8 @@ cdef inline void add_edf(Walk* walk, int64_t length) noexcept nogil:
         put_loose(walk, length)
         return
     cdef int64_t plane = _plane_bytes(walk), count = _before_slip(walk, length) // plane
+    if notes[<int>BYTES_LEFT_NOTE] <= 0:
+        return
     cdef int64_t drift = _drift(walk, count, plane)
     if drift:
         put_loose(walk, drift)

@@ -3,9 +3,9 @@
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from formats.costs cimport byte_cost
 from formats.records cimport MOST_SAMPLES, length_key
 from formats.walk cimport KEYED, LENGTH_KEY, MOST_KEY_BYTES, Kind, Sample, Walk, expected_records
+from framing.costs cimport byte_cost
 from support.span cimport Span
 
 

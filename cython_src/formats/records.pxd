@@ -8,6 +8,7 @@ from formats.walk cimport (
     LENGTH_KEY,
     LOOSE,
     SERIES,
+    SINGLE,
     UNTRIED,
     VARIANT,
     WHOLE,
@@ -17,12 +18,17 @@ from formats.walk cimport (
     find_kind,
     if_adopted,
 )
+from framing.costs cimport window_cost
 from records.runs cimport LOOSE_KIND, MOST_RECORD_BYTES, append_records
 
 
 cdef enum:
     MOST_SAMPLES = 512  # of a kind
     LEAST_OPAQUE_BYTES = 16384  # storing a block costs the model all that it has learnt
+    FIT_CHECK_GAP = 4096
+    FIT_CHECK_BYTES = 256
+    LEAST_MISFITS = 4  # in a row
+    WRONG_SHIFT = 12  # bytes. It keeps numbers aligned, so that other records do not fit just by having some.
 
 
 cdef inline void put(Walk* walk, uint16_t number, Py_ssize_t length, Py_ssize_t count) noexcept nogil:
@@ -96,11 +102,28 @@ cdef inline bint _series_fits(const Kind* kind, int64_t length) noexcept nogil:
     return kind.length == length if kind.length else length > kind.start + kind.tail
 
 
+cdef inline int64_t _before_other_data(Walk* walk, const Kind* kind, int64_t size) noexcept nogil:
+    """How many of the next bytes are a single record's elements. It can fill a file, so a cut is likely to be in it."""
+    cdef int misfits = 0, place = kind - walk.kinds
+    cdef int64_t at = 0, cost
+    cdef const uint8_t* data
+    while at + kind.period + WRONG_SHIFT + FIT_CHECK_BYTES <= size:
+        data = walk.data + walk.at + at
+        cost = window_cost(data, data + kind.period, FIT_CHECK_BYTES)
+        at += FIT_CHECK_GAP
+        misfits += 1
+        if 8 * cost <= 7 * window_cost(data, data + kind.period + WRONG_SHIFT, FIT_CHECK_BYTES):
+            misfits, walk.progress.fitting_kind = 0, place
+        elif misfits >= LEAST_MISFITS and walk.progress.fitting_kind == place:
+            return at - misfits * FIT_CHECK_GAP
+    return size
+
+
 cdef inline void _add_series(
     Walk* walk, Kind* kind, int group, int64_t done, int64_t stop, int64_t length
 ) noexcept nogil:
     cdef Kind* element = walk.kinds + kind.element_kind
-    cdef int64_t end = length - kind.tail - (length - kind.tail - kind.start) % kind.period, size
+    cdef int64_t end = length - kind.tail - (length - kind.tail - kind.start) % kind.period, size, own
     if done < kind.start:
         size = min(stop, <int64_t>kind.start) - done
         put_kind(walk, kind, group, size, 1)
@@ -109,9 +132,13 @@ cdef inline void _add_series(
         size = min((end - done) % kind.period, stop - done)  # the rest of an element that a block's end has cut
         put_loose(walk, size)
         done += size
-        size = (min(stop, end) - done) // kind.period
-        add_elements(walk, element, kind.period, size)
-        done += size * kind.period
+        size = min(stop, end) - done
+        own = _before_other_data(walk, kind, size) if kind.role == SINGLE else size
+        add_elements(walk, element, kind.period, own // kind.period)
+        if own < size:
+            walk.progress.open_length, walk.progress.in_step = 0, False
+            return
+        done += size // kind.period * kind.period
     if done < end:
         put_loose(walk, stop - done)
     else:

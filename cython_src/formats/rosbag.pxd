@@ -20,6 +20,7 @@ cdef enum:
     LEAST_BAG_HEADER = 8
     MOST_BAG_HEADER = 2048
     MOST_BAG_FIELDS = 16
+    MOST_BAG_DATA = 1 << 26  # more is likelier to be other data behind a cut
     BAG_ENTRY_BYTES = 12
     TIME_NOTE = 0  # where the last message had its time
 
@@ -67,7 +68,7 @@ cdef inline int64_t measure_rosbag(Walk* walk, Py_ssize_t at) noexcept nogil:
     if size + 8 > walk.size - at:
         return HEADER_CUT
     cdef BagHeader header = _read_bag_header(unit)
-    if not header.op:
+    if not header.op or (header.data_size > MOST_BAG_DATA and header.op != BAG_CHUNK):
         return NO_UNIT
     walk.evidence += SURE
     return header.size + (0 if header.op == BAG_CHUNK and header.is_plain else <int64_t>header.data_size)

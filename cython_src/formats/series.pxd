@@ -3,7 +3,6 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memset
 
-from formats.costs cimport byte_cost, trend_cost, window_cost
 from formats.walk cimport (
     AFTER_COUNT,
     ANYWHERE,
@@ -19,6 +18,7 @@ from formats.walk cimport (
     expected_records,
     find_kind,
 )
+from framing.costs cimport byte_cost, trend_cost, window_cost
 from support.machine cimport load32
 from support.span cimport Span
 

@@ -97,6 +97,7 @@ cdef struct Progress:
     int64_t open_done
     int64_t open_length
     bint open_is_opaque
+    int fitting_kind  # the last single record whose elements were seen to be alike
 
     int64_t notes[NOTES]  # the format's own
 

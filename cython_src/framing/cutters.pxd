@@ -31,6 +31,14 @@ from framing.periods cimport (
     period_fits,
     renew_landmark,
 )
+from framing.samples cimport (
+    MOST_INSTANT_BYTES,
+    MOST_SAMPLE_BYTES,
+    SAMPLED_BYTES,
+    are_samples,
+    best_multiple,
+    bytes_before_sample,
+)
 from framing.state cimport Arrangement, State
 from framing.zones cimport Stretch, add_arranged
 from records.runs cimport LOOSE_KIND, MOST_RECORD_BYTES, Run
@@ -44,6 +52,7 @@ cdef extern from "support/machine.h":
 cdef enum:
     FIT_CHECK_BYTES = 8192  # fixed records without a landmark are checked this often
     LANDMARK_CHECK_BYTES = 64  # and those with one at most this often
+    ALIGNMENT_CHECK_BYTES = 1 << 16  # for samples
     PREFETCH_BYTES = 1024
     MOST_BAD_FRAMES = 4  # in a row, before the step counts as lost
     LEAST_ARRANGED_FRAMES = 4
@@ -189,13 +198,32 @@ cdef inline void mend_fixed(State* state, Block* block) noexcept nogil:
         state.in_step = False
 
 
+cdef inline bint follow_records(State* state, Block* block) noexcept nogil:
+    """Whether fixed records without a landmark go on. Short ones may be samples, whose channels or start change."""
+    cdef const uint8_t* data = block.data + block.at
+    cdef int period = state.framing.size
+    cdef int64_t position = block.position + block.at
+    cdef bint fits = period_fits(block, block.at, period, state.least_fit)
+    if period > MOST_INSTANT_BYTES or block.at + SAMPLED_BYTES > block.size:
+        return fits
+    if period <= MOST_SAMPLE_BYTES:
+        period = best_multiple(data, period)
+    if (period != state.framing.size or not fits) and are_samples(data, period):
+        state.framing.size, fits = period, True
+    if fits and (position == state.regained_at or position % ALIGNMENT_CHECK_BYTES < FIT_CHECK_BYTES):
+        add_loose(block, block.at + max(bytes_before_sample(data, state.framing.size), 0))
+        state.origin = block.position + block.at
+    return fits
+
+
 cdef inline void cut_found_fixed(State* state, Block* block) noexcept nogil:
     cdef int period = state.framing.size
     cdef Py_ssize_t stride = (LANDMARK_CHECK_BYTES // period + 1) * period, at
     while block.at + period <= block.size and state.in_step and not block.closed:
         if state.landmark.mask == 0:
-            state.in_step = period_fits(block, block.at, period, state.least_fit)
-            if state.in_step:
+            state.in_step = follow_records(state, block)
+            period = state.framing.size
+            if state.in_step and not block.closed:
                 at = min(block.at + max(FIT_CHECK_BYTES, 16 * period), block.size)
                 add_records(block, FIXED_KIND, period, (at - block.at) // period)
             continue

@@ -38,7 +38,8 @@ from framing.headers cimport (
     Header,
     packet_header,
 )
-from framing.periods cimport Candidate, find_by_landmark, find_landmark, find_period, is_even, period_fits
+from framing.periods cimport FIT_SCALE, Candidate, find_by_landmark, find_landmark, find_period, is_even, period_fits
+from framing.samples cimport MOST_INSTANT_BYTES, SAMPLED_BYTES, are_samples, array_period
 from framing.state cimport State
 
 
@@ -184,6 +185,23 @@ cdef inline Py_ssize_t adopt_fixed(State* state, const Block* block, Py_ssize_t 
     return at
 
 
+cdef inline Py_ssize_t adopt_fixed_or_samples(
+    State* state, const Block* block, Py_ssize_t at, Py_ssize_t size, Candidate candidate
+) noexcept nogil:
+    """Loud samples show no period by equal bytes, or else that of a tone in them."""
+    cdef Py_ssize_t found = adopt_fixed(state, block, at, candidate)
+    if found != NOWHERE and (candidate.period <= MOST_INSTANT_BYTES or state.landmark.mask):
+        return found
+    cdef int period = array_period(block.data + at, size)
+    if period == 0 or candidate.period % period:
+        return found
+    adopt(state, Framing(FIXED, period))
+    state.least_fit, state.landmark.mask = FIT_SCALE, 0  # they last only while they look like samples
+    while at - SAMPLED_BYTES >= block.at and are_samples(block.data + at - SAMPLED_BYTES, period):
+        at -= SAMPLED_BYTES
+    return at
+
+
 cdef inline Py_ssize_t detect_chain(State* state, const Block* block, Py_ssize_t at, Py_ssize_t reach) noexcept nogil:
     """Look for records that state their length, with a header in the `reach` bytes from `at`."""
     cdef Py_ssize_t brief = reach if state.effort else min(reach, USUAL_RECORD_BYTES // 4), found
@@ -224,14 +242,14 @@ cdef inline Py_ssize_t detect(State* state, const Block* block, Py_ssize_t at) n
             if found == NOWHERE and block.size > size:
                 found = detect_long_packets(state, block, at)
             state.is_even = True
-            return adopt_fixed(state, block, at, period) if found == NOWHERE else found
+            return adopt_fixed_or_samples(state, block, at, size, period) if found == NOWHERE else found
     found = detect_long_packets(state, block, at)
     if found == NOWHERE:
         found = detect_headers(state, block, at, size // 2, min(size, USUAL_RECORD_BYTES))
     if found == NOWHERE:
         period = find_period(block, at, size, SHORT_PERIOD * (8 if state.effort else 1), True)
         state.is_even = period.period >= LEAST_FRAME_BYTES and is_even(block, at, size, period)
-        found = adopt_fixed(state, block, at, period)
+        found = adopt_fixed_or_samples(state, block, at, size, period)
     return found
 
 

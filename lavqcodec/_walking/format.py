@@ -35,6 +35,7 @@ Namer = Callable[[Kind], Label]
 class WalkingCutter:
     def __init__(self, format_: "WalkedFormat", memory: memoryview, position: int, options: CutOptions) -> None:
         self.description = format_.names[0]
+        self.block_size = options.block_size
         self.walker: kernel.Walker | None = None
         self._format, self._memory, self._position, self._options = format_, memory, position, options
         self._first_byte = first_arrangement(self.description)

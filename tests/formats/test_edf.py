@@ -1,6 +1,9 @@
+import random
+
 import numpy as np
 import pytest
 
+import lavqcodec as lavq
 from tests.formats import samples
 from tests.formats.cutting import Cuts
 
@@ -52,3 +55,34 @@ def test_fixed_records_are_not_taken_for_planes():
     rng = np.random.default_rng(0)
     records = np.repeat(rng.integers(-50, 50, (60, 100)).cumsum(1), 10, axis=0).astype("<i2")
     assert "edf" not in Cuts(records.tobytes()).framings
+
+
+def _with_planes(data, signals, plane):
+    """A sample file of 24 signals, with `plane(signal, record)` in place of some signals' own."""
+    data = bytearray(data)
+    for record, start in enumerate(range(27 * 256, len(data), 24 * 512 + 40)):
+        for signal in signals:
+            data[start + 512 * signal : start + 512 * (signal + 1)] = plane(signal, record)
+    return bytes(data)
+
+
+def test_signals_that_are_noise_do_not_end_the_file():
+    rng = random.Random(0)
+    data = _with_planes(samples.edf(16), range(14, 24), lambda *_: rng.randbytes(512))
+    assert set(Cuts(data, block_size=1 << 16).framings) == {"edf"}
+
+
+def test_signals_that_repeat_exactly_are_kept_whole():
+    def tone(signal, record):
+        turns = (np.arange(256) + 256 * record) % (31 + 2 * signal) / (31 + 2 * signal)
+        return (9000 * np.sin(2 * np.pi * turns)).astype("<i2").tobytes()
+
+    data = _with_planes(samples.edf(16), range(20), tone)
+    cuts = Cuts(data)
+    assert cuts.records["E7"] == [tone(7, record) for record in range(16)]
+    assert len(cuts.records["signals E20 to E23"]) == 16 * 256
+    assert len(lavq.compress(data, level="fast")) < len(lavq.compress(data, level="fast", framing="bytes"))
+
+
+def test_a_flat_signal_stays_among_the_others():
+    assert "signals E0 to E23" in Cuts(_with_planes(samples.edf(4), [5], lambda *_: bytes(512))).records

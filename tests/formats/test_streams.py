@@ -10,6 +10,7 @@ from functools import cache
 import pytest
 
 import lavqcodec as lavq
+from fixtures import generate
 from lavqcodec._formats import ENTRIES, FIRST_ARRANGEMENT, load
 from lavqcodec._framing import parse_framing
 from tests.cli.running import run
@@ -105,6 +106,25 @@ def test_any_options_round_trip_whatever_the_pieces(make):
 def test_one_format_follows_another():
     cuts = Cuts(b"".join(map(_sample, (samples.chapter10, samples.mcap, samples.mdf, samples.pcap))))
     assert list(dict.fromkeys(cuts.framings)) == ["chapter10", "mcap", "mdf", "pcap"]
+
+
+@every_format
+def test_other_data_may_follow_a_cut(make):
+    data, other = _sample(make)[: len(_sample(make)) // 2 + 1], b"".join(generate.ulog_messages(6000))
+    assert _size(data + other, level="fast") < 1.2 * (_size(data, level="fast") + _size(other, level="fast"))
+
+
+def test_other_data_may_follow_a_cut_in_a_block_that_fills_the_file():
+    block = (
+        _sample(samples.mdf)[:64]
+        + b"##DT"
+        + bytes(4)
+        + (1 << 30).to_bytes(8, "little")
+        + bytes(8)
+        + generate.magellan(1000)
+    )
+    cuts = Cuts(block + b"".join(generate.ccsds_packets(6000)))
+    assert cuts.framings == ["mdf", "ccsds"] and abs(cuts.cuts[0].consumed - len(block)) < 8192
 
 
 def test_a_huge_length_that_damage_made_is_not_believed():
