@@ -8,6 +8,7 @@ from libc.stdint cimport int16_t, int32_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from entropy.range_coder cimport Coder, code_bit
+from support.machine cimport prefetch
 
 
 cdef extern from "entropy/quads.h" nogil:
@@ -130,6 +131,14 @@ cdef inline void select(Mixer* mixer, Level* level, uint32_t step) noexcept nogi
             level.contexts + 4 * quad, step * 0x9E3779B1U, mixer.row_mask, input_count(level) * LINE_SLOTS,
             4 * quad * LINE_SLOTS, level.lines + 4 * quad, level.checks + 4 * quad,
         )
+
+
+cdef inline void foresee_select(Mixer* mixer, Level* level, uint32_t step) noexcept nogil:
+    """Have a later step's counters come into the cache. A `select` must follow."""
+    cdef int index
+    select(mixer, level, step)
+    for index in range(input_count(level)):
+        prefetch(mixer.counters + level.lines[index])
 
 
 cdef inline void select_local_weights(Mixer* mixer, Level* level, uint32_t context) noexcept nogil:

@@ -14,7 +14,7 @@ from mixing.shapes cimport (
     BIG_PAIR, BIG_SECOND, is_double, is_float, load_field, load_half_before, sign_extended, spare_bits, width_of,
     wrapped,
 )
-from support.machine cimport bit_length, load16
+from support.machine cimport bit_length, load16, load64
 
 
 cdef enum:
@@ -45,9 +45,13 @@ cdef struct Context:
     # A bit for each byte from the latest offset on.
     uint32_t varying
     uint32_t erratic  # it mostly leaps
+    uint64_t changes  # in eight bytes, as one look at all of them costs no more than a look at one
+    uint32_t changes_start
 
 
 cdef inline int32_t _choice_cost(int32_t these, int32_t those) noexcept nogil:
+    if these == 0 or those == 0:
+        return 0
     return (these + those) * log_of(these + those) - these * log_of(these) - those * log_of(those)
 
 
@@ -69,10 +73,29 @@ cdef inline bint _leaps(const Sample* sample, uint32_t offset, uint32_t stride, 
     return offset < stride or not _is_near(byte - sample.record[offset - stride], 1)
 
 
+cdef inline uint64_t _changes_from(const Samples* samples, uint32_t offset) noexcept nogil:
+    """Of the eight bytes from `offset`, those are zero that all the samples have as the record above does."""
+    cdef uint64_t changes = 0
+    cdef uint32_t index
+    cdef const Sample* sample
+    for index in range(samples.count):
+        sample = samples.items + index
+        if sample.shared > offset:
+            changes |= load64(sample.record + offset) ^ load64(sample.above + offset)
+    return changes
+
+
 cdef inline int32_t symbol_cost(
     const Samples* samples, uint32_t offset, uint32_t stride, Context* context
 ) noexcept nogil:
     """Call it for each offset from the last to the first."""
+    if offset < context.changes_start:
+        context.changes_start = max(offset, <uint32_t>7) - 7
+        context.changes = _changes_from(samples, context.changes_start)
+    context.varying <<= 1
+    context.erratic <<= 1
+    if <uint8_t>(context.changes >> 8 * (offset - context.changes_start)) == 0:
+        return 0
     cdef uint8_t[256] counts
     cdef int32_t[2] hits, others  # by whether the byte to the left was a hit
     cdef int32_t followed = 0, misses = 0, distinct = 0, leaps = 0, cost = 0, novelty
@@ -109,8 +132,8 @@ cdef inline int32_t symbol_cost(
             distinct += 1
         counts[at[0]] += 1
         misses += 1
-    context.varying = context.varying << 1 | (misses * VARYING_SHARE > <int32_t>samples.count)
-    context.erratic = context.erratic << 1 | (3 * leaps > 2 * (hits[0] + hits[1] + others[0] + others[1]))
+    context.varying |= misses * VARYING_SHARE > <int32_t>samples.count
+    context.erratic |= 3 * leaps > 2 * (hits[0] + hits[1] + others[0] + others[1])
     cost = min(cost, misses * 8 * BIT) + _choice_cost(followed, misses)
     return cost + _choice_cost(hits[0], others[0]) + _choice_cost(hits[1], others[1])
 

@@ -62,6 +62,7 @@ cdef inline bint _code_span(
     cdef uint32_t situation = sort | match_grade(&model.history) << 2 | bit_length(length) << 5 | latest(left, 2) << 9
     cdef uint32_t after_changes = field + (sort | latest(left, 8) << 2 | length << 10)
     cdef uint32_t content = digest(load64(cursor - distance) if distance >= 8 else 0) + (sort | length << 2)
+    foresee_advance(&model.history, cursor + length - (distance if Coder is Decoder else 0))  # most spans hold
     use_contexts(level.contexts, 0, the_field, situation, after_changes, content)
     if Level is MaxLevel:
         _add_max_contexts(model, level.contexts, field, sort)
@@ -149,7 +150,7 @@ cdef inline void code_fields(
             facts = code_symbol(coder, model, level, field, &column.state if shape == SYMBOL else &spare_history)
         else:
             if Coder is not Decoder:
-                foresee_advance(&model.history, width)
+                foresee_advance(&model.history, model.history.cursor + width)
             facts = -1  # what holds of both numbers of a pair
             for index in range(<uint32_t>(1 + is_pair(shape))):
                 facts &= code_number(coder, model, level, column + index, shape + index * TO_SECOND)

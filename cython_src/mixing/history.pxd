@@ -125,15 +125,17 @@ cdef inline void _consider(History* history, uint64_t key, bint is_long) noexcep
     """Note the cursor under `key`, and try following the place last noted there."""
     cdef uint32_t hashed = digest(key), entry = position(history) << CHECK_BITS | (hashed & CHECK_MASK)
     cdef uint32_t* place = _place_of(history, hashed, is_long)
+    if history.matched >= SETTLED_MATCH:  # a store, unlike a load, does not wait for the cache
+        place[0] = entry
+        return
     cdef uint32_t apart = entry - place[0]
     place[0] = entry
-    if history.matched < SETTLED_MATCH and apart & CHECK_MASK == 0 and apart >> CHECK_BITS != history.follower:
+    if apart & CHECK_MASK == 0 and apart >> CHECK_BITS != history.follower:
         _try_following(history, apart >> CHECK_BITS)
 
 
-cdef inline void foresee_advance(const History* history, uint32_t length) noexcept nogil:
-    """Encoder only: have a place that `advance` will want come into the cache while the bytes are coded."""
-    cdef const uint8_t* end = history.cursor + length
+cdef inline void foresee_advance(const History* history, const uint8_t* end) noexcept nogil:
+    """Have a place that `advance` will want, after bytes like those before `end`, come into the cache."""
     prefetch(_place_of(history, digest(bytes_before(end, SHORT_KEY_BYTES)), False))
 
 

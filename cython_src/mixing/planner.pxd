@@ -24,12 +24,14 @@ from mixing.shapes cimport (
 )
 from mixing.state cimport Model, lane_of
 from records.runs cimport FIELD_FLOAT, FIELD_LITTLE_ENDIAN, FIELD_WIDTH_MASK
-from support.machine cimport load16
+from support.machine cimport load16, trailing_zeros
 from support.span cimport Span
 
 
 cdef enum:
     LEAST_SAMPLES = 3
+    LEAST_HASTY_POPULATION = 16  # in fewer records, lanes win back little more than their plan costs
+    LEAST_HASTY_PAIR_POPULATION = 64  # any noise passes the sieve for pairs, so they are slow to look for
     MOST_STRIDE = 31
     STRIDE_SAMPLES = 4
     REACH = 16  # a ring of costs that is longer than any field
@@ -37,6 +39,7 @@ cdef enum:
     MOST_TRAITS = 192  # changed by one plan
     LEAST_TRAIT_POPULATION = 24  # fewer records would not pay for one
     GLANCED_SAMPLES = 12  # in which a grid is looked for while the fields are still being cut
+    GLANCED_BLOCKS = 32  # by which two periods are compared
     LEAST_GRIDDED_COST = 4 * BIT  # of a number, for each sample; so few are not trusted to show less
     GRID_DOUBT = 2 * BIT  # an integer with a constant byte beside it looks like a float on a grid too
     LEAST_GRIDDED_WIDTH = 3
@@ -49,6 +52,7 @@ cdef enum:
 
     # In 1/256ths of a bit, for each sample unless it says otherwise. All are measured biases of the estimates.
     CHANGE_COST = 4096  # once
+    HASTY_CHANGE_COST = 12288  # with fewer samples, more of what seems a gain is luck
     REPLAN_COST = 32
     SYMBOL_COST = 8
     NUMBER_BONUS = 24
@@ -84,6 +88,7 @@ cdef struct Survey:
     uint32_t end
     bint first  # of the kind's plans
     bint thorough
+    bint hasty  # the revised level default, with no layout to pay for
 
 
 cdef inline const Traits* proposed_traits(const Plan* plan, uint32_t offset) noexcept nogil:
@@ -164,6 +169,19 @@ cdef inline bint _could_fit(uint32_t shape, const Context* context, bint folded)
     return context.varying & low_end == low_end and not context.erratic & high_end
 
 
+cdef inline uint32_t _numbers_below(uint32_t shape) noexcept nogil:
+    """A set of shapes has a bit for each."""
+    return (1 << shape) - (1 << NUMBER_8)
+
+
+cdef inline uint32_t _fitting_shapes(const Context* context, bint folded) noexcept nogil:
+    cdef uint32_t shape, fitting = 0
+    if <uint8_t>context.varying:
+        for shape in range(<uint32_t>NUMBER_8, <uint32_t>SHAPE_COUNT):
+            fitting |= <uint32_t>(_could_fit(shape, context, folded) != 0) << shape
+    return fitting
+
+
 cdef inline int32_t _field_cost(
     const Samples* samples, uint32_t offset, uint32_t shape, uint32_t stride, int32_t limit, bint hinted, bint* along
 ) noexcept nogil:
@@ -187,22 +205,26 @@ cdef inline int32_t _field_cost(
     return max(min(cost, <int32_t>(count * 8 * width_of(shape) * BIT)) - saved, count * LEAST_GRIDDED_COST)
 
 
-cdef inline void _cut_fields(const Survey* survey, Plan* plan) noexcept nogil:
-    """Propose at each offset the first field of the cheapest way from there to the end."""
+cdef inline int64_t _cut_fields(const Survey* survey, Plan* plan) noexcept nogil:
+    """Propose at each offset the first field of the cheapest way from there to the end. Returns the whole's cost."""
     cdef const Samples* samples = survey.samples
     cdef int64_t[REACH] rest
     cdef int64_t cost, least
-    cdef uint32_t offset, shape, best, hinted, current, width, next_element
+    cdef uint32_t offset, shape, best, hinted, current, width, next_element, untried
     cdef int32_t count = samples.count, own_cost, limit
     # What a change costs, in the stream and in statistics to relearn, scaled down to the samples.
-    cdef int32_t change = CHANGE_COST * count // <int32_t>samples.population
+    cdef int32_t change = <int32_t>(HASTY_CHANGE_COST if survey.hasty else CHANGE_COST) * count
+    change //= <int32_t>samples.population
     change += 0 if survey.first else REPLAN_COST * count
     cdef int64_t symbol_weight = THOROUGH_SYMBOL_WEIGHT if survey.thorough else QUICK_SYMBOL_WEIGHT
-    cdef uint32_t shape_count = SHAPE_COUNT if samples.revised else FIRST_SHAPE_COUNT
+    cdef uint32_t known = _numbers_below(SHAPE_COUNT if samples.revised else FIRST_SHAPE_COUNT), sought = known
+    if survey.hasty and samples.population < LEAST_HASTY_PAIR_POPULATION:
+        sought = _numbers_below(BIG_PAIR)
     cdef bint along = False, noise, repeats
     cdef bint resampled = survey.fold != NULL and not survey.fold.by_block  # few records, whose values then recur
     cdef Context context
     memset(&context, 0, sizeof(context))
+    context.changes_start = survey.end
     rest[survey.end % REACH] = 0
     offset = survey.end
     while offset > survey.start:
@@ -213,11 +235,12 @@ cdef inline void _cut_fields(const Survey* survey, Plan* plan) noexcept nogil:
         noise = samples.revised and least > count * LEAST_NOISE_COST
         least = least * (QUICK_SYMBOL_WEIGHT if noise else symbol_weight) // 64 + count * SYMBOL_COST
         least += rest[(offset + 1) % REACH] + change * (current != SYMBOL)
-        for shape in range(<uint32_t>NUMBER_8, shape_count):
+        untried = (_fitting_shapes(&context, survey.fold != NULL) & sought) | ((1 << current | 1 << hinted) & known)
+        while untried:
+            shape = trailing_zeros(untried)
+            untried &= untried - 1
             width = width_of(shape)
             if offset + width > survey.end:
-                continue
-            if not (shape in (current, hinted) or _could_fit(shape, &context, survey.fold != NULL)):
                 continue
             cost = rest[(offset + width) % REACH] + change * (current != shape)
             cost -= count * (NUMBER_BONUS + FLOAT_BONUS * is_float(shape) + HINT_BONUS * (shape == hinted))
@@ -235,6 +258,7 @@ cdef inline void _cut_fields(const Survey* survey, Plan* plan) noexcept nogil:
                 best, least = shape, cost
         rest[offset % REACH] = least
         plan.shapes[offset] = best
+    return rest[survey.start % REACH]
 
 
 cdef inline void _mark_insides(const Survey* survey, Plan* plan) noexcept nogil:
@@ -297,6 +321,35 @@ cdef inline bint _plan_part(const Model* model, const Survey* survey, Plan* plan
     return changed
 
 
+cdef inline void _drop_blank_end(const Survey* survey, Plan* plan) noexcept nogil:
+    """Symbols that stay symbols need not be sent."""
+    while plan.length > survey.start:
+        if plan.shapes[plan.length - 1] != SYMBOL or survey.columns[plan.length - 1].shape != SYMBOL:
+            return
+        plan.length -= 1
+
+
+cdef inline int64_t _block_cost(const Samples* records, const Survey* survey, Fold fold, Plan* plan) noexcept nogil:
+    """Of the survey's bytes in one sample, if they were folded so."""
+    cdef Samples blocks
+    cdef Survey trial = survey[0]
+    sample_blocks(records, &fold, GLANCED_BLOCKS, &blocks)
+    if blocks.count < LEAST_SAMPLES:
+        return UNFIT
+    trial.samples, trial.fold = &blocks, &fold
+    memset(plan.shapes + trial.start, NO_HINT, trial.end - trial.start)
+    return _cut_fields(&trial, plan) // blocks.count
+
+
+cdef inline void _narrow_fold(const Samples* records, Survey* survey, Plan* plan) noexcept nogil:
+    """A long period may be only that of a tone in an array, which the lanes follow better from element to element."""
+    cdef Fold narrow = plan.fold
+    narrow.period = plan.stride
+    survey.start, survey.end = narrow.start, narrow.start + min(<uint32_t>plan.fold.period, <uint32_t>ALIGNING_BYTES)
+    if _block_cost(records, survey, narrow, plan) < _block_cost(records, survey, plan.fold, plan):
+        plan.fold = narrow
+
+
 cdef inline void _align_fold(Survey* survey, Plan* plan, const Fold* in_force) noexcept nogil:
     """Move the fold's start to a field's, and its end to a block's."""
     cdef Fold* fold = &plan.fold
@@ -343,15 +396,18 @@ cdef inline bint _make_plan(
     for index in range(samples.count):
         plan.length = max(plan.length, <uint32_t>samples.items[index].shared)
     plan.length = min(plan.length, <uint32_t>kind.column_count, <uint32_t>MOST_COLUMNS)
-    cdef Survey survey = Survey(&blocks, columns_of(&model.kinds, kind), fold, 0, 0, kind.stride == 0, thorough)
+    cdef bint hasty = samples.revised and not thorough and hints.size == 0
+    cdef Survey survey = Survey(&blocks, columns_of(&model.kinds, kind), fold, 0, 0, kind.stride == 0, thorough, hasty)
     if model.revision != NULL and samples.count:
         fold[0] = find_fold(&samples, plan.length, plan.shapes)
-    if samples.count < LEAST_SAMPLES and not fold.period:
+    if not fold.period and (samples.count < LEAST_SAMPLES or (hasty and samples.population < LEAST_HASTY_POPULATION)):
         return False
     plan.stride = _choose_stride(&samples, plan.length)
     if fold.period:
         if fold.by_block and fold.period <= LONGEST_STRIDED_PERIOD:
             plan.stride = fold.period
+        elif fold.by_block and 1 < plan.stride <= LONGEST_STRIDED_PERIOD and fold.period % plan.stride == 0:
+            _narrow_fold(&samples, &survey, plan)
         sample_blocks(&samples, fold, wanted, &blocks)
         if blocks.count >= LEAST_SAMPLES:
             _mark_hints(plan, kind.name, hints, True)
@@ -376,4 +432,6 @@ cdef inline bint _make_plan(
             memset(plan.shapes + fold.start + fold.period, INSIDE, fold.end - fold.start - fold.period)
         survey.start, survey.end = fold.end, plan.length
         changed |= _plan_part(model, &survey, plan)
+        if samples.revised:
+            _drop_blank_end(&survey, plan)
     return changed

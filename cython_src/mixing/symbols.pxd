@@ -2,7 +2,9 @@
 
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from entropy.mixer cimport Level, MaxLevel, code_decision, digest, select, select_local_weights, use_contexts
+from entropy.mixer cimport (
+    Level, MaxLevel, code_decision, digest, foresee_select, select, select_local_weights, use_contexts,
+)
 from entropy.range_coder cimport Coder, Decoder, bits_coded, code_raw
 from mixing.arithmetic cimport latest
 from mixing.history cimport bytes_before, foresee_advance, match_grade
@@ -149,6 +151,8 @@ cdef inline uint32_t _code_path(
     cdef uint32_t above = _behind(model, model.above) | 0x100, follower = _behind(model, model.history.follower) | 0x100
     cdef uint32_t path = 1, node = 1, weight_set
     cdef int place
+    if Coder is not Decoder:
+        foresee_select(&model.mixer, level, BITS_STEP + ((byte | 0x100) >> 4))
     for place in range(7, -1, -1):
         if place & 3 == 3:  # a line has counters for one nibble
             select(&model.mixer, level, BITS_STEP + path)
@@ -253,7 +257,7 @@ cdef inline int code_symbol(
     cdef uint32_t guess = above if source == FROM_ABOVE else follower
     cdef uint32_t rate = odds.above if source == FROM_ABOVE else odds.follower
     if Coder is not Decoder:
-        foresee_advance(&model.history, 1)
+        foresee_advance(&model.history, model.history.cursor + 1)
 
     model.was_noise = False
     if rate < LEAST_GUESSED_RATE:

@@ -9,7 +9,7 @@ from lavqcodec._writing.plan import Plan, make_plan
 
 _RIVALS = {MAX: DEFAULT, DEFAULT: FAST}
 _SHORT_CONTENT = 128 * KIB
-_REGULAR_RATIO = 32
+_REGULAR_RATIO = 16
 _LEAST_GAIN = 0.01  # for less, the level keeps its own model
 
 

@@ -1,7 +1,8 @@
 """What the revised models add earns its keep: sizes on generated data, against the information that it holds."""
 
+import random
 import struct
-from math import inf, log2, nan, sin
+from math import inf, log2, nan, pi, sin
 
 import pytest
 
@@ -70,6 +71,14 @@ def test_a_second_reading_of_the_same_thing_is_all_but_free(bits):
 
 def test_a_tone_in_iq_samples_is_predicted(bits):
     assert bits(one_kind(samples.carrier(5 * COUNT))) < (bell_curve_bits(30) + 0.6) * 2 * 5 * COUNT
+
+
+def test_a_tone_is_not_taken_for_a_long_block():
+    rng, turn = random.Random(1), 2 * pi / 61.3
+    words = [round(780 * sin(tick * turn + phase) + rng.gauss(0, 3)) for tick in range(20_000) for phase in (0, pi / 2)]
+    records = (struct.pack("<2000h", *words[at : at + 2000]) for at in range(0, len(words), 2000))
+    coded = encode(MixingModel(dirty(4 << 20), False, True), *one_kind(records))
+    assert 8 * len(coded) < (bell_curve_bits(3) + 1.2) * len(words)
 
 
 def test_noise_that_goes_past_the_mixer_costs_what_it_holds(bits):

@@ -45,8 +45,8 @@ def test_the_stream_does_not_depend_on_the_pieces(case, options):
 
 @pytest.mark.parametrize("level", ["default", "max"])
 def test_a_stand_in_keeps_the_name_of_the_level(level):
-    stream = lavq.compress(cycle(200), level=level)
-    assert read_segments(stream)[0].model == 5 and decompress(stream) == cycle(200)
+    stream = lavq.compress(HARD_CASES["ramp"], level=level)
+    assert read_segments(stream)[0].model == 5 and decompress(stream) == HARD_CASES["ramp"]
     assert describe(io.BytesIO(stream))["level"] == level
 
 
