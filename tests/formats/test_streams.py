@@ -127,6 +127,12 @@ def test_other_data_may_follow_a_cut_in_a_block_that_fills_the_file():
     assert cuts.framings == ["mdf", "ccsds"] and abs(cuts.cuts[0].consumed - len(block)) < 8192
 
 
+def test_other_data_behind_a_cut_is_not_taken_for_a_length():
+    data = _sample(samples.rosbag)
+    cut_short = data[: data.index(b"time=", len(data) // 4) + 13]
+    assert Cuts(cut_short + b"".join(generate.ccsds_packets(3000))).framings == ["rosbag", "ccsds"]
+
+
 def test_a_huge_length_that_damage_made_is_not_believed():
     data = bytearray(_sample(samples.rosbag))
     at = data.index(b"time=", len(data) // 4) + 13

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import lavqcodec as lavq
+from tests.formats.cutting import Cuts
 from tests.framing.cutting import cut
 
 
@@ -32,8 +33,9 @@ def test_samples_are_whole_again_after_a_lost_byte(effort):
     assert data.rindex(last) % 2 == 0
 
 
-def test_a_tone_is_not_taken_for_a_protocol():
-    time, noise = np.arange(40_000)[:, None], np.random.default_rng(0).normal(0, 16, (40_000, 2))
-    for pace in np.linspace(0.02, 0.2, 10):
-        data = (3277 * np.sin(time * [pace, 0.0517]) + [2500, -900] + noise).astype("<i2").tobytes()
-        assert cut(data, effort=0, revised=True, arrange=False).description.startswith("fixed")
+@pytest.mark.parametrize("seed", range(8))
+def test_tones_are_not_taken_for_a_protocol(seed):
+    rng = np.random.default_rng(seed)
+    tones = 3277 * np.sin(np.arange(40_000)[:, None] * rng.uniform(0.01, 0.2, 2)) + rng.uniform(-6000, 6000, 2)
+    data = rng.normal(tones, 16).astype("<i2").tobytes()
+    assert Cuts(data, block_size=1 << 16, effort=0).framings[0].startswith("fixed")
