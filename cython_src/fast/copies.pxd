@@ -228,12 +228,16 @@ cdef inline Search start_search(
     return search
 
 
-cdef inline uint32_t _length_before(const uint8_t* here, uint32_t distance, uint32_t most) noexcept nogil:
-    """Reads up to 8 bytes before the `most`."""
-    cdef uint32_t length = 0, step = 8
-    while step == 8 and length <= most:
-        step = (64 - bit_length(load64(here - length - 8) ^ load64(here - length - 8 - distance))) >> 3
+cdef inline uint32_t _length_before(
+    const uint8_t* history, uint32_t at, uint32_t distance, uint32_t most
+) noexcept nogil:
+    """A word at a time, but for the history's first bytes."""
+    cdef uint32_t source = at - distance, length = 0, step = 8
+    while step == 8 and length <= most and length + 8 <= source:
+        step = (64 - bit_length(load64(history + at - length - 8) ^ load64(history + source - length - 8))) >> 3
         length += step
+    while step == 8 and length < most and history[at - length - 1] == history[source - length - 1]:
+        length += 1
     return min(length, most)
 
 
@@ -258,7 +262,7 @@ cdef inline void _parse(Follower* follower, Strands* strands, BitWriter* writer,
                 at, copy = at + 1, later
         if copy.length == JUDGED_LENGTH:
             copy.length = _tiled_length(history + at, copy.distance, search.end - at, avx2)
-        before = _length_before(history + at, copy.distance, at - max(uncoded, copy.distance))
+        before = _length_before(history, at, copy.distance, at - max(uncoded, copy.distance))
         at, copy.length = at - before, copy.length + before
         add_copy(follower, strands, writer, search.recent, uncoded, at, copy.length, copy.distance)
         _note_place(&search, at + 2)
