@@ -6,6 +6,7 @@ python benchmarks/pipes.py CORPUS [LEVEL]
 import os
 import subprocess
 import sys
+import tempfile
 import threading
 import zlib
 from itertools import cycle
@@ -13,6 +14,7 @@ from pathlib import Path
 
 COMMAND = [sys.executable, "-m", "lavqcodec"]
 CHUNK = 1 << 16
+SMALL_BYTES = 4000
 MAXRSS_PER_MIB = 1 << (20 if sys.platform == "darwin" else 10)
 
 
@@ -62,9 +64,12 @@ def main(corpus, level="fast"):
     print(f"| pipe, level {level} | peak MiB, compressing | peak MiB, decompressing |\n|---|---|---|")
     for label, size in (("empty", 0), ("100 MB", 10**8), ("1 GB", 10**9)):
         print("| {} | {:.1f} | {:.1f} |".format(label, *through_pipes(Path(corpus), size, level)), flush=True)
-    print("\n| command | CPU ms |\n|---|---|")
-    print(f"| `lavq --help` | {start_time(*COMMAND, '--help'):.0f} |")
-    print(f'| `python -c "import construct"` | {start_time(sys.executable, "-c", "import construct"):.0f} |')
+    with tempfile.TemporaryDirectory() as folder:
+        (plain := Path(folder, "small")).write_bytes(b"".join(chunks(Path(corpus), SMALL_BYTES)))
+        packing, unpacking = start_time(*COMMAND, "-f", plain), start_time(*COMMAND, "-dc", f"{plain}.lavq")
+    bare = start_time(sys.executable, "-c", "pass")
+    print("\n| bare Python, CPU ms | compressing, over that | decompressing, over that |\n|---|---|---|")
+    print(f"| {bare:.0f} | {packing / bare:.1f} | {unpacking / bare:.1f} |")
 
 
 if __name__ == "__main__":

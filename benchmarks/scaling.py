@@ -1,4 +1,4 @@
-"""Time and memory at ten times the corpus's size, and what a second thread gains. It takes about two minutes.
+"""Time and memory at ten times the corpus's size, and what a second thread gains. It takes about three minutes.
 
 python benchmarks/scaling.py CORPUS [LEVEL ...]
 
@@ -23,7 +23,7 @@ GROUPS = ("packets", "frames", "logs", "text")
 LEVELS = ("fast", "balanced", "default")
 # For threads: whole pairs of segments, and passes, as far as the level's speed allows.
 THREAD_TRIALS = {"fast": (256 * MIB, 3), "balanced": (96 * MIB, 2)}
-SLOW_THREAD_TRIAL = (32 * MIB, 1)
+SLOW_THREAD_TRIAL = (32 * MIB, 3)
 
 
 def speeds(data, level, threads):

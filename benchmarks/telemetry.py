@@ -1,4 +1,4 @@
-"""Every level beside its peers on each corpus file, and the charts; or how time grows.
+"""Every level beside its peers on each corpus file, and the charts; or the time on hard inputs.
 
 python benchmarks/telemetry.py CORPUS sizes [FOLDER_FOR_CHARTS]
 python benchmarks/telemetry.py CORPUS time [LEVEL ...]
@@ -140,18 +140,15 @@ def slowdown(result, baseline):
 
 
 def time_row(level, files, hard):
-    contender, joined = own_level(level), b"".join(files)
+    contender = own_level(level)
     (mean,) = summarise([[measure(contender, data, memory=False)] for data in files])
-    small, large = (
-        measure(contender, (joined * (size // len(joined) + 1))[:size], memory=False) for size in (10 * MB, 100 * MB)
-    )
-    return [level, slowdown(large, small), *(slowdown(measure(contender, data, memory=False), mean) for data in hard)]
+    return [level, *(slowdown(measure(contender, data, memory=False), mean) for data in hard)]
 
 
 def time(corpus, *levels):
     files, hard = [path.read_bytes() for path in sorted(corpus.glob("packets/*"))], hard_inputs(2 * MB)
     rows = (time_row(level, files, hard.values()) for level in levels or LEVELS)
-    print_table(["level", "100 MB over 10 MB", *hard], rows)
+    print_table(["level", *hard], rows)
 
 
 if __name__ == "__main__":
