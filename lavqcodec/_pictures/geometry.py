@@ -206,9 +206,11 @@ def checked_samples(source: object, *, least_rows: int = 1, stack: bool = False)
 
 def checked_picture(source: object) -> tuple[Picture, Geometry]:
     """One picture of up to four unsigned channels, for what takes no more."""
+    if (dtype := np.asarray(source).dtype).kind != "u" or dtype.itemsize > 2:
+        raise TypeError(f"samples must be uint8 or uint16, not {dtype}")
     picture, geometry = checked_samples(source)
-    if geometry.kind != "u" or geometry.masked:
-        raise TypeError(f"samples must be uint8 or uint16, not {'masked' if geometry.masked else picture.dtype}")
+    if geometry.masked:
+        raise TypeError("samples must be uint8 or uint16, not masked")
     if not geometry.is_plain:
         raise ValueError(f"a picture's shape is (height, width) or (height, width, 1 to 4), not {picture.shape}")
     return picture, geometry

@@ -1,3 +1,4 @@
+import gc
 import tracemalloc
 
 import numpy as np
@@ -223,7 +224,9 @@ def test_strip_memory_does_not_grow_with_the_height(level):
     def peak(count):
         tracemalloc.start()
         encoder, decoder = image.StripEncoder(level=level), image.StripDecoder()
-        assert sum(len(decoder.decode(encoder.encode(rows))) for _ in range(count)) == count
+        for _ in range(count // 5):
+            assert sum(len(decoder.decode(encoder.encode(rows))) for _ in range(5)) == 5
+            gc.collect()  # empties Python's free lists, which fill for thousands of calls
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most

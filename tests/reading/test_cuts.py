@@ -29,7 +29,7 @@ def packets_with_checksums():
 @pytest.mark.parametrize("make", [lambda: MAGELLAN, packets_with_checksums], ids=["plain", "arranged"])
 def test_a_marked_block_gives_back_its_start(make, level):
     data = make()
-    packed = lavq.compress(data, level=level)
+    packed = lavq.compress(data, level=level, memory=8 << 20)  # too little for a quicker level to stand in
     block, _ = read_segments(packed)[0].blocks
     assert block.tag == MARKED
     for share in (0.4, 0.7, 0.99):

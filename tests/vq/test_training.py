@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -187,7 +188,9 @@ def test_progress_is_reported_by_stage():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_training_and_leaves_no_thread(threads):
+def test_ctrl_c_stops_training_and_leaves_no_thread(threads, request):
+    former = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with none
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, former))
     shares = []
 
     def interrupt(stage, share):
