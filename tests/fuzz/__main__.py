@@ -47,7 +47,7 @@ TARGETS = {
     "codebooks": "codebooks",
     "golden": "golden",
 }
-HANG_SECONDS = 10  # of CPU time, for one execution
+HANG_SECONDS = float(os.environ.get("HANG_SECONDS", 10))  # of CPU time, for one execution
 MOST_CRASHES = 10
 _MOST_CALL_BYTES = 64 << 20
 
