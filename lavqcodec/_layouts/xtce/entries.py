@@ -6,7 +6,16 @@ import math
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from lavqcodec._layouts.fields import MOST_NESTING, Field, Part, Size, check_field, check_field_count, whole_bytes
+from lavqcodec._layouts.fields import (
+    MOST_NESTING,
+    MOST_RECORD_BYTES,
+    Field,
+    Part,
+    Size,
+    check_field,
+    check_field_count,
+    whole_bytes,
+)
 from lavqcodec._layouts.xtce.document import (
     CONTAINERS,
     PARAMETERS,
@@ -57,6 +66,8 @@ def _significances(encoding: Element, bits: int) -> list[int] | None:
 def _ordered(field: Field, encoding: Element) -> Field:
     if (order := encoding.get("bitOrder", _USUAL_BIT_ORDER)) != _USUAL_BIT_ORDER and field.bits > 1:
         raise Unsupported(f"the bit order (bitOrder) {order}")
+    if whole_bytes(field.bits) > MOST_RECORD_BYTES:  # before its bytes are listed
+        raise Unsupported(f"a value of over {MOST_RECORD_BYTES} bytes")
     stored = _significances(encoding, field.bits) if field.bits > 8 and field.type != "S" else None
     if stored is None or stored == list(reversed(range(whole_bytes(field.bits)))):
         return field
