@@ -36,9 +36,8 @@ class Settings(NamedTuple):
     block_size: int
     primer_id: bytes = b""  # names the primed model that each segment starts from
     metadata: bytes = b""  # the layout and error bounds
-    stands_in_for: Level | None = (
-        None  # the level that was asked for, if the model is a quicker one's; no metadata then
-    )
+    # The level that was asked for, if the model is a quicker one's. There is no metadata then.
+    stands_in_for: Level | None = None
 
     @property
     def level(self) -> Level:
